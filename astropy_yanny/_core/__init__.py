@@ -1,0 +1,1 @@
+"""What both formats need. Nothing here imports either of them."""

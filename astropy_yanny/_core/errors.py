@@ -1,0 +1,132 @@
+"""The error and the warning, and how a warning reaches the user's own line."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType
+
+from astropy.utils.exceptions import AstropyUserWarning
+
+_QUOTED_LENGTH = 80
+_LIBRARY_PACKAGES = frozenset({"astropy", "astropy_yanny", "contextlib"})
+_collected: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)
+
+
+class _Finding(Exception):
+    """Where, what and why: the part that the error and the warning share."""
+
+    def __init__(
+        self,
+        reason: str,
+        *,
+        filename: str | None = None,
+        line: int | None = None,
+        page: int | None = None,
+        offset: int | None = None,
+        column: str | None = None,
+        text: str | bytes | None = None,
+        advice: str | None = None,
+        count: int = 1,
+    ) -> None:
+        super().__init__(reason)
+        if isinstance(text, bytes):
+            text = text[: 8 * _QUOTED_LENGTH].decode("utf-8", "replace").strip()
+        if text is not None and len(text) > _QUOTED_LENGTH:
+            text = text[:_QUOTED_LENGTH] + "..."
+        self.reason = reason
+        self.filename = filename
+        self.line = line
+        self.page = page
+        self.offset = offset
+        self.column = column
+        self.text = text
+        self.advice = advice
+        self.count = count
+
+    @property
+    def message(self) -> str:
+        """All that is printed after the file name and the line."""
+        places = (("page", self.page), ("byte", self.offset), ("column", self.column))
+        place = ", ".join(f"{k} {v!r}" for k, v in places if v is not None)
+        message = f"{place}: {self.reason}" if place else self.reason
+        if self.text is not None:
+            message += f": {self.text!r}"
+        if self.count > 1:
+            message += f" (the first of {self.count})"
+        return f"{message}. {self.advice}" if self.advice else message
+
+    def __str__(self) -> str:
+        line = None if self.line is None else f"line {self.line}"
+        place = ", ".join(filter(None, (self.filename, line)))
+        return f"{place}: {self.message}" if place else self.message
+
+
+class FormatError(_Finding, ValueError):
+    """
+    A file is damaged, ambiguous, past a limit or not of the format asked for.
+
+    Attributes
+    ----------
+    reason : str
+        What is wrong.
+    filename : str or None
+        The file's name.
+    line : int or None
+        The line of a text file, counted from 1.
+    page, offset : int or None
+        The SDDS page, and the byte of a binary file, both counted from 0.
+    column : str or None
+        The column, parameter or array.
+    text : str or None
+        The start of the text at fault.
+    advice : str or None
+        What to do about it.
+    count : int
+        How often it was met. The place is that of the first time.
+    """
+
+    __module__ = "astropy_yanny"
+
+
+class FormatWarning(_Finding, AstropyUserWarning):  # type: ignore[misc]
+    """
+    Something in a file was dropped or guessed, or could not be written.
+
+    It has the attributes of `FormatError`, which ``strict=True`` raises in its
+    place.
+    """
+
+    __module__ = "astropy_yanny"
+
+
+class UnknownColumnError(KeyError, ValueError):
+    """A column was asked for by a name that the file does not have."""
+
+    __str__ = ValueError.__str__
+
+
+def warn(warning: Warning) -> None:
+    """Issue a warning from the nearest caller outside this package and astropy."""
+    if (collected := _collected.get()) is not None:
+        collected.append(warning)
+        return
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None:
+        if frame.f_globals.get("__name__", "").split(".")[0] not in _LIBRARY_PACKAGES:
+            break
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[Warning]]:
+    """Gather this thread's warnings; `warnings.catch_warnings` is not thread-safe."""
+    collected: list[Warning] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)

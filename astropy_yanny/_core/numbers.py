@@ -1,0 +1,190 @@
+"""The spellings of a number in text, and what happens to one that is out of range."""
+
+import math
+import re
+from collections.abc import Sequence
+from decimal import ROUND_05UP, Context, Decimal
+from fractions import Fraction
+from functools import cache
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._kernel.fields import Array, DType
+
+Number: TypeAlias = "int | float | np.longdouble"
+
+_INTEGER = re.compile(rb"[+-]?\d{1,40}")
+_DECIMAL = re.compile(rb"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?", re.I)
+_SPECIAL = re.compile(rb"([+-]?(?:inf(?:inity)?|nan))(?:(?<=nan)\(\w*\))?", re.I)
+_HEX = re.compile(
+    rb"([+-]?)0x(?=\.?[\da-f])([\da-f]{0,99})(?:\.([\da-f]{0,99}))?(?:p([+-]?\d{1,5}))?",
+    re.I,
+)
+_COMMA = re.compile(rb"[+-]?[\d.]*,\d+(?:[ed][+-]?\d+)?", re.I)
+_EXPONENT = bytes.maketrans(b"dD", b"ee")
+_FLOAT32_OVERFLOW = 2.0**128 - 2.0**103  # the least that rounds to infinity
+_TOO_LARGE = "the number is too large for any type"
+_INTEGER_TYPES = [np.dtype(code) for code in ("i2", "u2", "i4", "u4", "i8", "u8")]
+
+
+def parse_number(text: bytes, dtype: DType) -> Number:
+    """Read a number, rounded to the type unless it is out of the type's range.
+
+    Raises a ValueError that gives the cause.
+    """
+    if dtype.kind != "f":
+        return _parse_integer(text)
+    if special := _SPECIAL.fullmatch(text):
+        value = float(special[1])
+        return np.longdouble(value) if dtype.char == "g" else value
+    if dtype.char != "g":
+        if _DECIMAL.fullmatch(text):
+            value = float(text.translate(_EXPONENT))
+        else:
+            value = float(_nearest(text, np.dtype("f8"), overflow=math.inf))
+        if math.isfinite(value):
+            return _to_single(value, text) if dtype.char == "f" else value
+    return np.longdouble(_nearest(text, np.dtype(np.longdouble)))
+
+
+def _parse_integer(text: bytes) -> int:
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _SPECIAL.fullmatch(text):
+        raise ValueError("not a whole number")
+    value = _exact(text)
+    if value.denominator != 1:
+        raise ValueError("not a whole number")
+    if abs(value) >= 10**40:
+        raise ValueError(_TOO_LARGE)
+    return int(value)
+
+
+def _exact(text: bytes) -> Fraction:
+    """The value of a number, exact to far more digits than any type has."""
+    if match := _HEX.fullmatch(text):
+        sign, whole, part, power = match.groups(b"")
+        scale = Fraction(2) ** (int(power or 0) - 4 * len(part))
+        return int(sign + whole + part, 16) * scale
+    if not _DECIMAL.fullmatch(text):
+        if _COMMA.fullmatch(text):
+            raise ValueError("a decimal comma, where a point is needed")
+        raise ValueError("not a number")
+    # This rounding keeps a long number off any tie, and bounds a wild exponent.
+    context = Context(prec=200, rounding=ROUND_05UP, Emin=-5200, Emax=5200, traps=[])
+    decimal: Decimal = context.create_decimal(text.translate(_EXPONENT).decode())
+    return Fraction(decimal)
+
+
+def _nearest(text: bytes, dtype: DType, overflow: float | None = None) -> Any:
+    """Round correctly, where Python's own conversion does not apply."""
+    info = np.finfo(dtype)
+    value = abs(_exact(text))
+    power = value.numerator.bit_length() - value.denominator.bit_length()
+    power -= value < Fraction(2) ** power
+    power = max(power, int(info.minexp)) - int(info.nmant)
+    mantissa = round(value / Fraction(2) ** power)
+    if mantissa.bit_length() + power > info.maxexp:
+        if overflow is None:
+            raise ValueError(_TOO_LARGE)
+        return overflow
+    with np.errstate(under="ignore"):
+        rounded = np.ldexp(dtype.type(mantissa), power)
+    return -rounded if text.startswith(b"-") else rounded
+
+
+def _to_single(value: float, text: bytes) -> float:
+    # Rounding twice is wrong only where the double lies midway between two floats.
+    is_tie = math.ldexp(value, 25 - max(math.frexp(value)[1], -125)) % 2 == 1
+    if is_tie and abs(value) <= _FLOAT32_OVERFLOW:
+        excess = _exact(text) - Fraction(value)
+        if excess:
+            value = math.nextafter(value, math.inf if excess > 0 else -math.inf)
+    if abs(value) >= _FLOAT32_OVERFLOW:
+        return value
+    with np.errstate(under="ignore"):
+        return float(np.float32(value))
+
+
+@cache
+def _integer_range(dtype: DType) -> range:
+    return range(np.iinfo(dtype).min, np.iinfo(dtype).max + 1)
+
+
+def in_range(value: Number, dtype: DType) -> bool:
+    """Whether a result of `parse_number` fits the type that was asked for."""
+    if isinstance(value, int):
+        return value in _integer_range(dtype)
+    if isinstance(value, np.longdouble):
+        return dtype.char == "g"
+    return dtype.char != "f" or not _FLOAT32_OVERFLOW <= abs(value) < math.inf
+
+
+def _integer_type(low: int, high: int, declared: DType) -> DType:
+    for dtype in _INTEGER_TYPES:
+        # A signed column stays signed as long as it can.
+        suits = dtype.kind == "i" or declared.kind == "u" or dtype.itemsize == 8
+        span = _integer_range(dtype)
+        if suits and dtype.itemsize >= declared.itemsize:
+            if low in span and high in span:
+                return dtype
+    return np.dtype(object)
+
+
+def number_array(values: Sequence[Any], declared: DType) -> Array:
+    """Put results of `parse_number` in the declared type, or a wider one if need be."""
+    strays = [value for value in values if not in_range(value, declared)]
+    if not strays:
+        return np.array(values, declared)
+    if declared.kind != "f":
+        return np.array(values, _integer_type(min(values), max(values), declared))
+    fitting = [value if in_range(value, declared) else 0.0 for value in values]
+    is_long = any(isinstance(value, np.longdouble) for value in strays)
+    wide = _widen(np.array(fitting, declared), np.dtype("g" if is_long else "f8"))
+    wide[[not in_range(value, declared) for value in values]] = strays
+    return wide
+
+
+def shortest_double(value: float) -> float:
+    """The Python float that prints as this 32-bit float does, and rounds back to it."""
+    single = np.float32(value)
+    shortest = float(np.format_float_scientific(single))
+    return shortest if np.float32(shortest) == single else float(single)
+
+
+def _widen(values: Array, dtype: DType) -> Array:
+    if values.dtype.kind != "f" or values.dtype == dtype:
+        return values.astype(dtype, copy=False)
+    # By way of the shortest text, so that the file's 0.1 does not become 0.1000000015.
+    texts = (np.format_float_scientific(value).encode() for value in values.flat)
+    widened = [parse_number(text, dtype) for text in texts]
+    return np.array(widened, dtype).reshape(values.shape)
+
+
+def to_common_type(blocks: Sequence[Array], declared: DType) -> list[Array]:
+    """Give one type to the parts of a column, some of which may have been widened."""
+    if all(block.dtype == declared for block in blocks):
+        return list(blocks)
+    if declared.kind == "f":
+        dtype = np.result_type(*{block.dtype for block in blocks})
+    else:
+        low = min(int(block.min(initial=0)) for block in blocks)
+        high = max(int(block.max(initial=0)) for block in blocks)
+        dtype = _integer_type(low, high, declared)
+    return [_widen(block, dtype) for block in blocks]
+
+
+def cast_exactly(values: Array, dtype: DType) -> tuple[Array, int | None]:
+    """Convert numbers, and give the first row whose value that changes, if any."""
+    if values.dtype == dtype:
+        return values, None
+    with np.errstate(all="ignore"):
+        cast = values.astype(dtype)
+        same = (cast.astype(values.dtype) == values) & ((cast < 0) == (values < 0))
+        # Casts that saturate, as on ARM, can go there and back with a wrong value.
+        for whole, other in ((values, cast), (cast, values)):
+            if whole.dtype.kind in "iu" and other.dtype.kind == "f":
+                same &= other < float(_integer_range(whole.dtype).stop)
+        same |= np.isnan(values) & np.isnan(cast)
+    return cast, None if same.all() else int(np.argwhere(~same)[0, 0])

@@ -1,0 +1,123 @@
+"""String columns, between the bytes of a file and the text of a Table."""
+
+import codecs
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._kernel import codec
+from .._kernel.fields import Array, is_too_wide, pack_strings
+
+# The five bytes that cp1252 leaves out keep their Latin-1 meaning.
+_LEGACY = "".join(
+    bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)
+)
+
+
+def decode(raw: bytes, encoding: str | None = None) -> str:
+    """Decode one value. Each is judged alone, since joined files mix encodings."""
+    try:
+        return raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise
+        return codecs.charmap_decode(raw, "strict", _LEGACY)[0]
+
+
+def encode_character(text: str) -> bytes | None:
+    """The single byte that `decode` turns into this text, if there is one."""
+    index = _LEGACY.find(text or "\0") if len(text) <= 1 else -1
+    return bytes([index]) if index >= 0 else None
+
+
+def _lengths(raw: Array) -> Array:
+    if raw.dtype == object:
+        return np.fromiter(map(len, raw.flat), np.int64, raw.size)
+    lengths: Array = np.char.str_len(raw)
+    return lengths
+
+
+def longest(raw: Array) -> int:
+    """The length of the longest of some byte strings."""
+    if raw.dtype != object and raw.size and codes_of(raw)[:, -1].any():
+        return int(raw.itemsize)
+    return int(_lengths(raw).max(initial=0))
+
+
+def codes_of(raw: Array) -> Array:
+    """View fixed-width byte strings as a matrix, with a string in each row."""
+    flat = np.ascontiguousarray(raw).reshape(-1)
+    return flat.view(np.uint8).reshape(raw.size, raw.itemsize)
+
+
+def to_common_width(blocks: Sequence[Array]) -> list[Array]:
+    """Give one type to the parts of a column of byte strings."""
+    dtype = np.result_type(*{block.dtype for block in blocks})
+    lengths = (int(_lengths(block).sum()) for block in blocks)
+    cells = sum(block.size for block in blocks)
+    if is_too_wide(cells, dtype.itemsize, lambda: sum(lengths)):
+        dtype = np.dtype(object)
+    return [block.astype(dtype, copy=False) for block in blocks]
+
+
+def decode_column(
+    raw: Array, encoding: str | None, *, as_bytes: bool, width: int = 0
+) -> Array:
+    """Make a column of `str`, or of UTF-8 as astropy keeps it, at least so wide."""
+    if raw.dtype == object:
+        plain, rows, odd = np.zeros(raw.size, "S1"), np.arange(raw.size), raw.ravel()
+    else:
+        plain, codes = raw.ravel(), codes_of(raw)
+        rows = np.zeros(0, np.intp)
+        if codes.max(initial=0) > 127:
+            rows, plain = np.flatnonzero(codes.max(axis=1) > 127), plain.copy()
+        odd = plain[rows]
+        plain[rows] = b""
+    values: list[Any] = [decode(one.rstrip(b"\0"), encoding) for one in odd.tolist()]
+    if as_bytes:
+        values = [value.encode() for value in values]
+    used = longest(plain)
+    width = max(width, used, max(map(len, values), default=1))
+
+    def total_length() -> int:
+        return int(_lengths(plain).sum()) + sum(map(len, values))
+
+    if is_too_wide(raw.size, width, total_length):
+        column = (plain if as_bytes else plain.astype(str)).astype(object)
+    elif as_bytes:
+        column = plain.astype(f"S{width}")
+    else:
+        column = widen_ascii(plain, used, width)
+    if values:
+        column[rows] = np.array(values, object)
+    return column.reshape(raw.shape)
+
+
+def widen_ascii(raw: Array, used: int, width: int) -> Array:
+    """Turn ASCII bytes into `str`, many times as fast as `astype` does."""
+    column = np.zeros(raw.size, f"U{width}")
+    wide = column.view(np.uint32).reshape(raw.size, width)
+    wide[:, :used] = codes_of(raw)[:, :used]
+    return column.reshape(raw.shape)
+
+
+def encode_column(column: Array) -> Array:
+    """Make UTF-8 of a column of text. Raises ValueError(reason, row) if it has none."""
+    if column.dtype.kind == "U":
+        native = np.ascontiguousarray(column, column.dtype.newbyteorder("="))
+        if (narrow := codec.narrow_ascii(native)) is not None:
+            return narrow
+    elif column.dtype.kind == "S" and column.itemsize:
+        if np.count_nonzero(codes_of(column)) == _lengths(column).sum():
+            return np.ascontiguousarray(column)
+    encoded: list[bytes] = []
+    for value in column.ravel().tolist():
+        row = len(encoded) // (column.size // len(column))
+        try:
+            encoded.append(value if isinstance(value, bytes) else value.encode())
+        except UnicodeEncodeError:
+            raise ValueError("a lone surrogate is not text", row) from None
+        if b"\0" in encoded[-1]:
+            raise ValueError("a NUL character would end the string", row)
+    return pack_strings(encoded).reshape(column.shape)

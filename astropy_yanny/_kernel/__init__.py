@@ -1,0 +1,17 @@
+"""The row codecs, and the one place that picks the compiled one or Python's.
+
+Both have the interface of the `python` package, and lead to the same tables and bytes.
+"""
+
+import os
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING or os.environ.get("ASTROPY_YANNY_PURE_PYTHON", "0") not in ("", "0"):
+    from . import python as codec
+else:
+    try:
+        from . import compiled as codec
+    except ImportError:
+        from . import python as codec
+
+__all__ = ["codec"]

@@ -1,0 +1,225 @@
+"""Text rows with numpy: `numpy.loadtxt` reads the rows that are plain enough for it."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from ..fields import CHARACTER, Array, Dialect, Field, pack_strings
+
+_LEAD = re.compile(rb"[ \t\v\f\r]*(.?)", re.S)
+_FIRST_WORD = re.compile(rb'[ \t\v\f\r]*((?:[^\s#][^\s#{"]*)?)')
+_NO_BRACES = bytes.maketrans(b"{}", b"  ")
+# Other bytes are left to the full grammar: loadtxt takes some of them for spaces.
+_VISIBLE = bytes(range(0x21, 0x7F))
+_FEW_ROWS = 8
+
+
+def index_lines(data: bytes) -> tuple[Array, Array]:
+    """Find each line's start, then the end of the data; and each first visible byte.
+
+    That byte is a line feed for a blank line.
+    """
+    codes = np.frombuffer(data, np.uint8)
+    step = 1 << 20  # so that the comparison's result stays small
+    found = [
+        np.flatnonzero(codes[start : start + step] == 10) + (start + 1)
+        for start in range(0, len(data), step)
+    ]
+    last = [] if data[-1:] in b"\n" else [[len(data)]]
+    starts = np.concatenate([[0], *found, *last]).astype(np.int64, copy=False)
+    leads = codes[starts[:-1]]
+    indented = np.flatnonzero((leads <= 32) & (leads != 10))
+    for depth in range(1, 5):
+        indented = indented[(leads[indented] == 32) | (leads[indented] == 9)]
+        leads[indented] = codes[np.minimum(starts[indented] + depth, len(data) - 1)]
+    for line in np.flatnonzero((leads <= 32) & (leads != 10)).tolist():
+        match = _LEAD.match(data, starts[line])
+        leads[line] = ord(match[1]) if match and match[1] else 10
+    return starts, leads
+
+
+def first_words(data: bytes, starts: Array) -> tuple[Array, list[bytes]]:
+    """List the distinct first words of a Yanny file, with each line's index in that."""
+    words: dict[bytes, int] = {}
+    matches = (_FIRST_WORD.match(data, start) for start in starts[:-1].tolist())
+    indices = [words.setdefault(match[1], len(words)) for match in matches if match]
+    return np.array(indices, np.int64), list(words)
+
+
+def parse_rows(
+    data: bytes, starts: Array, ends: Array, fields: Sequence[Field], dialect: Dialect
+) -> tuple[list[Array], Array]:
+    """Convert lines to the wanted columns, and list the rows that were left undone."""
+    wanted = [field for field in fields if field.wanted]
+    columns = [field.empty(len(starts)) for field in wanted]
+    unsure = np.ones(len(starts), bool)
+    if len(starts) < _FEW_ROWS or any(field.dtype.char == "g" for field in wanted):
+        return columns, np.flatnonzero(unsure)
+    lines = [data[s:e] for s, e in zip(starts.tolist(), ends.tolist(), strict=True)]
+    rows, lines = _plain_lines(lines, fields, dialect)
+    rows, records = _load(rows, lines, _record_type(fields))
+    unsure[rows] = False
+    names = [f"f{index}" for index, field in enumerate(fields) if field.wanted]
+    for index, (name, field) in enumerate(zip(names, wanted, strict=True)):
+        values, doubtful = _convert(records[name], field)
+        if field.is_text:
+            columns[index] = columns[index].astype(values.dtype)
+        columns[index][rows] = values
+        unsure[rows[doubtful.any(axis=1) if field.shape else doubtful]] = True
+    return columns, np.flatnonzero(unsure)
+
+
+def _plain_lines(
+    lines: list[bytes], fields: Sequence[Field], dialect: Dialect
+) -> tuple[Array, list[bytes]]:
+    """Pick the lines that loadtxt would split as the grammar does."""
+    shapes = tuple(field.shape for field in fields)
+    if not any(shapes):
+        if not b"".join(lines).translate(None, _bare_bytes(dialect) + b" \t\n"):
+            return np.arange(len(lines)), lines
+    matches = list(map(_row_pattern(shapes, dialect).fullmatch, lines))
+    plain = [match[1] for match in matches if match]
+    if any(shapes):
+        plain = [line.translate(_NO_BRACES) for line in plain]
+    return np.flatnonzero(list(map(bool, matches))), plain
+
+
+def _bare_bytes(dialect: Dialect) -> bytes:
+    return _VISIBLE.translate(None, dialect.comment + dialect.odd_bare)
+
+
+@lru_cache(maxsize=64)
+def _row_pattern(
+    shapes: tuple[tuple[int, ...], ...], dialect: Dialect
+) -> re.Pattern[bytes]:
+    quoted = b" " + _VISIBLE.translate(None, dialect.odd_quoted + b'"{}')
+    bare, comment = re.escape(_bare_bytes(dialect)), re.escape(dialect.comment)
+    word = rb'(?:[%s]+|"[%s]*")' % (bare, re.escape(quoted))
+    end = rb"(?![^ \t\n%s])" % comment
+    parts = []
+    for shape, run in groupby(shapes):
+        cell = word
+        if shape:
+            element = rb"[ \t]*%s(?![^ \t}])" % word
+            cell = rb"\{(?:%s){%d}[ \t]*\}" % (element, shape[0])
+        parts.append(rb"(?:[ \t]*%s%s){%d}" % (cell, end, len(list(run))))
+    return re.compile(rb"((?>%s))[ \t]*(?:%s.*)?\n?" % (b"".join(parts), comment))
+
+
+def _record_type(fields: Sequence[Field]) -> np.dtype[Any]:
+    # Integers come as text, since loadtxt of numpy 1 takes 2.5 for one.
+    kinds = [
+        "S1" if not field.wanted else "f8" if field.dtype.kind == "f" else "O"
+        for field in fields
+    ]
+    return np.dtype([("", k, f.shape) for k, f in zip(kinds, fields, strict=True)])
+
+
+def _load(rows: Array, lines: list[bytes], dtype: np.dtype[Any]) -> tuple[Array, Array]:
+    """Load what can be loaded, closing in on the lines that can't."""
+    if len(lines) < _FEW_ROWS:
+        return rows[:0], np.empty(0, dtype)
+    try:
+        options: dict[str, Any] = {"comments": None, "quotechar": '"', "ndmin": 1}
+        return rows, np.loadtxt(lines, dtype, encoding="latin-1", **options)
+    except ValueError:
+        step = -(-len(lines) // 4)
+        spans = (slice(start, start + step) for start in range(0, len(lines), step))
+        loaded = [_load(rows[span], lines[span], dtype) for span in spans]
+        done, records = zip(*loaded, strict=True)
+        return np.concatenate(done), np.concatenate(records)
+
+
+def _convert(loaded: Array, field: Field) -> tuple[Array, Array]:
+    """Return values of the field's type, and which of them are in doubt."""
+    if field.dtype.char == "d":
+        return loaded, np.isinf(loaded)
+    if field.dtype.char == "f":
+        with np.errstate(all="ignore"):
+            values = loaded.astype(np.float32)
+        # Rounding twice goes wrong at a tie, which is harder to see in a subnormal.
+        tie = np.ascontiguousarray(loaded).view(np.uint64) % 2**29 == 2**28
+        tiny = (np.abs(loaded) < 2.0**-126) & (loaded != 0)
+        return values, np.isinf(values) | tie | tiny
+    words = loaded.ravel().tolist()
+    if field.is_text:
+        values = pack_strings(list(map(str.encode, words)))
+        doubtful = np.zeros(len(words), bool)
+        if field.dtype == CHARACTER:
+            doubtful = np.array([len(word) > 1 for word in words], bool)
+    else:
+        values, doubtful = _integers(words, field.dtype)
+    return values.reshape(loaded.shape), doubtful.reshape(loaded.shape)
+
+
+def _integers(words: list[str], dtype: np.dtype[Any]) -> tuple[Array, Array]:
+    info = np.iinfo(dtype)
+    least, most = int(info.min), int(info.max)
+    if "_" not in "".join(words):
+        try:
+            numbers = list(map(int, words))
+            if least <= min(numbers, default=0) and max(numbers, default=0) <= most:
+                return np.array(numbers, dtype), np.zeros(len(words), bool)
+        except ValueError:
+            pass
+    sure = [
+        len(word) < 22
+        and word.removeprefix("-").isdigit()
+        and least <= int(word) <= most
+        for word in words
+    ]
+    numbers = [int(word) if ok else 0 for word, ok in zip(words, sure, strict=True)]
+    return np.array(numbers, dtype), ~np.array(sure, bool)
+
+
+def format_rows(
+    columns: Sequence[Array], verbatim: Sequence[bool], prefix: bytes, dialect: Dialect
+) -> bytes | memoryview:
+    """Write rows. Strings get the quotes they need, unless their column is verbatim."""
+    spelled = [[prefix] * len(columns[0])] if prefix else []
+    for column, is_verbatim in zip(columns, verbatim, strict=True):
+        flat = column.ravel()
+        words = flat.tolist() if is_verbatim else _words(flat, dialect)
+        if column.ndim > 1:
+            size = column.shape[1]
+            cells = (words[row * size : (row + 1) * size] for row in range(len(column)))
+            words = [b"{%s}" % b" ".join(cell) for cell in cells]
+        spelled.append(words)
+    return b"\n".join([*map(b" ".join, zip(*spelled, strict=True)), b""])
+
+
+def _words(values: Array, dialect: Dialect) -> list[bytes]:
+    if values.dtype.kind == "S":
+        needs_quotes = re.compile(b"[%s]|^$" % re.escape(dialect.quoted)).search
+        return [b'"%s"' % v if needs_quotes(v) else v for v in values.tolist()]
+    numbers = values.tolist()
+    if values.dtype.char == "f":
+        # Unlike str(), this gives the shortest digits whatever the print options are.
+        shortest = np.array(list(map(float, map(np.format_float_scientific, values))))
+        # Other readers go by way of a double, which for one float rounds wrongly.
+        numbers = np.where(shortest.astype("f4") == values, shortest, numbers).tolist()
+    words = " ".join(map(repr, numbers)).encode().split()
+    if values.dtype.kind == "f":
+        for index in np.flatnonzero(np.isnan(values) & np.signbit(values)).tolist():
+            words[index] = b"-nan"
+    return words
+
+
+def narrow_ascii(column: Array) -> Array | None:
+    """Turn `str` into bytes of the least width; None unless it is ASCII without NUL."""
+    width = column.itemsize // 4
+    if not column.size or not width:
+        return np.zeros(column.shape, CHARACTER)
+    codes = column.reshape(-1).view(np.uint32).reshape(column.size, width)
+    seen = np.bitwise_or.reduce(codes, axis=0)
+    if seen.max() > 127:
+        return None
+    used = int(np.flatnonzero(seen).max(initial=0)) + 1
+    narrow = codes[:, :used].astype(np.uint8)
+    if ((narrow[:, :-1] == 0) & (narrow[:, 1:] != 0)).any():
+        return None
+    return narrow.view(f"S{used}").reshape(column.shape)
