@@ -1,0 +1,1 @@
+"""The Yanny format: keywords, enums and C-like structs."""

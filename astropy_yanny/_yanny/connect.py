@@ -1,0 +1,216 @@
+"""The public functions for Yanny, and the three that astropy's registry calls.
+
+The reader and the writer are imported on first use, to keep our own import quick.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Unpack
+
+from .._core.options import READ_OPTIONS, ReadOptions, documents
+
+if TYPE_CHECKING:
+    from collections.abc import Mapping
+
+    from astropy.table import Table
+
+    from .._core.options import ReadArguments
+    from .._core.source import Source
+    from .declare import Enums
+
+_WRITE_OPTIONS = """\
+    enums : dict, optional
+        Columns to declare as enums, such as ``{"state": ("STATUS", ["GOOD", "BAD"])}``.
+        A column that was read as an enum stays one without this.
+    overwrite : bool, optional
+        Replace a file that exists. If the write fails, the file is left as it was.
+    append : bool, optional
+        Add the rows to the file's struct of that name, or add a new struct."""
+
+
+def identify(origin: str, path: Any, fileobj: Any, *args: Any, **kwargs: Any) -> bool:
+    """Tell whether a file is, or is to be, a Yanny file."""
+    from .._core.source import head_to_identify
+    from .._core.target import has_suffix
+    from .lines import foreign_kind, opens_like_yanny
+
+    is_named = has_suffix(path or getattr(fileobj, "name", None), ".par")
+    if origin == "write":
+        return is_named
+    head = head_to_identify(path, fileobj, 1 << 16)
+    return not foreign_kind(head) and (is_named or opens_like_yanny(head))
+
+
+def _one_name(struct: str | None, tablename: str | None) -> str | None:
+    if struct is not None and tablename is not None:
+        raise TypeError("pass the name as struct= or as tablename=, but not as both")
+    return tablename if struct is None else struct
+
+
+@documents(options=READ_OPTIONS)
+def read_table(
+    source: Source,
+    struct: str | None = None,
+    *,
+    tablename: str | None = None,
+    **options: Unpack[ReadArguments],
+) -> Table:
+    """
+    Read one struct of a Yanny (``.par``) file.
+
+    Keywords are in ``meta`` as strings, and the struct's name is ``meta["typedef"]``.
+    Enum columns hold strings, and a member's comment is its column's description.
+    To read every struct, use `astropy_yanny.read_structs`.
+
+    Parameters
+    ----------
+    source : path-like, URL or file-like
+        The file, which may be compressed with gzip, bzip2 or xz.
+    struct : str, optional
+        The struct's name, in any letter case. By default the first is read, with a
+        warning if there are several.
+    tablename : str, optional
+        The same as ``struct``, as pydl spells it.
+    {options}
+
+    Returns
+    -------
+    `~astropy.table.Table`
+
+    Raises
+    ------
+    KeyError
+        If there is no such struct.
+    astropy_yanny.FormatError
+        If the file is damaged or ambiguous.
+    """
+    from . import reader
+
+    name = _one_name(struct, tablename)
+    return reader.read_struct(source, name, ReadOptions.of(options))
+
+
+@documents(options=READ_OPTIONS)
+def read_structs(source: Source, **options: Unpack[ReadArguments]) -> dict[str, Table]:
+    """
+    Read every struct of a Yanny file.
+
+    Parameters
+    ----------
+    source : path-like, URL or file-like
+        The file, which may be compressed with gzip, bzip2 or xz.
+    {options}
+
+    Returns
+    -------
+    dict
+        A `~astropy.table.Table` for each name, in upper case and in file order.
+    """
+    from . import reader
+
+    return reader.read_structs(source, ReadOptions.of(options))
+
+
+def read_keywords(
+    source: Source, **options: Unpack[ReadArguments]
+) -> dict[str, str | list[str]]:
+    """
+    Read the keywords of a Yanny file, without converting any row.
+
+    Parameters
+    ----------
+    source : path-like, URL or file-like
+        The file, which may be compressed with gzip, bzip2 or xz.
+    **options
+        ``strict``, ``partial``, ``encoding`` and ``max_decompressed_size``, as for
+        `read_structs`.
+
+    Returns
+    -------
+    dict
+        Each keyword's literal string, or a list of them if it is repeated.
+    """
+    from . import reader
+
+    return reader.read_keywords(source, ReadOptions.of(options))
+
+
+@documents(options=_WRITE_OPTIONS)
+def write_table(
+    table: Table,
+    target: Source,
+    struct: str | None = None,
+    *,
+    tablename: str | None = None,
+    enums: Enums | None = None,
+    overwrite: bool = False,
+    append: bool = False,
+) -> None:
+    """
+    Write a table as one struct of a Yanny (``.par``) file.
+
+    ``meta`` gives the keywords. Descriptions and units become the members' comments.
+    To write several structs, use `astropy_yanny.write_structs`.
+
+    Parameters
+    ----------
+    table : `~astropy.table.Table`
+        The table, which ``Table.write`` passes by itself.
+    target : path-like or file-like
+        The file. A name that ends in ``.gz``, ``.bz2`` or ``.xz`` compresses it.
+    struct : str, optional
+        The struct's name. By default it is ``meta["typedef"]``, else
+        ``meta["EXTNAME"]``, else ``TABLE``.
+    tablename : str, optional
+        The same as ``struct``, as pydl spells it.
+    {options}
+
+    Raises
+    ------
+    ValueError
+        If a value can't be written so that it reads back the same.
+    """
+    from . import writer
+
+    name = _one_name(struct, tablename)
+    tables = {writer.default_name(table) if name is None else name: table}
+    writer.write_structs(
+        tables, target, None, enums, overwrite=overwrite, append=append
+    )
+
+
+@documents(options=_WRITE_OPTIONS)
+def write_structs(
+    tables: Mapping[str, Table],
+    target: Source,
+    keywords: Mapping[str, Any] | None = None,
+    *,
+    enums: Enums | None = None,
+    overwrite: bool = False,
+    append: bool = False,
+) -> None:
+    """
+    Write any number of tables as the structs of one Yanny file.
+
+    Parameters
+    ----------
+    tables : dict
+        A `~astropy.table.Table` for each struct's name. It may be empty.
+    target : path-like or file-like
+        The file. A name that ends in ``.gz``, ``.bz2`` or ``.xz`` compresses it.
+    keywords : dict, optional
+        The file's keywords. By default they are those in the tables' ``meta``.
+    {options}
+
+    Raises
+    ------
+    ValueError
+        If two tables disagree on a keyword, or a value can't be written so that it
+        reads back the same.
+    """
+    from . import writer
+
+    named: dict[str | None, Table] = {str(name): t for name, t in tables.items()}
+    writer.write_structs(
+        named, target, keywords, enums, overwrite=overwrite, append=append
+    )

@@ -1,0 +1,150 @@
+"""Write a Yanny file's comments, keywords and typedefs, so that text stays text."""
+
+import re
+from collections.abc import Container, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from astropy.time import Time
+from astropy.units import Quantity
+
+from .._core.flatten import skip_meta
+from .._core.numbers import shortest_double
+from .._core.report import Report
+from .._core.text_writing import format_number
+from .document import resembles_row, split_keyword
+from .schema import MAGIC, Enum, Member, Struct
+from .typedefs import UNIT_MARK, split_unit
+from .units import format_unit
+
+_BREAK = re.compile(r"[\n\r\0\ud800-\udfff]+")
+_KEY = re.compile(r"[^\s#}][^\s#]*")
+_STARTS_TYPEDEF = re.compile(r'typedef(?:[{"]|$)')
+# pydl looks for these in a typedef's comments too.
+_PYDL_SAFE = str.maketrans("{};", "[],")
+
+
+def comment_lines(comments: Iterable[Any]) -> list[str]:
+    """The lines that open a file."""
+    lines = [MAGIC]
+    for comment in comments:
+        parts = _BREAK.split(str(comment))
+        lines += [f"# {part}".rstrip() for part in parts]
+    if lines[-1].endswith("\\"):  # pydl would take the next line for a part of this one
+        lines.append(MAGIC)
+    return lines
+
+
+def keyword_values(
+    keywords: Mapping[Any, Any], structs: Container[str], report: Report
+) -> dict[str, list[str]]:
+    """Turn the keywords that the format can hold into text, and warn of the rest."""
+    written = {}
+    for key, value in keywords.items():
+        if isinstance(key, str) and resembles_row(key, structs):
+            raise ValueError(
+                f"cannot write the keyword {key!r}: it would be read as a row of the "
+                "struct of that name. Rename one of them."
+            )
+        try:
+            if not _is_key(key):
+                raise ValueError("a keyword can't have that name")
+            written[key] = [_protected(key, text, report) for text in _texts(value)]
+        except ValueError as error:
+            skip_meta(key, str(error), report)
+    return written
+
+
+def keyword_lines(values: Mapping[str, Iterable[str]]) -> list[str]:
+    """A line for each value. An empty comment keeps a backslash from continuing it."""
+    lines = (f"{key} {text}".rstrip(" ") for key in values for text in values[key])
+    return [f"{line} #" if line.endswith("\\") else line for line in lines]
+
+
+def _is_key(key: Any) -> bool:
+    if not isinstance(key, str) or not key.isprintable() or not _KEY.fullmatch(key):
+        return False
+    return not _STARTS_TYPEDEF.match(key) and not any(c in key for c in ",;")
+
+
+def _texts(value: Any) -> list[str]:
+    """The values of a keyword, which is repeated if there are several."""
+    if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "USO":
+        value = value.tolist()
+    values = value if isinstance(value, list | tuple) else [value]
+    if not values:
+        raise ValueError("it is empty")
+    return [_text(item) for item in values]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Quantity):
+        return f"{_text(value.value)} {format_unit(value.unit)}"
+    if isinstance(value, Time) and value.isscalar:
+        return str(Time(value, precision=9).isot)
+    if isinstance(value, np.ndarray) and not np.ma.is_masked(value):
+        if value.ndim == 0 or (value.ndim == 1 and value.dtype.kind in "biuf"):
+            return " ".join(map(_text, value.flat))
+    if isinstance(value, bytes):
+        return value.decode()
+    if isinstance(value, np.floating) and not isinstance(value, float):
+        is_long = value.dtype.char == "g"
+        return (
+            format_number(value).decode()
+            if is_long
+            else repr(shortest_double(float(value)))
+        )
+    if isinstance(value, float):
+        return repr(float(value))
+    if isinstance(value, str | int | np.integer | np.bool_):
+        return str(value)
+    raise ValueError(f"a keyword can't hold this {type(value).__name__}")
+
+
+def _protected(key: str, text: str, report: Report) -> str:
+    """The value as it stands if that reads back, or else in quotes."""
+    if _BREAK.search(text):
+        raise ValueError("it has a line break, or another character that is not text")
+    if split_keyword(f"key {text}".encode())[1] == text:
+        if (
+            not text.endswith("\\")
+            or split_keyword(f"key {text} #".encode())[1] == text
+        ):
+            return text
+    quoted = f'"{text}"'
+    if split_keyword(f"key {quoted}".encode())[1] != quoted:
+        raise ValueError("a '#' in it would start a comment, even in quotes")
+    report.note(
+        f"meta[{key!r}] is written in quotes, to keep a '#' or the spaces at its ends",
+        "The quotes will be read back as a part of it.",
+    )
+    return quoted
+
+
+def enum_lines(enum: Enum, longest_value: str) -> list[str]:
+    """The typedef of an enum."""
+    labels = [f"    {label}," for label in enum.labels]
+    labels[-1:] = [label.removesuffix(",") for label in labels[-1:]]
+    if len(longest_value) > max(map(len, enum.labels), default=0):
+        # pydl cuts values to the longest entry here, and takes a comment for a part
+        # of the entry below it.
+        word = re.sub(r"\W", "_", longest_value)
+        labels.insert(0, f"    # In use, but not declared: {word}")
+    return ["", "typedef enum {", *labels, f"}} {enum.name};"]
+
+
+def struct_lines(struct: Struct, report: Report) -> list[str]:
+    """The typedef of a struct, with one member a line, as the IDL reader needs."""
+    members = [f"    {m.declaration()};{_comment(m, report)}" for m in struct.members]
+    return ["", "typedef struct {", *members, f"}} {struct.name};"]
+
+
+def _comment(member: Member, report: Report) -> str:
+    comment = (member.description or "").strip()
+    # An empty unit keeps the description's own end from being read as one.
+    if member.unit or split_unit(comment)[1] is not None or comment.endswith("\\"):
+        comment = f"{comment} {UNIT_MARK} {member.unit or ''})".lstrip()
+    if _BREAK.search(comment):
+        reason = "line breaks in a description are written as spaces"
+        report.note(reason, "A comment has only one line.", column=member.name)
+    return comment and " # " + _BREAK.sub(" ", comment).translate(_PYDL_SAFE)

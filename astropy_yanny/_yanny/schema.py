@@ -1,0 +1,64 @@
+"""What a Yanny file declares."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernel.fields import STRING, Dialect, DType
+
+MAGIC = "#%yanny"
+
+NUMBER_TYPES: dict[str, DType] = {
+    "short": np.dtype("i2"),
+    "int": np.dtype("i4"),
+    "long": np.dtype("i8"),
+    "float": np.dtype("f4"),
+    "double": np.dtype("f8"),
+}
+
+DIALECT = Dialect(
+    comment=b"#",
+    odd_bare=b'"{}',
+    odd_quoted=b"",
+    quoted=b" \t\v\f\x1c\x1d\x1e\x1f#{},;\\",
+    spelled=b'"\n\r',
+)
+
+
+class Member(NamedTuple):
+    """A column of a struct."""
+
+    name: str
+    type: str
+    shape: tuple[int, ...] = ()
+    length: int = 0  # of a string; 0 if it is not given
+    description: str | None = None
+    unit: str | None = None
+    line: int = 0  # counted from the typedef's first line
+
+    @property
+    def dtype(self) -> DType:
+        """How the values are converted. An enum or an unknown type holds strings."""
+        return NUMBER_TYPES.get(self.type, STRING)
+
+    def declaration(self) -> str:
+        """The member as C writes it, without its semicolon."""
+        sizes = "".join(f"[{size}]" for size in self.shape)
+        if self.type == "char":
+            sizes += f"[{self.length or ''}]"
+        return f"{self.type} {self.name}{sizes}"
+
+
+class Struct(NamedTuple):
+    """A table's definition."""
+
+    name: str  # in upper case
+    members: tuple[Member, ...]
+    line: int = 0
+
+
+class Enum(NamedTuple):
+    """A named set of labels."""
+
+    name: str
+    labels: tuple[str, ...]
