@@ -1,0 +1,25 @@
+"""Read and write Yanny and SDDS files with `astropy.table.Table`.
+
+Importing the package registers the formats ``"yanny"`` and ``"sdds"``.
+"""
+
+from ._core.errors import FormatError, FormatWarning
+from ._registry import register as _register
+from ._sdds.connect import iter_pages, read_pages, read_parameters, write_pages
+from ._yanny.connect import read_keywords, read_structs, write_structs
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "FormatError",
+    "FormatWarning",
+    "iter_pages",
+    "read_keywords",
+    "read_pages",
+    "read_parameters",
+    "read_structs",
+    "write_pages",
+    "write_structs",
+]
+
+_register()

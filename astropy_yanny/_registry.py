@@ -1,0 +1,21 @@
+"""Enter both formats in astropy's I/O registry."""
+
+from astropy.io import registry
+from astropy.table import Table
+
+from ._sdds import connect as sdds
+from ._yanny import connect as yanny
+
+
+def register() -> None:
+    """Register for Table, in the place of any earlier entries.
+
+    QTable and other subclasses inherit these. An entry for QTable itself would hide
+    from it every format that astropy has registered for Table.
+    """
+    with registry.delay_doc_updates(Table):
+        # An SDDS file's first line is sure, so it wins over what the extension says.
+        for name, module, priority in (("yanny", yanny, 0), ("sdds", sdds, 1)):
+            registry.register_reader(name, Table, module.read_table, True, priority)
+            registry.register_writer(name, Table, module.write_table, force=True)
+            registry.register_identifier(name, Table, module.identify, force=True)

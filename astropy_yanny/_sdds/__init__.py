@@ -1,0 +1,1 @@
+"""The SDDS format: parameters, arrays and columns, in text or binary pages."""

@@ -1,0 +1,222 @@
+"""The public functions for SDDS, and the three that astropy's registry calls.
+
+The reader and the writer are imported on first use, to keep our own import quick.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Literal, Unpack
+
+from .._core.options import READ_OPTIONS, ReadOptions, documents
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator
+
+    from astropy.table import Table
+
+    from .._core.options import ReadArguments
+    from .._core.source import Source
+
+_WRITE_OPTIONS = """\
+    mode : {"binary", "ascii"}, optional
+        By default as the table was read, else binary; text for a file open as text.
+    column_major : bool, optional
+        Whether binary pages go column by column. By default as read, else not.
+    byteorder : {"little", "big"}, optional
+        The byte order of binary pages. By default as read, else little.
+    overwrite : bool, optional
+        Replace a file that exists. If the write fails, the file is left as it was.
+    append : bool, optional
+        Add to the pages of a file with the same layout."""
+
+
+def identify(origin: str, path: Any, fileobj: Any, *args: Any, **kwargs: Any) -> bool:
+    """Tell whether a file is, or is to be, an SDDS file."""
+    from .._core import signatures
+    from .._core.source import head_to_identify
+    from .._core.target import has_suffix
+
+    if origin == "write":
+        return has_suffix(path or getattr(fileobj, "name", None), ".sdds")
+    return signatures.kind_of(head_to_identify(path, fileobj, 64)) == signatures.SDDS
+
+
+@documents(options=READ_OPTIONS)
+def read_table(
+    source: Source,
+    page: int | Literal["all"] | None = None,
+    **options: Unpack[ReadArguments],
+) -> Table:
+    """
+    Read one page of an SDDS file, or all its pages stacked.
+
+    Parameters and arrays are in ``meta``, and the rest of the header is in
+    ``meta["__sdds__"]``. Columns have astropy units. For a table of each page, use
+    `astropy_yanny.read_pages` or `astropy_yanny.iter_pages`.
+
+    Parameters
+    ----------
+    source : path-like, URL or file-like
+        The file, which may be compressed with gzip, bzip2 or xz.
+    page : int or "all", optional
+        The page, counted from 0, or from the end if negative. By default the first is
+        read, with a warning if there are several. ``"all"`` stacks the pages: a
+        ``page`` column comes first, and parameters that vary become columns.
+    {options}
+
+    Returns
+    -------
+    `~astropy.table.Table`
+
+    Raises
+    ------
+    IndexError
+        If there is no such page.
+    astropy_yanny.FormatError
+        If the file is damaged or ambiguous.
+    """
+    from . import reader
+
+    return reader.read_table(source, page, ReadOptions.of(options))
+
+
+@documents(options=READ_OPTIONS)
+def read_pages(
+    source: Source,
+    pages: Iterable[int] | slice | None = None,
+    **options: Unpack[ReadArguments],
+) -> list[Table]:
+    """
+    Read pages of an SDDS file.
+
+    Parameters
+    ----------
+    source : path-like, URL or file-like
+        The file, which may be compressed with gzip, bzip2 or xz.
+    pages : sequence of int or slice, optional
+        The pages, counted from 0, or from the end if negative. By default all.
+    {options}
+
+    Returns
+    -------
+    list of `~astropy.table.Table`
+    """
+    from . import reader
+
+    return reader.read_pages(source, pages, ReadOptions.of(options))
+
+
+def iter_pages(source: Source, **options: Unpack[ReadArguments]) -> Iterator[Table]:
+    """
+    Read the pages of an SDDS file lazily, holding one at a time in memory.
+
+    Parameters
+    ----------
+    source : path-like, URL or file-like
+        The file, which may be compressed with gzip, bzip2 or xz.
+    **options
+        As for `read_pages`. ``max_decompressed_size`` applies to each page.
+
+    Yields
+    ------
+    `~astropy.table.Table`
+    """
+    from . import reader
+
+    return reader.iter_pages(source, ReadOptions.of(options))
+
+
+def read_parameters(source: Source, **options: Unpack[ReadArguments]) -> Table:
+    """
+    Read the parameters of every page of an SDDS file, skipping the rows.
+
+    Parameters
+    ----------
+    source : path-like, URL or file-like
+        The file, which may be compressed with gzip, bzip2 or xz.
+    **options
+        As for `read_pages`. ``include_names`` and ``exclude_names`` name parameters.
+
+    Returns
+    -------
+    `~astropy.table.Table`
+        A row for each page and a column for each parameter, with units.
+    """
+    from . import reader
+
+    return reader.read_parameters(source, ReadOptions.of(options))
+
+
+@documents(options=_WRITE_OPTIONS)
+def write_table(
+    table: Table,
+    target: Source,
+    *,
+    mode: Literal["binary", "ascii"] | None = None,
+    column_major: bool | None = None,
+    byteorder: Literal["little", "big"] | None = None,
+    overwrite: bool = False,
+    append: bool = False,
+) -> None:
+    """
+    Write a table as one page of an SDDS file.
+
+    Scalars in ``meta`` become parameters, and its arrays and lists become arrays. To
+    write several pages, use `astropy_yanny.write_pages`.
+
+    Parameters
+    ----------
+    table : `~astropy.table.Table`
+        The table, which ``Table.write`` passes by itself.
+    target : path-like or file-like
+        The file. A name that ends in ``.gz``, ``.bz2`` or ``.xz`` compresses it.
+    {options}
+
+    Raises
+    ------
+    ValueError
+        If a value can't be written so that it reads back the same.
+    """
+    write_pages(
+        [table],
+        target,
+        mode=mode,
+        column_major=column_major,
+        byteorder=byteorder,
+        overwrite=overwrite,
+        append=append,
+    )
+
+
+@documents(options=_WRITE_OPTIONS)
+def write_pages(
+    tables: Iterable[Table],
+    target: Source,
+    *,
+    mode: Literal["binary", "ascii"] | None = None,
+    column_major: bool | None = None,
+    byteorder: Literal["little", "big"] | None = None,
+    overwrite: bool = False,
+    append: bool = False,
+) -> None:
+    """
+    Write tables of one layout as the pages of an SDDS file.
+
+    Parameters
+    ----------
+    tables : iterable of `~astropy.table.Table`
+        The pages, each written as it comes. The first defines the file.
+    target : path-like or file-like
+        The file. A name that ends in ``.gz``, ``.bz2`` or ``.xz`` compresses it.
+    {options}
+
+    Raises
+    ------
+    ValueError
+        If a page has another layout, or a value can't be written so that it reads back
+        the same.
+    """
+    from . import writer
+
+    layout = writer.chosen_layout(mode, column_major, byteorder)
+    writer.write_pages(tables, target, layout, overwrite=overwrite, append=append)

@@ -1,0 +1,256 @@
+"""Choose the SDDS definitions that hold a Table, and fit later pages to them."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from astropy.table import Table
+
+from .._core import strings
+from .._core.flatten import (
+    PlainColumn,
+    cast_column,
+    check_distinct,
+    flatten,
+    flatten_value,
+    refusal,
+    skip_meta,
+)
+from .._core.numbers import cast_exactly, shortest_double
+from .._core.options import listing
+from .._core.report import Report
+from .._kernel.fields import CHARACTER, Array
+from .formats import printf_format, python_format
+from .schema import META_KEY, TYPES, Definition, Header
+from .units import format_unit, parse_unit
+
+# What the official library takes for a name.
+_NAME = re.compile(r"[A-Za-z.:][A-Za-z0-9@:#+\-%._$&/\[\]]{0,255}")
+_NAME_RULE = (
+    "a name starts with a letter and has only letters, digits and @:#+-%._$&/[]"
+)
+_TYPE_OF_DTYPE = {"b1": "short", "i1": "short", "u1": "short", "f2": "float"} | {
+    dtype.str[1:]: name for name, dtype in reversed(TYPES.items()) if dtype.kind != "S"
+}
+_KEPT = ("symbol", "description", "group_name")
+
+
+class PlainPage(NamedTuple):
+    """A table in plain parts. A parameter is a column of one row."""
+
+    parameters: list[PlainColumn]
+    arrays: list[PlainColumn]
+    columns: list[PlainColumn]
+
+
+def recorded(table: Table, part: str) -> Any:
+    """A part of what the header said, if the table was read from SDDS."""
+    header = table.meta.get(META_KEY)
+    found = header.get(part) if isinstance(header, Mapping) else None
+    empty: Any = [] if part == "associates" else {}
+    return (
+        found if isinstance(found, list if part == "associates" else Mapping) else empty
+    )
+
+
+def plain_page(table: Table, report: Report) -> PlainPage:
+    """Take a table apart."""
+    columns = [part for column in flatten(table, report) for part in _elements(column)]
+    check_distinct(columns)
+    for column in columns:
+        if not _NAME.fullmatch(column.name):
+            raise refusal(column.name, f"{_NAME_RULE}; rename it")
+    page = PlainPage([], [], columns)
+    for key, value in table.meta.items():
+        if key == META_KEY:
+            continue
+        try:
+            if not isinstance(key, str) or not _NAME.fullmatch(key):
+                raise ValueError(_NAME_RULE)
+            plain, is_scalar = flatten_value(key, value, report)
+        except ValueError as error:
+            skip_meta(key, str(error), report)
+            continue
+        if is_scalar:
+            page.parameters.append(plain)
+        else:
+            is_marked = key.endswith("[]") and key[:-2] in table.meta
+            shadowed = is_marked and np.ndim(table.meta[key[:-2]]) == 0
+            page.arrays.append(replace(plain, name=key[:-2]) if shadowed else plain)
+    return page
+
+
+def _elements(column: PlainColumn) -> Iterator[PlainColumn]:
+    """A column has one value a row, so an array becomes `x[0]`, `x[1]` and so on."""
+    if column.data.ndim == 1:
+        yield column
+        return
+    if 0 in column.data.shape[1:]:
+        raise refusal(column.name, "its arrays are empty")
+    for index in np.ndindex(column.data.shape[1:]):
+        name = column.name + "".join(f"[{number}]" for number in index)
+        yield replace(column, name=name, data=column.data[:, *index])
+
+
+def declare(table: Table, page: PlainPage, others: Sequence[Table] | None) -> Header:
+    """Define a file by its first page. `others` are the later ones, if known."""
+    header = Header(description=dict(recorded(table, "description")))
+    for associate in recorded(table, "associates"):
+        if associate not in header.associates:  # a join repeats them
+            header.associates.append(dict(associate))
+    known = recorded(table, "parameters")
+    for parameter in page.parameters:
+        old = known.get(parameter.name, {})
+        definition = _meta_definition(parameter, table, others or (), old)
+        value = repr(table.meta[parameter.name])
+        if "fixed_value" in old and others is not None:
+            if all(repr(other.meta.get(parameter.name)) == value for other in others):
+                definition.attributes["fixed_value"] = None  # to be filled in
+        header.parameters.append(definition)
+    known = recorded(table, "arrays")
+    for array in page.arrays:
+        definition = _meta_definition(array, table, (), known.get(array.name, {}))
+        definition.attributes["dimensions"] = array.data.ndim
+        header.arrays.append(definition)
+    known = recorded(table, "columns")
+    names = {column.name for column in page.columns}
+    orphans = [old for name, old in known.items() if name not in names]
+    for column in page.columns:
+        old = known.get(column.name) or _before_renaming(column, orphans)
+        header.columns.append(_column_definition(column, old))
+    return header
+
+
+def _natural_type(plain: PlainColumn, old: Mapping[str, Any]) -> str:
+    if not plain.is_text:
+        return _TYPE_OF_DTYPE[plain.data.dtype.str[1:]]
+    is_character = (
+        old.get("type") == "character" and _characters(plain.data) is not None
+    )
+    return "character" if is_character else "string"
+
+
+def _characters(raw: Array) -> Array | None:
+    """One byte for each string, if that holds them."""
+    if raw.dtype == CHARACTER:
+        return raw
+    codes = [strings.encode_character(strings.decode(value)) for value in raw.flat]
+    return None if None in codes else np.array(codes, CHARACTER).reshape(raw.shape)
+
+
+def _meta_definition(
+    plain: PlainColumn, table: Table, others: Sequence[Table], old: Mapping[str, Any]
+) -> Definition:
+    type_name = _natural_type(plain, old)
+    if type(table.meta.get(plain.name)) in (int, float):
+        # A Python number has no type of its own, so the declared one stays if it can.
+        values = [page.meta.get(plain.name) for page in (table, *others)]
+        values = [value for value in values if type(value) in (int, float)]
+        usual = ["long", "long64", "ulong64"]
+        usual = [] if any(type(value) is float for value in values) else usual
+        declared = old.get("type", "string")
+        is_suited = TYPES.get(declared, CHARACTER).kind in ("iuf" if usual else "f")
+        for name in [declared] * is_suited + [*usual, "double"]:
+            if all(_holds(name, value) for value in values):
+                type_name = name
+                break
+    attributes = {"type": type_name} | {key: old[key] for key in _KEPT if key in old}
+    unit = parse_unit(old.get("units", "")) if plain.unit is None else plain.unit
+    printf = old.get("format_string")
+    printf = printf_format(python_format(printf, type_name), type_name, printf)
+    return _with(Definition(plain.name, attributes), unit, printf, old)
+
+
+def _holds(type_name: str, value: float) -> bool:
+    if type_name == "float":  # which is read as the shortest double that rounds to it
+        if abs(value) <= float(np.finfo("f4").max) * (1 + 2**-25):
+            return shortest_double(value) == value
+    number = np.array([value])
+    return number.dtype != object and cast_exactly(number, TYPES[type_name])[1] is None
+
+
+def _column_definition(column: PlainColumn, old: Mapping[str, Any]) -> Definition:
+    type_name = _natural_type(column, old)
+    attributes = {"type": type_name}
+    if symbol := column.meta.get("symbol"):
+        attributes["symbol"] = str(symbol)
+    if column.description:
+        attributes["description"] = column.description
+    printf = printf_format(column.format, type_name, old.get("format_string"))
+    return _with(Definition(column.name, attributes), column.unit, printf, old)
+
+
+def _with(
+    definition: Definition, unit: Any, printf: str | None, old: Mapping[str, Any]
+) -> Definition:
+    """Add the units, as they were read if they have not changed, and the format."""
+    text = old.get("units")
+    if text is not None and _same_unit(text, unit):
+        definition.attributes["units"] = text
+    elif unit is not None:
+        definition.attributes["units"] = format_unit(unit)
+    if printf:
+        definition.attributes["format_string"] = printf
+    return definition
+
+
+def _same_unit(text: str, unit: Any) -> bool:
+    known = parse_unit(text)
+    if known is None or unit is None:
+        return known is unit
+    return bool(known == unit) or text == str(unit)
+
+
+def _before_renaming(
+    column: PlainColumn, orphans: list[Mapping[str, Any]]
+) -> Mapping[str, Any]:
+    """Find the definition that a column had under another name."""
+    for index, old in enumerate(orphans):
+        if old.get("type") == _natural_type(column, old):
+            if _same_unit(old.get("units", ""), column.unit):
+                return orphans.pop(index)
+    return {}
+
+
+def fit(page: PlainPage, header: Header, number: int) -> PlainPage:
+    """Give a page the order and the types of the header, changing no value."""
+    parts = []
+    for kind, plains in page._asdict().items():
+        definitions = getattr(header, kind)
+        by_name = {plain.name: plain for plain in plains}
+        if by_name.keys() != {definition.name for definition in definitions}:
+            raise ValueError(
+                f"page {number} has another layout: its {kind} are {listing(by_name)}, "
+                f"but the file's are {listing(d.name for d in definitions)}"
+            )
+        try:
+            parts.append(
+                [_fitted(by_name[d.name], d, kind == "parameters") for d in definitions]
+            )
+        except ValueError as error:
+            raise ValueError(f"page {number} has another layout: {error}") from None
+    return PlainPage(*parts)
+
+
+def _fitted(
+    plain: PlainColumn, definition: Definition, is_parameter: bool
+) -> PlainColumn:
+    units = definition.attributes.get("units", "")
+    if plain.unit is not None and not _same_unit(units, plain.unit):
+        if units != format_unit(plain.unit):
+            raise refusal(
+                plain.name, f"its unit is {plain.unit}, not {units or 'none'}"
+            )
+    if plain.data.ndim != definition.attributes.get("dimensions", 1):
+        raise refusal(plain.name, "it has another number of dimensions")
+    if is_parameter and definition.type == "float" and plain.data.dtype.char == "d":
+        if _holds("float", plain.data.item()):
+            plain = replace(plain, data=plain.data.astype("f4"))
+    data: Array | None = cast_column(plain, TYPES[definition.type], definition.type)
+    if definition.type == "character":
+        data = _characters(plain.data)
+    if data is None:
+        raise refusal(plain.name, "the type character holds only one byte")
+    return replace(plain, data=data, meta={"type": definition.type})

@@ -1,0 +1,71 @@
+"""The backslash escapes of strings in text pages, and the fewer ones of the header."""
+
+import re
+
+from .._kernel.fields import Dialect
+
+DIALECT = Dialect(
+    comment=b"!",
+    odd_bare=b'"\\',
+    odd_quoted=b"\\",
+    quoted=b" ,;",
+    spelled=bytes(range(1, 32)) + b'\x7f!"\\',
+)
+
+_NAMED = dict(zip(b"\\\"'!?abfnrtv", b"\\\"'!?\a\b\f\n\r\t\v", strict=True))
+# The official writer prints a byte above 127 as a negative int, in eleven digits.
+_ESCAPE = re.compile(rb"\\(37777777[67][0-7]{2}|[0-7]{1,3}|[\\\"'!?abfnrtv])")
+_TO_ESCAPE = re.compile(rb'[\x00-\x1f\x7f!"\\]')
+# The official library also splits words at commas and semicolons.
+_NEEDS_QUOTES = re.compile(rb"[\s,;]|^$")
+
+# Other backslashes in a description are literal, as in "\theta" or "C:\new".
+_HEADER_ESCAPE = re.compile(rb'\\(["!]|0[0-3][0-7]|134|177)')
+_HEADER_TO_ESCAPE = re.compile(rb'[\x00-\x1f\x7f"]|\\(?![A-Za-z])')
+
+
+def _unescaped(match: re.Match[bytes]) -> bytes:
+    code = match[1]
+    return bytes([int(code, 8) % 256 if code.isdigit() else _NAMED[code[0]]])
+
+
+def _octal(match: re.Match[bytes]) -> bytes:
+    return b"\\%03o" % ord(match[0])
+
+
+def _escaped(match: re.Match[bytes]) -> bytes:
+    return b"\\" + match[0] if match[0] in b'!"\\' else _octal(match)
+
+
+def unescape(text: bytes) -> bytes:
+    """Read the escapes of a value."""
+    return _ESCAPE.sub(_unescaped, text) if b"\\" in text else text
+
+
+def spell(value: bytes) -> bytes:
+    """Write a string as one word."""
+    word = _TO_ESCAPE.sub(_escaped, value)
+    return b'"%s"' % word if _NEEDS_QUOTES.search(value) else word
+
+
+def spell_character(value: bytes) -> bytes:
+    """Write a character as one word."""
+    is_plain = b"!" <= value < b"\x7f" and value not in b",;"
+    return (
+        _TO_ESCAPE.sub(_escaped, value) if is_plain else b"\\%03o" % ord(value or b"\0")
+    )
+
+
+def spell_fixed(value: bytes) -> bytes:
+    """Write a `fixed_value`, to go between quotes. It has a page's escapes."""
+    return _TO_ESCAPE.sub(_octal, value)
+
+
+def unescape_header(text: bytes) -> bytes:
+    """Read the escapes of a field of a command."""
+    return _HEADER_ESCAPE.sub(_unescaped, text) if b"\\" in text else text
+
+
+def escape_header(text: bytes) -> bytes:
+    """Write a field of a command, to go between quotes."""
+    return _HEADER_TO_ESCAPE.sub(lambda m: b'\\"' if m[0] == b'"' else _octal(m), text)

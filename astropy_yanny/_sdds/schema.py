@@ -1,0 +1,125 @@
+"""What an SDDS header declares, and what its pages hold."""
+
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._kernel.fields import CHARACTER, STRING, Array, DType, Field, Order
+
+META_KEY = "__sdds__"
+
+TYPES: dict[str, DType] = {
+    "short": np.dtype("i2"),
+    "ushort": np.dtype("u2"),
+    "long": np.dtype("i4"),
+    "ulong": np.dtype("u4"),
+    "long64": np.dtype("i8"),
+    "ulong64": np.dtype("u8"),
+    "float": np.dtype("f4"),
+    "double": np.dtype("f8"),
+    "longdouble": np.dtype(np.longdouble),
+    "character": CHARACTER,
+    "string": STRING,
+}
+BYTE_ORDERS: dict[str, Order] = {"little": "<", "big": ">"}
+
+
+class Definition(NamedTuple):
+    """A parameter, array or column."""
+
+    name: str
+    attributes: dict[str, Any]  # the fields of its command, but for the name
+    line: int = 0
+
+    @property
+    def type(self) -> str:
+        """The name of its type."""
+        return str(self.attributes["type"])
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it is a parameter whose value is in the header."""
+        return "fixed_value" in self.attributes
+
+    def field(self, wanted: bool = True) -> Field:
+        """How its values are converted."""
+        return Field(self.name, TYPES[self.type], (), wanted)
+
+
+@dataclass
+class Layout:
+    """How the pages are laid out."""
+
+    mode: str = "binary"
+    byteorder: str | None = None
+    column_major: bool = False
+    lines_per_row: int = 1
+    no_row_counts: bool = False
+    additional_header_lines: int = 0
+    fixed_row_count: bool = False
+
+
+@dataclass
+class Header:
+    """All that comes before the pages."""
+
+    version: int = 1
+    description: dict[str, str] = field(default_factory=dict)
+    parameters: list[Definition] = field(default_factory=list)
+    arrays: list[Definition] = field(default_factory=list)
+    columns: list[Definition] = field(default_factory=list)
+    associates: list[dict[str, Any]] = field(default_factory=list)
+    layout: Layout = field(default_factory=Layout)
+
+    @property
+    def varying(self) -> list[Definition]:
+        """The parameters that each page gives."""
+        return [parameter for parameter in self.parameters if not parameter.is_fixed]
+
+    @property
+    def has_page_data(self) -> bool:
+        """Whether a text page takes any lines at all."""
+        return bool(self.varying or self.arrays or self.columns)
+
+    def array_keys(self) -> list[str]:
+        """The key in `meta` of each array."""
+        taken = {parameter.name for parameter in self.parameters}
+        return [f"{a.name}[]" if a.name in taken else a.name for a in self.arrays]
+
+    def as_meta(self) -> dict[str, Any]:
+        """A new copy in plain types. Dicts, unlike lists, come whole through a join."""
+        return {
+            "version": self.version,
+            "description": dict(self.description),
+            "parameters": {d.name: dict(d.attributes) for d in self.parameters},
+            "arrays": {d.name: dict(d.attributes) for d in self.arrays},
+            "columns": {d.name: dict(d.attributes) for d in self.columns},
+            "associates": [dict(associate) for associate in self.associates],
+            "data": dict(vars(self.layout)),
+        }
+
+
+class Need(Enum):
+    """How much of a page is wanted. Its row count always is."""
+
+    NOTHING = auto()
+    PARAMETERS = auto()
+    ALL = auto()
+
+
+class Pages(NamedTuple):
+    """One page, or a run of them, with strings still as bytes."""
+
+    counts: list[int]  # of each page's rows
+    parameters: list[list[Any]]  # for each one without a fixed value: on each page
+    arrays: list[list[Array]]  # likewise
+    columns: list[Array]  # the wanted ones, through all the pages
+
+
+def page_of(
+    count: int, values: list[Any], arrays: list[Array], columns: list[Array]
+) -> Pages:
+    """Make a run of one page."""
+    return Pages([count], [[value] for value in values], [[a] for a in arrays], columns)

@@ -1,0 +1,19 @@
+"""Give an array its shape."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from .._core.report import Report
+from .._kernel.fields import Array
+
+_MOST_CELLS = 2**48
+
+
+def reshaped(
+    values: Array, shape: Sequence[int], name: str, report: Report, **place: Any
+) -> Array:
+    """Refuse the absurd dimensions that an array can have if one of them is 0."""
+    if math.prod(size or 1 for size in shape) > _MOST_CELLS:
+        raise report.damage(f"the dimensions {shape} are absurd", column=name, **place)
+    return values.reshape(shape)

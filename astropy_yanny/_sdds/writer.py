@@ -1,0 +1,201 @@
+"""Write Tables as the pages of an SDDS file, or add them to one."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from astropy.table import Table
+
+from .._core import strings
+from .._core.flatten import PlainColumn
+from .._core.options import ReadOptions
+from .._core.report import Report
+from .._core.source import Source, open_source
+from .._core.target import Chunk, Target, open_target
+from .._core.text_reading import convert_word
+from . import escapes
+from .declare import PlainPage, declare, fit, plain_page, recorded
+from .file import PageFile
+from .header_writer import format_header, is_short_enough
+from .page_writer import binary_page, text_page, value_text
+from .schema import BYTE_ORDERS, Definition, Header, Layout
+
+
+def chosen_layout(
+    mode: str | None, column_major: bool | None, byteorder: str | None
+) -> dict[str, object]:
+    """Check the user's choices, and return those that were made."""
+    if mode not in (None, "binary", "ascii"):
+        raise ValueError(f'mode must be "binary" or "ascii", not {mode!r}')
+    if byteorder not in (None, *BYTE_ORDERS):
+        raise ValueError(f'byteorder must be "little" or "big", not {byteorder!r}')
+    given = {"mode": mode, "column_major": column_major, "byteorder": byteorder}
+    return {key: value for key, value in given.items() if value is not None}
+
+
+def write_pages(
+    tables: Iterable[Table],
+    target: Source,
+    chosen: dict[str, object],
+    *,
+    overwrite: bool,
+    append: bool,
+) -> None:
+    """Write each table as it comes."""
+    if isinstance(tables, Table):
+        raise TypeError("expected a list of tables; write one with Table.write")
+    output = open_target(target, overwrite=overwrite, append=append)
+    report = Report(output.name)
+    if (existing := output.existing()) is None:
+        output.write(_new_file(tables, chosen, output, report))
+    else:
+        header, count, lead = _inspect(existing, chosen, output)
+        pages = (plain_page(table, report) for table in tables)
+        output.write(chain([lead], _pages(pages, header, count, report)), keep=True)
+
+
+def _new_file(
+    tables: Iterable[Table], chosen: dict[str, object], output: Target, report: Report
+) -> Iterator[Chunk]:
+    # A fixed value can stay in the header only if all the pages are at hand.
+    others = list(tables[1:]) if isinstance(tables, list | tuple) else None
+    rest = iter(tables)
+    first = next(rest, None)
+    if first is None:
+        yield b"SDDS1\n&data mode=binary, &end\n"  # as text, it would stand for a page
+        return
+    page = plain_page(first, report)
+    header = declare(first, page, others)
+    header.layout = _layout(first, chosen, output)
+    _fix_values(header, fit(page, header, 0))
+    yield format_header(header, report)
+    pages = chain([page], (plain_page(table, report) for table in rest))
+    del first, page
+    yield from _pages(pages, header, 0, report)
+
+
+def _layout(table: Table, chosen: dict[str, object], output: Target) -> Layout:
+    given = dict(recorded(table, "data"))
+    if output.is_text:
+        given["mode"] = "ascii"
+    given |= chosen
+    layout = Layout(
+        mode="ascii" if given.get("mode") == "ascii" else "binary",
+        byteorder="big" if given.get("byteorder") == "big" else "little",
+        column_major=bool(given.get("column_major")),
+    )
+    _check_mode(layout, output)
+    return layout
+
+
+def _check_mode(layout: Layout, output: Target) -> None:
+    if output.is_text and layout.mode == "binary":
+        raise ValueError('binary pages need a file that is open in binary mode ("wb")')
+
+
+def _fix_values(header: Header, page: PlainPage) -> None:
+    """Fill in the fixed values, and unfix those that the header can't hold."""
+    has_page_data = header.has_page_data or header.layout.mode == "binary"
+    for definition, parameter in zip(header.parameters, page.parameters, strict=True):
+        if definition.is_fixed:
+            text = value_text(parameter)
+            if parameter.is_text:
+                text = escapes.spell_fixed(bytes(parameter.data[0]))
+            attributes = definition.attributes
+            attributes["fixed_value"] = text
+            fits = is_short_enough("parameter", {"name": definition.name} | attributes)
+            is_odd = definition.type == "character" and not text.isalnum()
+            if is_odd or not fits or not has_page_data:
+                del attributes["fixed_value"]
+
+
+def _inspect(
+    existing: Source, chosen: dict[str, object], output: Target
+) -> tuple[Header, int, bytes]:
+    """Return a file's header, its number of pages, and what must precede the next."""
+    with open_source(existing, ReadOptions()) as stream:
+        file = PageFile(stream, ReadOptions())
+        file.skip_rest()
+        file.check()
+        header, layout = file.header, file.header.layout
+        size = stream.position
+        stream.rewind()
+        stream.skip(max(size - 4096, 0))
+        tail = stream.read().replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    layout.byteorder = layout.byteorder or str(chosen.get("byteorder", "little"))
+    is_text = layout.mode == "ascii"
+    reason = None
+    if file.is_unfinished:
+        reason = "its last page is not finished"
+    elif file.has_surplus:
+        reason = "its last page has more rows than its count says"
+    elif stream.transcoded_from not in (None, "utf-8-sig"):
+        reason = f"it is in {stream.transcoded_from}"
+    elif is_text and not _is_plain(header):
+        reason = "its rows are not one a line, or have fields of fixed length"
+    elif not header.has_page_data and (is_text or not file.number):
+        reason = "it defines nothing that a page could hold"
+    for key in ("mode",) if is_text else chosen:
+        if key in chosen and chosen[key] != getattr(layout, key):
+            reason = f"it has {key}={getattr(layout, key)!r}"
+    if reason:
+        raise ValueError(f"cannot append to {output.name}: {reason}")
+    _check_mode(layout, output)
+    lead = b"" if tail.endswith(b"\n") or (file.number and not is_text) else b"\n"
+    if is_text:
+        blanks = tail[len(tail.rstrip()) :].count(b"\n") + len(lead) - 1
+        due = int(layout.no_row_counts and bool(header.columns) and file.number > 0)
+        lead += b"\n" * max(due - blanks, 0)
+        if blanks > due and _blank_matters(header):
+            reason = "the empty lines at its end would be read as data; remove them"
+            raise ValueError(f"cannot append to {output.name}: {reason}")
+    return header, file.number, lead
+
+
+def _is_plain(header: Header) -> bool:
+    definitions = (*header.arrays, *header.columns)
+    has_lengths = any(d.attributes.get("field_length") for d in definitions)
+    return header.layout.lines_per_row <= 1 and not has_lengths
+
+
+def _blank_matters(header: Header) -> bool:
+    if header.varying:
+        return header.varying[0].type == "string"
+    return header.layout.no_row_counts and not header.arrays
+
+
+def _pages(
+    pages: Iterable[PlainPage], header: Header, start: int, report: Report
+) -> Iterator[Chunk]:
+    layout = header.layout
+    for number, page in enumerate(pages, start):
+        page = fit(page, header, number)
+        pairs = list(zip(header.parameters, page.parameters, strict=True))
+        for definition, parameter in pairs:
+            if isinstance(definition.attributes.get("fixed_value"), str):
+                _check_fixed(definition, parameter, report)
+        page = page._replace(parameters=[p for d, p in pairs if not d.is_fixed])
+        report.flush()
+        if layout.mode == "binary":
+            yield from binary_page(page, layout)
+        elif number and not header.has_page_data:
+            raise ValueError('text can\'t tell empty pages apart; use mode="binary"')
+        else:
+            yield from text_page(page, number, layout)
+
+
+def _check_fixed(
+    definition: Definition, parameter: PlainColumn, report: Report
+) -> None:
+    """Refuse a value other than the one in the header of the file appended to."""
+    fixed, value = definition.attributes["fixed_value"], parameter.data[0]
+    if parameter.is_text:
+        agrees = fixed == strings.decode(bytes(value))
+    else:
+        number = convert_word(
+            fixed.encode(), definition.field(), definition.line, report
+        )
+        agrees = number == value or (number != number and value != value)
+    if not agrees:
+        raise ValueError(
+            f"cannot append: the file's header fixes {definition.name!r} at {fixed!r}"
+        )
