@@ -87,7 +87,8 @@ class ReadOptions(NamedTuple):
         for name in (*(self.include_names or ()), *self.exclude_names):
             if name not in known:
                 raise UnknownColumnError(
-                    f"{filename} has no column {name!r}; it has {listing(available)}"
+                    f"{filename} has no column {name!r}; it has {listing(available)}",
+                    available,
                 )
         included = known if self.include_names is None else set(self.include_names)
         return included.difference(self.exclude_names)

@@ -10,9 +10,10 @@ from astropy.utils.exceptions import AstropyUserWarning
 
 from .._core.errors import warn
 from .._core.options import ReadOptions, unique_name
-from .._core.source import Source, open_source
+from .._core.source import Source, Stream, open_source
+from .._core.summary import Summary, column_summary
 from .file import PageFile
-from .schema import Need
+from .schema import META_KEY, Need
 from .tables import PAGE_COLUMN, TableMaker
 
 
@@ -165,3 +166,21 @@ def read_parameters(source: Source, options: ReadOptions) -> Table:
         table = TableMaker(file, options, ()).parameters(runs, names)
         _finish(file)
     return table
+
+
+def summarize(stream: Stream, options: ReadOptions) -> Summary:
+    """Describe the pages without converting a row."""
+    file = PageFile(stream, options)
+    stream.commit()
+    first = file.read()
+    keywords = TableMaker(file, options, ()).page(first).meta
+    del keywords[META_KEY]
+    counts = first.counts if first else []
+    for run in file.read_rest(Need.NOTHING):
+        counts += run.counts
+    _finish(file)
+    columns = [
+        column_summary(c.name, c.type, *map(c.attributes.get, ("units", "description")))
+        for c in file.header.columns
+    ]
+    return Summary(keywords, counts, {"": columns})

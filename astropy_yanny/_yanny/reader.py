@@ -12,6 +12,7 @@ from .._core.errors import FormatError, warn
 from .._core.options import ReadOptions, listing
 from .._core.report import Report
 from .._core.source import Source, Stream, open_source
+from .._core.summary import Summary, column_summary
 from .._core.tables import finish_columns, make_column, make_table
 from .._core.text_reading import RowConverter
 from .._kernel.fields import STRING, Array, Field
@@ -243,3 +244,18 @@ def _meta(document: Document, name: str | None) -> dict[str, Any]:
     if document.comments:
         meta.setdefault("comments", list(document.comments))
     return meta
+
+
+def summarize(stream: Stream, options: ReadOptions) -> Summary:
+    """Describe the structs without converting a row."""
+    document, report = scan_stream(stream, options)
+    finish(document, report)
+    definitions = {
+        name: [
+            column_summary(m.name, m.type + m.sizes, m.unit, m.description)
+            for m in struct.members
+        ]
+        for name, struct in document.structs.items()
+    }
+    counts = [len(rows) for rows in document.rows.values()]
+    return Summary(dict(document.keywords), counts, definitions)

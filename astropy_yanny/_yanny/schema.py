@@ -41,12 +41,15 @@ class Member(NamedTuple):
         """How the values are converted. An enum or an unknown type holds strings."""
         return NUMBER_TYPES.get(self.type, STRING)
 
+    @property
+    def sizes(self) -> str:
+        """The brackets that follow the name."""
+        sizes = "".join(f"[{size}]" for size in self.shape)
+        return f"{sizes}[{self.length or ''}]" if self.type == "char" else sizes
+
     def declaration(self) -> str:
         """The member as C writes it, without its semicolon."""
-        sizes = "".join(f"[{size}]" for size in self.shape)
-        if self.type == "char":
-            sizes += f"[{self.length or ''}]"
-        return f"{self.type} {self.name}{sizes}"
+        return f"{self.type} {self.name}{self.sizes}"
 
 
 class Struct(NamedTuple):

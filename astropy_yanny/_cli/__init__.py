@@ -1,0 +1,1 @@
+"""The `astropy-yanny` command, built on the public functions alone."""

@@ -1,0 +1,128 @@
+"""FITS files with an extension for each table, which come back as they went in.
+
+A keyword becomes a card where a card holds it exactly. The rest of `meta`, and what
+FITS has no place for about the columns, is kept as YAML in the card ``YANNYEXT``.
+"""
+
+import json
+import warnings
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+from astropy.io.fits.connect import REMOVE_KEYWORDS, is_column_keyword
+from astropy.io.misc import yaml
+from astropy.table import Table
+
+from .containers import free_name
+
+_EXTRAS = "YANNYEXT"
+_RESERVED = {*REMOVE_KEYWORDS, *"EXTNAME EXTVER COMMENT HISTORY CONTINUE END".split()}
+_RESERVED |= {_EXTRAS, "SIMPLE", "EXTEND", "BSCALE", "BZERO", "CHECKSUM", "DATASUM"}
+_ATTRIBUTES = ("unit", "description", "format", "meta")
+
+
+def write(tables: dict[str, Table], path: str) -> None:
+    """Write a binary table for each."""
+    extensions = [_extension(name, table) for name, table in tables.items()]
+    fits.HDUList([fits.PrimaryHDU(), *extensions]).writeto(path)
+
+
+def _card(key: Any, value: Any) -> Any:
+    """A card that reads back as this key and value, or None."""
+    if not isinstance(key, str) or type(value) not in (str, int, float):
+        return None
+    if (
+        key.upper() in _RESERVED
+        or is_column_keyword(key.upper())
+        or "NAXIS" in key.upper()
+    ):
+        return None
+    is_standard = len(key) <= 8 and key.isupper() and key.isidentifier()
+    with warnings.catch_warnings(), suppress(ValueError, Warning, fits.VerifyError):
+        warnings.simplefilter("error")
+        card = fits.Card(key if is_standard else f"HIERARCH {key}", value)
+        read = fits.Card.fromstring(card.image)
+        if (read.keyword, repr(read.value)) == (key, repr(value)):
+            return card
+    return None
+
+
+def _extension(name: str, table: Table) -> Any:
+    bare, columns = Table(), {}
+    for key, column in table.columns.items():
+        if not hasattr(column, "__array_interface__"):  # a mixin, which astropy has ways for
+            bare[key] = column
+            continue
+        held = {each: getattr(column.info, each) for each in _ATTRIBUTES}
+        columns[key] = {
+            each: v for each, v in held.items() if v is not None and v != {}
+        }
+        bare[key] = _storable(key, column)
+        with suppress(ValueError, AttributeError):
+            bare[key].unit = held["unit"].to_string("fits") or None
+    extension = fits.table_to_hdu(bare, character_as_bytes=True)
+    extension.name = name
+    carded, others = set(), {}
+    for key, value in table.meta.items():
+        if str(key).upper() not in carded and (card := _card(key, value)):
+            extension.header.append(card, end=True)
+            carded.add(key.upper())
+        else:
+            others[key] = value
+    extras = {"order": list(table.meta), "meta": others, "columns": columns}
+    # As JSON, since a card can hold only printable ASCII.
+    text = json.dumps(yaml.dump(extras, sort_keys=False, default_flow_style=True))
+    extension.header.append(
+        (_EXTRAS, text.replace(" ", "\\u0020").replace("'", "\\u0027"))
+    )
+    return extension
+
+
+def _storable(name: str, column: Any) -> Any:
+    data = np.asarray(column)
+    if data.dtype.kind in "UO":
+        try:
+            data = data.astype(str).astype(bytes)
+        except UnicodeError:
+            raise ValueError(
+                f"FITS can't hold the text of {name!r}: not ASCII"
+            ) from None
+    if data.dtype.kind == "S" and np.char.endswith(data, b" ").any():
+        warnings.warn(
+            f"FITS drops the spaces that end strings of {name!r}", stacklevel=1
+        )
+    if data.dtype.char == "g":
+        raise ValueError(f"FITS has no type for the longdouble of {name!r}")
+    return np.ma.array(data, mask=column.mask) if np.ma.is_masked(column) else data
+
+
+def read(path: str) -> dict[str, Table]:
+    """Read every table extension."""
+    tables: dict[str, Table] = {}
+    with fits.open(path, memmap=False, character_as_bytes=True) as extensions:
+        for number, extension in enumerate(extensions):
+            if isinstance(extension, fits.BinTableHDU | fits.TableHDU):
+                tables[free_name(extension.name, tables)] = _table(extension)
+            elif extension.size:
+                message = f"{path}: HDU {number} is not a table, so is not converted"
+                warnings.warn(message, stacklevel=1)
+    return tables
+
+
+def _table(extension: Any) -> Table:
+    table = Table.read(extension, format="fits", mask_invalid=False)
+    table.meta.pop("EXTNAME", None)
+    for column in table.itercols():
+        if isinstance(column, np.ndarray) and column.dtype.kind == "S":
+            column[...] = np.char.rstrip(np.asarray(column), b" ")  # FITS's padding
+    if _EXTRAS not in table.meta:
+        return table
+    extras = yaml.load(json.loads(table.meta.pop(_EXTRAS)))
+    meta = table.meta | extras["meta"]
+    table.meta = {key: meta[key] for key in extras["order"] if key in meta} | meta
+    for name in extras["columns"].keys() & set(table.colnames):
+        for attribute, value in extras["columns"][name].items():
+            setattr(table[name].info, attribute, value)
+    return table

@@ -1,0 +1,103 @@
+"""The command line, and how a command's errors and warnings are shown."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from astropy.io.registry import IORegistryError
+
+from .. import __version__
+from .convert import convert
+from .inspect import UsageError, check, show, show_info
+
+_NAME = "astropy-yanny"
+_EXPECTED = (OSError, ValueError, LookupError, TypeError, ImportError, IORegistryError)
+
+
+def _page(text: str) -> int | str:
+    try:
+        return text if text == "all" else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number or 'all'") from None
+
+
+def _add_choices(parser: argparse.ArgumentParser) -> None:
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument(
+        "--struct", metavar="NAME", help="a struct, or a FITS extension"
+    )
+    choice.add_argument(
+        "--page", metavar="N", type=_page, help="a page from 0, or 'all' to stack them"
+    )
+    parser.add_argument("--columns", metavar="NAME", nargs="+", help="only these")
+    parser.add_argument(
+        "--partial", action="store_true", help="take the whole rows before any damage"
+    )
+
+
+def _parser() -> argparse.ArgumentParser:
+    description = "Look into, convert and check Yanny and SDDS files."
+    parser = argparse.ArgumentParser(_NAME, description=description)
+    parser.add_argument("--version", action="version", version=f"{_NAME} {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+
+    def add(name: str, run: Any, summary: str) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=summary, description=summary)
+        command.add_argument(
+            "--encoding", help="of the input, if it is not UTF-8 or cp1252"
+        )
+        command.set_defaults(run=run)
+        return command
+
+    command = add("info", show_info, "list the keywords, structs or pages, and columns")
+    command.add_argument("file", metavar="FILE")
+    command = add("show", show, "print a table")
+    command.add_argument("file", metavar="FILE")
+    _add_choices(command)
+    command = add("convert", convert, "convert between any formats that astropy knows")
+    command.add_argument("input", metavar="IN")
+    command.add_argument("output", metavar="OUT")
+    _add_choices(command)
+    command.add_argument(
+        "--input-format", metavar="FORMAT", help="of IN, if not evident"
+    )
+    command.add_argument("--format", help="of OUT, if its extension does not tell")
+    command.add_argument("--mode", choices=("ascii", "binary"), help="of SDDS pages")
+    command.add_argument("--overwrite", action="store_true", help="replace OUT")
+    command = add(
+        "check", check, "report each irregularity; exit with 1 if there is any"
+    )
+    command.add_argument("files", metavar="FILE", nargs="+")
+    return parser
+
+
+def _say(kind: str, message: object) -> None:
+    if isinstance(message, KeyError) and message.args:
+        message = message.args[0]
+    print(f"{_NAME}: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    arguments = _parser().parse_args(argv)
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")  # whatever the locale can't show
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            status: int = arguments.run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # Python would flush again as it exits, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0 if arguments.run is not check else 1
+    except KeyboardInterrupt:
+        return 130
+    except _EXPECTED as error:
+        _say("error", error)
+        return 2 if isinstance(error, UsageError) else 1
+    return status

@@ -1,0 +1,65 @@
+"""Look into a file of either format."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+from astropy.table import Table
+
+from ._core.options import ReadOptions
+
+if TYPE_CHECKING:
+    from ._core.options import ReadArguments
+    from ._core.source import Source
+
+
+def info(source: Source, **options: Unpack[ReadArguments]) -> Table:
+    """
+    List the structs or pages of a Yanny or SDDS file, without converting any row.
+
+    Parameters
+    ----------
+    source : path-like, URL or file-like
+        The file, which may be compressed. One that does not start with ``SDDSn`` is
+        taken for Yanny.
+    **options
+        ``strict``, ``partial``, ``encoding`` and ``max_decompressed_size``, as for
+        `read_structs`.
+
+    Returns
+    -------
+    `~astropy.table.Table`
+        A row for each struct or page, with its name (``struct``) or number (``page``),
+        its number of ``rows`` and the names of its ``columns``. ``meta`` has the
+        ``"format"``; the ``"keywords"``, which for SDDS are the first page's parameters
+        and arrays; and the name, type, unit, description and struct of all
+        ``"columns"``.
+    """
+    from ._core import signatures
+    from ._core.source import open_source
+    from ._sdds import reader as sdds
+    from ._yanny import reader as yanny
+
+    checked = ReadOptions.of(options)
+    with open_source(source, checked) as stream:
+        is_sdds = signatures.kind_of(stream.peek(64)) == signatures.SDDS
+        summary = (sdds if is_sdds else yanny).summarize(stream, checked)
+    names = [", ".join(c["name"] for c in part) for part in summary.columns.values()]
+    if is_sdds:
+        data = {"page": np.arange(len(summary.counts))}
+        columns = summary.columns[""]
+        names *= len(summary.counts)
+    else:
+        data = {"struct": np.array(list(summary.columns), str)}
+        columns = [
+            column | {"struct": struct}
+            for struct, part in summary.columns.items()
+            for column in part
+        ]
+    data["rows"] = np.array(summary.counts, np.int64)
+    data["columns"] = np.array(names, object)  # so that all pages share one string
+    meta = {"format": "sdds" if is_sdds else "yanny", "keywords": summary.keywords}
+    table = Table(data, meta=meta | {"columns": columns}, copy=False)
+    table["columns"].info.format = "<"
+    return table

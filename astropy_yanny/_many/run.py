@@ -1,0 +1,163 @@
+"""Send the files out in batches, and make one Table of what comes back."""
+
+import errno
+import glob
+import multiprocessing
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Generator
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import ExitStack, closing, suppress
+from typing import Any
+
+from astropy.table import Table
+from astropy.utils.console import ProgressBar
+
+from .._core import limits
+from .._core.errors import FormatWarning, UnknownColumnError, warn
+from .._core.source import is_remote
+from .._core.threads import core_count
+from .result import make_result
+from .worker import SELECTIONS, Job, Outcome, read_batch
+
+Batch = list[tuple[str, str]]
+
+_BATCH_BYTES = 8 * limits.MIB
+_BATCH_FILES = 64
+_QUIET_SECONDS = 0.5
+
+
+def read_many(
+    sources: Any,
+    keywords: tuple[str, ...],
+    executor: Executor | None,
+    progress: bool | Callable[[int, int], object] | None,
+    skips: bool,
+    options: dict[str, Any],
+) -> Table:
+    """Do the work of the public function."""
+    files = _files(sources)
+    for key in SELECTIONS:
+        if (names := options.get(key)) is not None:
+            options[key] = [names] if isinstance(names, str) else list(names)
+    # These are for the whole table: a file need not have every column.
+    attributes = {key: options.pop(key, None) for key in ("units", "descriptions")}
+    batches, parts, skipped = _batches(files), [], {}
+    known: set[str] = set()
+    with ExitStack() as stack:
+        if executor is None and len(batches) > 1 and core_count() > 1:
+            executor = stack.enter_context(_local_executor(len(batches)))
+        advance = _progress(progress, len(files), stack)
+        job = Job(keywords, options, skips)
+        outcomes = stack.enter_context(closing(_outcomes(batches, job, executor)))
+        for batch, outcome in zip(batches, outcomes, strict=True):
+            for warning in outcome.warnings:
+                warn(warning)
+            for name, error in outcome.failures:
+                if not skips:
+                    raise error
+                skipped[name] = _skip(name, error)
+            parts += outcome.parts
+            known |= outcome.known_names
+            advance(len(batch))
+    for name in (name for key in SELECTIONS for name in options.get(key) or ()):
+        if parts and name not in known:
+            raise UnknownColumnError(f"none of the files has a column {name!r}")
+    table = make_result(parts, keywords, options)
+    if skips:
+        table.meta["skipped"] = skipped
+    return Table(table, copy=False, **attributes) if any(attributes.values()) else table
+
+
+def _skip(name: str, error: Exception) -> str:
+    reason = str(error.args[0]) if isinstance(error, KeyError) else str(error)
+    warn(FormatWarning("the file is skipped", filename=name, advice=reason))
+    return reason
+
+
+def _files(sources: Any) -> list[str]:
+    if not isinstance(sources, str | bytes | os.PathLike):
+        return [os.fsdecode(source) for source in sources]
+    pattern = os.path.expanduser(os.fsdecode(sources))
+    if is_remote(pattern) or os.path.isfile(pattern):
+        return [pattern]
+    matches = sorted(filter(os.path.isfile, glob.glob(pattern, recursive=True)))
+    if not matches:
+        raise FileNotFoundError(errno.ENOENT, "No file matches the pattern", pattern)
+    return matches
+
+
+def _batches(files: list[str]) -> list[Batch]:
+    """Group small files, but leave a few batches for each core."""
+    sizes = []
+    for file in files:
+        size = _BATCH_BYTES // 8  # if it can't be seen from here
+        with suppress(OSError, ValueError):
+            size = os.path.getsize(file)
+        sizes.append(size)
+    most_bytes = min(_BATCH_BYTES, max(sum(sizes) // (4 * core_count()), limits.MIB))
+    batches: list[Batch] = []
+    held = 0
+    for file, size in zip(files, sizes, strict=True):
+        if not batches or held + size > most_bytes or len(batches[-1]) == _BATCH_FILES:
+            batches.append([])
+            held = 0
+        # A worker may have another working directory.
+        path = file if is_remote(file) else os.path.abspath(os.path.expanduser(file))
+        batches[-1].append((file, path))
+        held += size
+    return batches
+
+
+def _local_executor(batches: int) -> Executor:
+    """Fork where that is safe, or else use threads.
+
+    A spawned process would run the user's script again, unless that has a guard.
+    """
+    workers = min(core_count(), batches)
+    is_alone = threading.active_count() == 1
+    if (
+        sys.platform == "linux"
+        and is_alone
+        and not multiprocessing.current_process().daemon
+    ):
+        with suppress(OSError):  # some sandboxes have no semaphores
+            return ProcessPoolExecutor(workers, multiprocessing.get_context("fork"))
+    return ThreadPoolExecutor(workers)
+
+
+def _outcomes(
+    batches: list[Batch], job: Job, executor: Executor | None
+) -> Generator[Outcome, None, None]:
+    if executor is None:
+        yield from (read_batch(batch, job) for batch in batches)
+        return
+    futures = [executor.submit(read_batch, batch, job) for batch in batches][::-1]
+    try:
+        while futures:
+            yield futures.pop().result()
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _progress(
+    progress: bool | Callable[[int, int], object] | None, total: int, stack: ExitStack
+) -> Callable[[int], None]:
+    """Return the function to call when some more files are done."""
+    done, bar = 0, None
+    due = time.monotonic() + (0 if progress else _QUIET_SECONDS)
+
+    def advance(count: int) -> None:
+        nonlocal done, bar
+        done += count
+        if callable(progress):
+            progress(done, total)
+        elif progress is not False and time.monotonic() >= due:
+            if bar is None:  # it is silent unless the output is a terminal or notebook
+                bar = stack.enter_context(ProgressBar(total))
+            bar.update(done)
+
+    return advance
