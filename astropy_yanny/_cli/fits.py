@@ -52,7 +52,9 @@ def _card(key: Any, value: Any) -> Any:
 def _extension(name: str, table: Table) -> Any:
     bare, columns = Table(), {}
     for key, column in table.columns.items():
-        if not hasattr(column, "__array_interface__"):  # a mixin, which astropy has ways for
+        if not hasattr(
+            column, "__array_interface__"
+        ):  # a mixin, which astropy has ways for
             bare[key] = column
             continue
         held = {each: getattr(column.info, each) for each in _ATTRIBUTES}

@@ -8,7 +8,7 @@ INCLUDE_COST = 8192  # the least that an include counts for, so that their numbe
 ARRAY_DIMENSIONS = 32  # all that numpy 1 can hold
 ARRAY_LENGTH = 10_000_000  # as declared in a Yanny struct
 STRING_LENGTH = 1_000_000_000  # likewise
-RESERVED_WIDTH = 256  # how much of a declared string length is allocated
+RESERVED_WIDTH = 256  # the longest declared string length that is allocated
 
 # Short rows are padded with masked cells that no bytes of the file stand for.
 SPARE_CELLS = 1 << 18

@@ -122,7 +122,7 @@ def in_range(value: Number, dtype: DType) -> bool:
 
 
 def _integer_type(low: int, high: int, declared: DType) -> DType:
-    for dtype in _INTEGER_TYPES:
+    for dtype in (declared, *_INTEGER_TYPES):
         # A signed column stays signed as long as it can.
         suits = dtype.kind == "i" or declared.kind == "u" or dtype.itemsize == 8
         span = _integer_range(dtype)
@@ -134,11 +134,12 @@ def _integer_type(low: int, high: int, declared: DType) -> DType:
 
 def number_array(values: Sequence[Any], declared: DType) -> Array:
     """Put results of `parse_number` in the declared type, or a wider one if need be."""
+    if declared.kind != "f":
+        low, high = min(values, default=0), max(values, default=0)
+        return np.array(values, _integer_type(low, high, declared))
     strays = [value for value in values if not in_range(value, declared)]
     if not strays:
         return np.array(values, declared)
-    if declared.kind != "f":
-        return np.array(values, _integer_type(min(values), max(values), declared))
     fitting = [value if in_range(value, declared) else 0.0 for value in values]
     is_long = any(isinstance(value, np.longdouble) for value in strays)
     wide = _widen(np.array(fitting, declared), np.dtype("g" if is_long else "f8"))

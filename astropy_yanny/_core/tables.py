@@ -1,6 +1,6 @@
 """Build a Table from finished arrays."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from astropy.table import Column, MaskedColumn, Table
@@ -33,13 +33,11 @@ def make_table(columns: Iterable[Column], meta: dict[str, Any]) -> Table:
     return table
 
 
-def finish_columns(
-    finish: Callable[[int], Array], raw: Sequence[Array], widths: Sequence[int] = ()
+def finish_strings(
+    raw: Sequence[Array], widths: Mapping[int, int], decode: Callable[[int], Array]
 ) -> list[Array]:
-    """Apply the last step to each column by its index, in threads if strings abound."""
-    size = sum(
-        column.size * max(column.itemsize, widths[index] if widths else 0)
-        for index, column in enumerate(raw)
-        if column.dtype.kind == "S"
-    )
-    return list(ordered_map(finish, range(len(raw)), threaded=size > _THREADED_BYTES))
+    """Decode the columns that `widths` has by index, in threads if they are large."""
+    cells = (raw[n].size * max(raw[n].itemsize, width) for n, width in widths.items())
+    decoded = ordered_map(decode, widths, threaded=sum(cells) > _THREADED_BYTES)
+    finished = dict(zip(widths, decoded, strict=True))
+    return [finished.get(index, column) for index, column in enumerate(raw)]

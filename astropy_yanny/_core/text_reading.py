@@ -4,8 +4,9 @@ The codec converts plain rows in bulk. Each row that it is not sure of is split 
 format's own grammar and converted here, so all rules and messages are in Python.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
+from typing import Any, NamedTuple, TypeAlias
 
 from .._kernel import codec
 from .._kernel.fields import CHARACTER, Array, Dialect, Field, pack_strings
@@ -18,8 +19,21 @@ from .threads import ordered_map
 # Given a line and its number: the words of each field, or None for one that is missing.
 Splitter: TypeAlias = Callable[[bytes, int], Sequence[Sequence[bytes] | None]]
 
-_BATCH_BYTES = limits.MIB // 2
+_BATCH_BYTES = limits.MIB
 _LEAST_BATCH_ROWS = 256
+
+
+class Rows(NamedTuple):
+    """Some lines of a text."""
+
+    data: bytes
+    starts: Array
+    ends: Array
+    numbers: Array
+
+    def part(self, rows: slice) -> "Rows":
+        """Some of these lines."""
+        return Rows(self.data, self.starts[rows], self.ends[rows], self.numbers[rows])
 
 
 def convert_word(word: bytes, field: Field, line: int, report: Report) -> Any:
@@ -64,26 +78,22 @@ class RowConverter:
         self._report = report
         self._blocks: list[list[Array]] = []
 
-    def add(self, data: bytes, starts: Array, ends: Array, lines: Array) -> None:
-        """Convert rows, given their extents and line numbers.
+    def add(self, groups: Iterable[Rows]) -> None:
+        """Convert rows. If one raises a FormatError, those before it are kept."""
 
-        If one raises a FormatError, the rows before it have been added.
-        """
+        def parse(batch: Rows) -> tuple[Rows, list[Array], Array]:
+            return batch, *codec.parse_rows(*batch[:3], self._fields, self._dialect)
 
-        def parse(batch: slice) -> tuple[list[Array], Array]:
-            extents = starts[batch], ends[batch]
-            return codec.parse_rows(data, *extents, self._fields, self._dialect)
-
-        batches = _batches(ends - starts)
+        batches = chain.from_iterable(map(_batches, groups))
         results = ordered_map(parse, batches, threaded=codec.RELEASES_GIL)
-        for batch, (block, unsure) in zip(batches, results, strict=True):
-            count, failure, converted = batch.stop - batch.start, None, []
-            for row in (unsure + batch.start).tolist():
+        for (data, starts, ends, lines), block, unsure in results:
+            count, failure, converted = len(starts), None, []
+            for row in unsure.tolist():
                 text = data[starts[row] : ends[row]]
                 try:
                     converted.append(self._convert_row(text, int(lines[row])))
                 except FormatError as error:
-                    count, failure = row - batch.start, error
+                    count, failure = row, error
                     break
             if len(unsure):
                 block = self._patch(block, count, unsure, converted)
@@ -128,11 +138,14 @@ class RowConverter:
         return patched
 
 
-def _batches(lengths: Array) -> list[slice]:
-    count = len(lengths)
-    total = int(lengths.sum())
-    step = max(_LEAST_BATCH_ROWS, count * _BATCH_BYTES // max(total, 1))
-    return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+def _batches(rows: Rows) -> Iterator[Rows]:
+    count = len(rows.starts)
+    if count > _LEAST_BATCH_ROWS:
+        parts = round(int((rows.ends - rows.starts).sum()) / _BATCH_BYTES)
+        step = max(_LEAST_BATCH_ROWS, -(-count // max(parts, 1)))
+        yield from (rows.part(slice(at, at + step)) for at in range(0, count, step))
+    elif count:
+        yield rows
 
 
 def unify_newlines(data: bytes) -> bytes:

@@ -2,8 +2,10 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import chain, islice
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -20,24 +22,46 @@ def core_count() -> int:
 
 
 def ordered_map(
-    function: Callable[[Item], Result], items: Sequence[Item], *, threaded: bool
+    function: Callable[[Item], Result], items: Iterable[Item], *, threaded: bool
 ) -> Iterator[Result]:
-    """Like `map`, in threads that run only a little ahead of the consumer."""
-    count = min(core_count(), len(items), _MOST_THREADS) if threaded else 1
-    if count < 2:
-        yield from map(function, items)
-        return
+    """Like `map`, in threads that run only a little ahead of the consumer.
+
+    The items are made in the caller's thread, while the others work. An error in that
+    comes after the results before it, as it would with `map`.
+    """
+    items = iter(items)
+    first: list[Item] = []
+    try:
+        first.extend(islice(items, 2 if threaded else 0))  # one needs no thread
+    except Exception:
+        yield from map(function, first)
+        raise
+    count = min(core_count(), _MOST_THREADS) if len(first) == 2 else 1
+    items = chain(iter(first), items)
+    del first
+    yield from (
+        _in_threads(function, items, count) if count > 1 else map(function, items)
+    )
+
+
+def _in_threads(
+    function: Callable[[Item], Result], items: Iterator[Item], count: int
+) -> Iterator[Result]:
+    running: deque[Callable[[], Result]] = deque()
     # A pool for each call leaves no thread behind to trouble a later fork.
     with ThreadPoolExecutor(count) as pool:
-        running: deque[Future[Result]] = deque()
-        for index, item in enumerate(items):
+        while True:
             try:
-                running.append(pool.submit(function, item))
+                item = next(items)
+            except Exception as end:
+                while running:
+                    yield running.popleft()()
+                if isinstance(end, StopIteration):
+                    return
+                raise
+            try:
+                running.append(pool.submit(function, item).result)
             except RuntimeError:  # no thread can start: at exit, or under a cap
-                yield from (future.result() for future in running)
-                yield from map(function, items[index:])
-                return
+                running.append(partial(function, item))
             if len(running) > 2 * count:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+                yield running.popleft()()

@@ -40,10 +40,29 @@ inline void store(char* to, T value) {
   std::memcpy(to, &value, sizeof value);
 }
 
-// The length of a string that is padded with NULs.
+// The length of a string that is padded with NULs and has none within it. Counting,
+// unlike searching, has no branch to mispredict.
 inline int64_t used_length(const char* text, int64_t width) {
-  while (width && !text[width - 1]) --width;
-  return width;
+  std::uint64_t length = 0;
+  for (; width >= 4; width -= 4, text += 4) {
+    const auto bytes = load<std::uint32_t>(text);
+    const auto is_set = (((bytes & 0x7F7F7F7F) + 0x7F7F7F7F) | bytes) & 0x80808080;
+    length += (is_set >> 7) * 0x01010101 >> 24;
+  }
+  if (width > 0) length += text[0] != 0;
+  if (width > 1) length += text[1] != 0;
+  if (width > 2) length += text[2] != 0;
+  return static_cast<int64_t>(length);
+}
+
+// Most strings are so short that a call to memcpy costs more than the copy.
+inline void copy_text(char* to, const char* from, int64_t length) {
+  if (length >= 4 && length <= 8) {
+    std::memcpy(to, from, 4);
+    std::memcpy(to + length - 4, from + length - 4, 4);
+  } else if (length > 0) {
+    std::memcpy(to, from, static_cast<std::size_t>(length));
+  }
 }
 
 inline void measure_spans(const Span* spans, int64_t count, int64_t* longest,
@@ -61,27 +80,39 @@ inline void measure_spans(const Span* spans, int64_t count, int64_t* longest,
 inline void gather_spans(const char* data, const Span* spans, int64_t count, char* out,
                          int64_t width) {
   for (int64_t index = 0; index < count; ++index, out += width) {
-    const char* from = data + spans[index].start;
-    for (int64_t at = 0; at < spans[index].length; ++at) out[at] = from[at];
+    copy_text(out, data + spans[index].start, spans[index].length);
   }
 }
 
 // The longest of some UTF-32 strings, or -1 unless they are ASCII with no inner NUL.
 inline int64_t ascii_length(const std::uint32_t* codes, int64_t count, int64_t width) {
+  if (!width) return 0;
+  // Narrow strings are taken many at a time, so that the loop can use vectors.
+  const int64_t total = count * width, step = width * std::max<int64_t>(512 / width, 1);
+  std::vector<std::uint32_t> seen(step), after_nul(step);
+  for (int64_t start = 0; start < total; start += step) {
+    const std::uint32_t* const block = codes + start;
+    const int64_t size = std::min(step, total - start);
+    seen[0] |= block[0];
+    for (int64_t at = 1; at < size; ++at) {
+      seen[at] |= block[at];
+      after_nul[at] |= block[at] & (0u - (block[at - 1] == 0));
+    }
+  }
   int64_t longest = 0;
-  for (int64_t index = 0; index < count; ++index, codes += width) {
-    int64_t length = 0;
-    std::uint32_t text = 0, padding = 0;
-    while (length < width && codes[length]) text |= codes[length++];
-    for (int64_t at = length; at < width; ++at) padding |= codes[at];
-    if (text > 127 || padding) return -1;
-    longest = std::max(longest, length);
+  for (int64_t at = 0; at < step; ++at) {
+    if (seen[at] > 127 || (after_nul[at] && at % width)) return -1;
+    if (seen[at]) longest = std::max(longest, at % width + 1);
   }
   return longest;
 }
 
 inline void narrow(const std::uint32_t* codes, int64_t count, int64_t width, char* out,
                    int64_t used) {
+  if (used == width) {  // then they are as one long string
+    used = width = count * width;
+    count = 1;
+  }
   for (int64_t index = 0; index < count; ++index, codes += width, out += used) {
     for (int64_t at = 0; at < used; ++at) out[at] = static_cast<char>(codes[at]);
   }

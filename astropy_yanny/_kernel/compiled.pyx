@@ -34,7 +34,7 @@ cdef extern from "text.hpp" namespace "kernel" nogil:
     ctypedef vector[Column] Columns
     void measure_spans(const Span*, int64_t, int64_t*, int64_t*)
     void gather_spans(const char*, const Span*, int64_t, char*, int64_t)
-    int64_t ascii_length(const uint32_t*, int64_t, int64_t)
+    int64_t ascii_length(const uint32_t*, int64_t, int64_t) except +
     void narrow(const uint32_t*, int64_t, int64_t, char*, int64_t)
     void c_index_lines "kernel::index_lines"(
         const char*, int64_t, vector[int64_t]&, vector[char]&) except +
@@ -56,9 +56,11 @@ cdef extern from "binary.hpp" namespace "kernel" nogil:
         const char*, int64_t, int64_t*, const Sizes&, const vector[Sizes]&, flag,
         vector[int64_t]&) except +
     flag c_unpack_rows "kernel::unpack_rows"(
-        const char*, int64_t, int64_t*, const int64_t*, int64_t, const Columns&, flag)
+        const char*, int64_t, int64_t*, const int64_t*, int64_t, const Columns&,
+        flag) except +
     int64_t most_binary_bytes(const Columns&, int64_t)
-    int64_t c_pack_rows "kernel::pack_rows"(char*, const Columns&, int64_t, flag)
+    int64_t c_pack_rows "kernel::pack_rows"(
+        char*, const Columns&, int64_t, flag) except +
 
 
 NAME = "compiled"
@@ -91,10 +93,10 @@ cdef object offsets(array):
 def _classes(dialect):
     table = bytearray(256)
     for characters, meaning in (
-        (b" \t\n\v\f\r", SPACE),
-        (dialect.comment, COMMENT),
+        (b" \t\v\f\r", SPACE),
+        (dialect.comment + b"\n", COMMENT),
         (dialect.odd_bare, ODD_BARE),
-        (dialect.odd_quoted, ODD_QUOTED),
+        (dialect.odd_quoted + b'"\n', ODD_QUOTED),
         (dialect.quoted, QUOTED),
     ):
         for character in characters:
@@ -275,6 +277,26 @@ def unpack_rows(bytes data not None, starts, counts, fields, order):
     if not is_whole:
         raise ValueError("rows must be measured before they are unpacked")
     return with_strings(data, arrays), ends
+
+
+def split_rows(bytes data not None, fields, order, arrays, int64_t first):
+    cdef Column column
+    cdef Columns columns
+    cdef int64_t row_size = 0, start = 0, size = len(data), room = size
+    outputs = iter(arrays)
+    for _, dtype, _, wanted in fields:
+        column = described(dtype, ())
+        if wanted:
+            array = next(outputs)
+            column.data = address(array) + first * column.size
+            room = min(room, array.nbytes // column.size - first)
+        row_size += column.size
+        columns.push_back(column)
+    cdef const char* source = data
+    cdef int64_t rows = min(size // row_size, room)
+    cdef flag swap = order != NATIVE_ORDER
+    with nogil:
+        c_unpack_rows(source, size, &start, &rows, 1, columns, swap)
 
 
 def pack_rows(arrays, fields, order):

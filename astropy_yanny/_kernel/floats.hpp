@@ -44,7 +44,8 @@ inline char* format_float(char* out, T value) {
     // shortest text then round to a neighbour.
     if (std::fabs(value) == 7.038531e-26f) return format_float<double>(out, value);
   }
-  if (std::signbit(value)) *out++ = '-';
+  *out = '-';
+  out += std::signbit(value);
   char text[64] = {};  // as d.ddde+xx
   const char* end =
       std::to_chars(text, text + 32, std::fabs(value), std::chars_format::scientific).ptr;

@@ -2,10 +2,12 @@
 #pragma once
 
 #include <charconv>
+#include <string>
 #include <string_view>
 #include <unordered_map>
 
 #include "columns.hpp"
+#include "decimals.hpp"
 #include "floats.hpp"
 
 namespace kernel {
@@ -13,9 +15,9 @@ namespace kernel {
 // What a byte means in a dialect; each has a table of 256 of these.
 enum Class : unsigned char {
   SPACE = 1,
-  COMMENT = 2,
+  COMMENT = 2,  // or the line feed: no more values follow
   ODD_BARE = 4,
-  ODD_QUOTED = 8,
+  ODD_QUOTED = 8,  // or the closing quote, or the line feed
   QUOTED = 16
 };
 
@@ -61,99 +63,112 @@ inline void first_words(const char* data, const int64_t* starts, int64_t count,
 }
 
 // Reads one line. It gives up at anything that is not plain, and never guesses.
-class RowParser {
- public:
-  RowParser(const char* data, const unsigned char* classes)
-      : data_(data), classes_(classes) {}
+//
+// The line must end in a line feed, which stops every loop, and padding must follow it.
+struct RowParser {
+  const unsigned char* classes;
+  const char* start;
+  const char* end;  // the line feed
+  int64_t offset;   // of the start in the file's bytes
 
-  bool parse(int64_t start, int64_t end, const Columns& columns, int64_t row) {
-    const char* at = data_ + start;
-    end_ = data_ + end;
+  KERNEL_INLINE bool parse(const Columns& columns, int64_t row) const {
+    const char* at = skip_space(start);
     for (const Column& column : columns) {
-      at = skip_space(at);
-      if (!column.braced) {
-        at = cell(at, column, row);
-        if (!at || (at < end_ && !is(at, SPACE | COMMENT))) return false;
-        continue;
+      const bool braced = column.braced;
+      if (braced && *at != '{') return false;
+      at = braced ? skip_space(at + 1) : at;
+      for (int64_t index = row * column.cells, stop = index + column.cells; index < stop;
+           ++index) {
+        if (!(at = cell(at, column, index))) return false;
+        if (is(at, SPACE)) {
+          at = skip_space(at + 1);
+        } else if (!is(at, COMMENT) && !(braced && *at == '}')) {
+          return false;
+        }
       }
-      if (at == end_ || *at++ != '{') return false;
-      for (int64_t index = 0; index < column.cells; ++index) {
-        at = cell(skip_space(at), column, row * column.cells + index);
-        if (!at || at == end_ || !(is(at, SPACE) || *at == '}')) return false;
-      }
-      at = skip_space(at);
-      if (at == end_ || *at++ != '}') return false;
+      if (braced && *at != '}') return false;
+      at = braced ? skip_space(at + 1) : at;
     }
-    at = skip_space(at);
-    return at == end_ || is(at, COMMENT);
+    return is(at, COMMENT);
   }
 
- private:
-  bool is(const char* at, int classes) const {
-    return classes_[static_cast<unsigned char>(*at)] & classes;
+  KERNEL_INLINE bool is(const char* at, int wanted) const {
+    return classes[static_cast<unsigned char>(*at)] & wanted;
   }
 
-  const char* skip_space(const char* at) const {
-    while (at < end_ && is(at, SPACE)) ++at;
+  KERNEL_INLINE const char* skip_space(const char* at) const {
+    while (is(at, SPACE)) ++at;
     return at;
   }
 
   // Each of these returns the end of the value, or null.
-  const char* cell(const char* at, const Column& column, int64_t index) const {
-    if (at == end_) return nullptr;
-    if (column.kind == 'S' || !column.data) return word(at, column, index);
-    if (*at == '+' && end_ - at > 1 && at[1] != '-') ++at;
-    char* out = column.data + index * column.size;
-    if (column.kind == 'f') {
-      return column.size == 8 ? parse_float(at, end_, reinterpret_cast<double*>(out))
-                              : parse_float(at, end_, reinterpret_cast<float*>(out));
-    }
-    const bool is_signed = column.kind == 'i';
-    switch (column.size) {
-      case 2:
-        return is_signed ? integer<std::int16_t>(at, out) : integer<std::uint16_t>(at, out);
-      case 4:
-        return is_signed ? integer<std::int32_t>(at, out) : integer<std::uint32_t>(at, out);
-      default:
-        return is_signed ? integer<std::int64_t>(at, out) : integer<std::uint64_t>(at, out);
+  KERNEL_INLINE const char* cell(const char* at, const Column& column,
+                                 int64_t index) const {
+    if (!column.data) return word(at, column, index);
+    switch (column.kind << 4 | column.size) {
+      case 'f' << 4 | 8: return number<double>(at, column, index);
+      case 'f' << 4 | 4: return number<float>(at, column, index);
+      case 'i' << 4 | 2: return number<std::int16_t>(at, column, index);
+      case 'i' << 4 | 4: return number<std::int32_t>(at, column, index);
+      case 'i' << 4 | 8: return number<std::int64_t>(at, column, index);
+      case 'u' << 4 | 2: return number<std::uint16_t>(at, column, index);
+      case 'u' << 4 | 4: return number<std::uint32_t>(at, column, index);
+      case 'u' << 4 | 8: return number<std::uint64_t>(at, column, index);
+      default: return column.kind == 'S' ? word(at, column, index) : nullptr;
     }
   }
 
   template <typename T>
-  const char* integer(const char* at, char* out) const {
-    const auto result = std::from_chars(at, end_, *reinterpret_cast<T*>(out));
-    return result.ec == std::errc() ? result.ptr : nullptr;
+  KERNEL_INLINE const char* number(const char* at, const Column& column,
+                                   int64_t index) const {
+    T* const value = reinterpret_cast<T*>(column.data) + index;
+    if constexpr (std::is_integral_v<T>) {
+      if (const char* stop = short_integer(at, value)) return stop;
+      const auto result = std::from_chars(after_plus(at), end, *value);
+      return result.ec == std::errc() ? result.ptr : nullptr;
+    } else {
+      if (const char* stop = short_decimal(at, value)) return stop;
+      return parse_float(after_plus(at), end, value);
+    }
   }
 
-  const char* word(const char* from, const Column& column, int64_t index) const {
+  static const char* after_plus(const char* at) { return at + (*at == '+' && at[1] != '-'); }
+
+  KERNEL_INLINE const char* word(const char* from, const Column& column,
+                                 int64_t index) const {
     const bool is_quoted = *from == '"';
     const char* at = from += is_quoted;
     if (is_quoted) {
-      while (at < end_ && *at != '"' && !is(at, ODD_QUOTED)) ++at;
-      if (at == end_ || *at != '"') return nullptr;
+      while (!is(at, ODD_QUOTED)) ++at;
+      if (*at != '"') return nullptr;
     } else {
-      while (at < end_ && !is(at, SPACE | COMMENT | ODD_BARE)) ++at;
+      while (!is(at, SPACE | COMMENT | ODD_BARE)) ++at;
       if (at == from) return nullptr;
     }
     if (column.data) {
       if (column.size && at - from > column.size) return nullptr;
-      reinterpret_cast<Span*>(column.data)[index] = {from - data_, at - from};
+      reinterpret_cast<Span*>(column.data)[index] = {from - start + offset, at - from};
     }
     return at + is_quoted;
   }
-
-  const char* data_;
-  const unsigned char* classes_;
-  const char* end_ = nullptr;
 };
 
 inline void parse_rows(const char* data, int64_t size, const int64_t* starts,
                        const int64_t* ends, int64_t count, const Columns& columns,
                        const unsigned char* classes, std::vector<int64_t>& unsure) {
-  RowParser parser(data, classes);
+  constexpr int64_t PADDING = 8;
+  std::string padded;
   for (int64_t row = 0; row < count; ++row) {
-    const bool is_inside = 0 <= starts[row] && starts[row] <= ends[row] && ends[row] <= size;
-    if (!is_inside || !parser.parse(starts[row], ends[row], columns, row)) {
+    const int64_t start = starts[row], length = ends[row] - start;
+    if (start < 0 || length <= 0 || ends[row] > size || data[ends[row] - 1] != '\n') {
+      unsure.push_back(row);
+      continue;
+    }
+    const char* line = data + start;
+    if (ends[row] + PADDING > size) {
+      line = padded.assign(line, length).append(PADDING, '\n').data();
+    }
+    if (!RowParser{classes, line, line + length - 1, start}.parse(columns, row)) {
       unsure.push_back(row);
     }
   }
@@ -173,7 +188,8 @@ inline char* format_string(char* out, const char* from, const Column& column,
   }
   const bool needs_quotes = (found & QUOTED) && !column.verbatim;
   if (needs_quotes) *out++ = '"';
-  for (int64_t at = 0; at < length; ++at) *out++ = from[at];
+  copy_text(out, from, length);
+  out += length;
   if (needs_quotes) *out++ = '"';
   return out;
 }

@@ -1,5 +1,6 @@
 """Make the Table of the parts that were read."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ from astropy.table import Table
 from .._core import strings
 from .._core.errors import FormatWarning, warn
 from .._core.options import unique_name
-from .._core.tables import finish_columns, make_column, make_table
+from .._core.tables import finish_strings, make_column, make_table
 from .._kernel.fields import Array
 from .._sdds.schema import META_KEY
 from .parts import Part, Piece, stack
@@ -38,18 +39,14 @@ def make_result(
     pieces |= whole.columns
     ordered = list(pieces.values())
 
-    def finished(index: int) -> Array:
-        if index == len(ordered):
-            names = [name.encode() for name in whole.files] if as_bytes else whole.files
-            return np.array(names, "S" if as_bytes else "U").repeat(whole.counts)
-        piece = ordered[index]
-        if not piece.is_text:
-            return piece.data
-        return strings.decode_column(
-            piece.data, None, as_bytes=as_bytes, width=piece.width
-        )
+    def decoded(index: int) -> Array:
+        raw, width = ordered[index].data, ordered[index].width
+        return strings.decode_column(raw, None, as_bytes=as_bytes, width=width)
 
-    *data, files = finish_columns(finished, [p.data for p in ordered] + [np.zeros(0)])
+    widths = {n: piece.width for n, piece in enumerate(ordered) if piece.is_text}
+    data = finish_strings([piece.data for piece in ordered], widths, decoded)
+    names = list(map(os.fsencode, whole.files)) if as_bytes else whole.files
+    files = np.array(names, "S" if as_bytes else "U").repeat(whole.counts)
     columns = [
         make_column(name, values, piece.mask, **piece.attributes)
         for (name, piece), values in zip(pieces.items(), data, strict=True)

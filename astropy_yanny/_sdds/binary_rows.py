@@ -36,7 +36,7 @@ def read_rows(
             data, start, count - done, sizes, order
         )
         if rows and converts:
-            run = np.array([start], np.int64), np.array([rows], np.int64)
+            run = np.array([start]), np.array([rows])
             blocks.append(codec.unpack_rows(data, *run, fields, order)[0])
         done += rows
         if done < count and (bad_length(window, sizes, order) or not window.extend()):
@@ -71,20 +71,13 @@ def _read_fixed(
     if not any(field.wanted for field in fields):
         return [], window.skip(count * row_size) // row_size if row_size else count
     rows = window.available(count * row_size) // row_size
-    layout = np.dtype([("", field.dtype.newbyteorder(order)) for field in fields])
-    columns = {
-        f"f{index}": np.empty(rows, field.dtype)
-        for index, field in enumerate(fields)
-        if field.wanted
-    }
+    columns = [np.empty(rows, field.dtype) for field in fields if field.wanted]
     step = max(_LEAST_CHUNK_ROWS, _CHUNK_BYTES // row_size)
     for start in range(0, rows, step):
-        size = min(step, rows - start)
-        chunk = window.take(size * row_size)
-        records = np.frombuffer(chunk, layout, len(chunk) // row_size)
-        for name, column in columns.items():
-            column[start : start + len(records)] = records[name]
-        if len(records) < size:  # the file has shrunk since it was opened
-            rows = start + len(records)
-            return [column[:rows] for column in columns.values()], rows
-    return list(columns.values()), rows
+        size = min(step, rows - start) * row_size
+        chunk = window.take(size)
+        codec.split_rows(chunk, fields, order, columns, start)
+        if len(chunk) < size:  # the file has shrunk since it was opened
+            rows = start + len(chunk) // row_size
+            return [column[:rows] for column in columns], rows
+    return columns, rows

@@ -1,12 +1,11 @@
-"""The lines of text pages, read a few megabytes at a time."""
+"""The lines of text pages, read a megabyte at a time."""
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from .._core.text_reading import unify_newlines
+from .._core.text_reading import Rows, unify_newlines
 from .._kernel import codec
 from .._kernel.fields import Array
 from .window import Window
@@ -17,15 +16,6 @@ PAGE_COMMENT = b"! page number %d, whose last line has %d bytes\n"
 _PAGE_COMMENT = re.compile(PAGE_COMMENT.replace(b"%d", rb"(\d{1,18})"))
 
 _BLANK, _COMMENT = b"\n!"
-
-
-class Rows(NamedTuple):
-    """Some lines of a text."""
-
-    data: bytes
-    starts: Array
-    ends: Array
-    numbers: Array
 
 
 class Lines:
@@ -58,28 +48,34 @@ class Lines:
         """Make sure that there is a line at the index. False at the end."""
         if self._index < len(self._leads):
             return True
-        data = self._whole_lines()
         self._first_number += len(self._leads)
+        data, is_last = self._more_text()
         self._starts, leads = codec.index_lines(data)
         self._data, self._leads, self._index = data, leads.tobytes(), 0
         if data[-1:] not in b"\n":
-            self.unended = self._first_number + len(leads) - 1
-            self.last_text = data[self._starts[-2] :]
+            if is_last:
+                self.unended = self._first_number + len(leads) - 1
+                self.last_text = data[self._starts[-2] :]
+            else:
+                self._leads = self._leads[:-1]  # it will come again, whole
         return bool(data)
 
-    def _whole_lines(self) -> bytes:
+    def _more_text(self) -> tuple[bytes, bool]:
+        """Return text with at least one whole line, or else the rest of the file."""
         window, self._data = self._window, b""
         while window.extend():
             end = window.data.rfind(b"\n") + 1
             # The last carriage returns may have their line feed still to come.
             end = end or window.data.rstrip(b"\r").rfind(b"\r") + 1
             if end:
-                data, window.data = window.data[:end], window.data[end:]
-                return unify_newlines(data)
+                window.position = end
+                if b"\r" in window.data:
+                    return unify_newlines(window.data[:end]), False
+                return window.data, False  # with a part of a line, to save a copy
         data = unify_newlines(window.take(window.held))
         if window.stream.damage:
-            return data[: data.rfind(b"\n") + 1]
-        return data.removesuffix(b"\x1a")  # DOS ended files so
+            return data[: data.rfind(b"\n") + 1], True
+        return data.removesuffix(b"\x1a"), True  # DOS ended files so
 
     def _text(self) -> bytes:
         return self._data[self._starts[self._index] : self._starts[self._index + 1]]

@@ -92,5 +92,5 @@ def _binary_rows(columns: Sequence[PlainColumn], order: Order) -> Iterator[Chunk
         return np.ascontiguousarray(column.data[batch])
 
     fields = list(map(field_of, columns))
-    for batch in row_batches(columns, cell_bytes=4):
+    for batch in row_batches(columns, cell_bytes=0):
         yield codec.pack_rows([raw(column, batch) for column in columns], fields, order)

@@ -11,7 +11,7 @@ from .._core import numbers, strings
 from .._core.blocks import join_blocks
 from .._core.options import ReadOptions, unique_name
 from .._core.report import Report
-from .._core.tables import finish_columns, make_column, make_table
+from .._core.tables import finish_strings, make_column, make_table
 from .._core.text_reading import convert_word
 from .._kernel.fields import Array, pack_strings
 from .file import PageFile
@@ -171,7 +171,8 @@ class TableMaker:
                 raw[index], definitions[index], as_bytes=self._as_bytes
             )
 
-        return list(map(_column, definitions, finish_columns(finished, raw)))
+        widths = {n: 0 for n, each in enumerate(definitions) if each.field().is_text}
+        return list(map(_column, definitions, finish_strings(raw, widths, finished)))
 
 
 def _column(definition: Definition, data: Array) -> Column:

@@ -8,11 +8,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._core.report import Report
-from .._core.text_reading import RowConverter
+from .._core.text_reading import RowConverter, Rows
 from .._kernel.fields import Field
 from . import words
 from .escapes import DIALECT
-from .lines import Lines, Rows
+from .lines import Lines
 
 _REGROUPED_ROWS = 1 << 14
 
@@ -57,24 +57,27 @@ class TextTable:
         raises a FormatError, the rows before that have been read.
         """
         is_plain = self._lines_per_row == 1 and not any(self._lengths)
-        converts = any(field.wanted for field in self._fields)
-        for batch in self._line_rows(count) if is_plain else self._regrouped(count):
-            if converts:
-                self.converter.add(*batch)
-            else:
-                self._skipped += len(batch.starts)
+        batches = self._line_rows(count) if is_plain else self._regrouped(count)
+        if any(field.wanted for field in self._fields):
+            self.converter.add(batches)
+            return
+        for batch in batches:
+            self._skipped += len(batch.starts)
 
     def _line_rows(self, count: int | None) -> Iterator[Rows]:
-        lines = self._lines
+        lines, found = self._lines, 0
         for batch in lines.take_rows(count):
-            if batch.numbers[-1] == lines.unended:
-                is_short = count is not None and self.rows + len(batch.starts) < count
-                if self._is_cut(is_short) or (is_short and not self._fills_row()):
-                    batch = Rows(batch.data, *(part[:-1] for part in batch[1:]))
-                elif not self._fills_row():
-                    yield Rows(batch.data, *(part[:-1] for part in batch[1:]))
-                    self._split(lines.last_text, lines.unended or 0)
-            yield batch
+            found += len(batch.starts)
+            if batch.numbers[-1] != lines.unended:
+                yield batch
+                continue
+            yield batch.part(slice(-1))
+            is_short = count is not None and found < count
+            if self._is_cut(is_short) or (is_short and not self._fills_row()):
+                return
+            if not self._fills_row():  # say so even if nothing is being converted
+                self._split(lines.last_text, int(batch.numbers[-1]))
+            yield batch.part(slice(-1, None))
 
     def _is_cut(self, is_short: bool) -> bool:
         """Whether the last word of a file without a final line feed is in doubt."""

@@ -4,7 +4,7 @@ from .._core import limits
 from .._core.source import Stream
 
 _LEAST_READ = 1 << 13
-_MOST_READ_AHEAD = 4 * limits.MIB
+_MOST_READ_AHEAD = limits.MIB
 
 
 class Window:

@@ -67,7 +67,7 @@ def scan(stream: Stream, report: Report) -> Document:
     kinds = np.where(is_used, np.array(word_kinds, np.int64)[word_indices], _NOTHING)
     order = kinds.argsort(kind="stable")
     edges = kinds[order].searchsorted(np.arange(-1, len(document.structs) + 1)).tolist()
-    end = _read_keywords(document, order[edges[0] : edges[1]].tolist(), report)
+    end = _read_keywords(document, order[edges[0] : edges[1]], report)
     for number, name in enumerate(document.structs, 1):
         rows = order[edges[number] : edges[number + 1]]
         document.rows[name] = rows if end is None else rows[rows < end]
@@ -155,15 +155,14 @@ def resembles_row(key: str, structs: Container[str]) -> bool:
     return first is not None and first[0].upper() in structs
 
 
-def _read_keywords(
-    document: Document, indices: list[int], report: Report
-) -> int | None:
+def _read_keywords(document: Document, indices: Array, report: Report) -> int | None:
     """Collect the keywords. If one is damage, stop and return its line's index."""
     lines = document.lines
     values: dict[str, list[str]] = {}
     end = None
-    for index in indices:
-        text = lines.text(index)
+    spans = lines.starts[indices].tolist(), lines.starts[indices + 1].tolist()
+    for index, start, stop in zip(indices.tolist(), *spans, strict=True):
+        text = lines.data[start:stop]
         key, value = split_keyword(text)
         if key not in values and not key.isidentifier():
             place = {"line": int(lines.numbers[index]), "text": text}

@@ -31,10 +31,6 @@ class Lines(NamedTuple):
     numbers: Array  # of each line in the file
     damage: FormatError | None  # why the text ends early, if it does
 
-    def text(self, index: int) -> bytes:
-        """One line."""
-        return self.data[self.starts[index] : self.starts[index + 1]]
-
     @property
     def unended(self) -> int | None:
         """The number of the last line if it has no line feed, so may be cut short."""

@@ -13,8 +13,8 @@ from .._core.options import ReadOptions, listing
 from .._core.report import Report
 from .._core.source import Source, Stream, open_source
 from .._core.summary import Summary, column_summary
-from .._core.tables import finish_columns, make_column, make_table
-from .._core.text_reading import RowConverter
+from .._core.tables import finish_strings, make_column, make_table
+from .._core.text_reading import RowConverter, Rows
 from .._kernel.fields import STRING, Array, Field
 from .document import Document, Keywords, scan
 from .rows import RowSplitter
@@ -129,7 +129,9 @@ def _convert(
     converter = RowConverter(fields, DIALECT, splitter, report)
     numbers = lines.numbers[rows]
     try:
-        converter.add(lines.data, lines.starts[rows], lines.starts[rows + 1], numbers)
+        converter.add(
+            [Rows(lines.data, lines.starts[rows], lines.starts[rows + 1], numbers)]
+        )
     except FormatError as error:
         if not report.partial:
             raise
@@ -148,16 +150,13 @@ def _table(
         lines = lines[lines < document.damage.line]
         raw = [column[: len(lines)] for column in raw]
     enums = [document.enum_of(member) for _, member in rows.wanted]
-    widths = [
-        max(map(len, enum.labels), default=0)
-        if enum
-        else min(member.length, limits.RESERVED_WIDTH)
-        for (_, member), enum in zip(rows.wanted, enums, strict=True)
-    ]
+    widths = {
+        index: _least_width(member, enums[index])
+        for index, (_, member) in enumerate(rows.wanted)
+        if member.dtype == STRING
+    }
 
     def decoded(index: int) -> Array:
-        if rows.wanted[index][1].dtype != STRING:
-            return raw[index]
         as_bytes, width = options.character_as_bytes, widths[index]
         return strings.decode_column(raw[index], None, as_bytes=as_bytes, width=width)
 
@@ -166,7 +165,7 @@ def _table(
         whole = len(rows.struct.members) + 1
         field_counts = np.array([rows.short_rows.get(n, whole) for n in lines.tolist()])
     columns = []
-    for index, data in enumerate(finish_columns(decoded, raw, widths)):
+    for index, data in enumerate(finish_strings(raw, widths, decoded)):
         (place, member), enum = rows.wanted[index], enums[index]
         missing = None if field_counts is None else field_counts <= place
         if enum:
@@ -181,6 +180,13 @@ def _table(
             )
         columns.append(_column(member, enum, data, missing))
     return make_table(columns, _meta(document, rows.struct.name))
+
+
+def _least_width(member: Member, enum: Enum | None) -> int:
+    """Leave room for any legal value that the user may assign."""
+    if enum:
+        return max(map(len, enum.labels), default=0)
+    return member.length if member.length <= limits.RESERVED_WIDTH else 0
 
 
 def _check_labels(

@@ -131,6 +131,17 @@ def _row_starts(
     return np.array(positions, np.int64), np.array(ends, np.int64)
 
 
+def split_rows(
+    data: bytes, fields: Sequence[Field], order: Order, arrays: list[Array], first: int
+) -> None:
+    """Put whole rows without strings in the wanted columns, from the row `first` on."""
+    layout = np.dtype([("", field.dtype.newbyteorder(order)) for field in fields])
+    records = np.frombuffer(data, layout, len(data) // layout.itemsize)
+    names = [f"f{index}" for index, field in enumerate(fields) if field.wanted]
+    for name, array in zip(names, arrays, strict=True):
+        array[first : first + len(records)] = records[name]
+
+
 def pack_rows(
     columns: Sequence[Array], fields: Sequence[Field], order: Order
 ) -> bytes | memoryview:
