@@ -24,7 +24,7 @@ def read_hdf5(path: str) -> dict[str, Table]:
             if isinstance(item, h5py.Group):
                 visit(item)
             elif item.dtype.names:
-                table = Table.read(item, format="hdf5", character_as_bytes=True)
+                table = Table.read(group, format="hdf5", path=name)
                 tables[free_name(name, tables)] = table
 
     with h5py.File(path, "r") as file:

@@ -4,6 +4,7 @@ A keyword becomes a card where a card holds it exactly. The rest of `meta`, and 
 FITS has no place for about the columns, is kept as YAML in the card ``YANNYEXT``.
 """
 
+import io
 import json
 import warnings
 from contextlib import suppress
@@ -13,7 +14,8 @@ import numpy as np
 from astropy.io import fits
 from astropy.io.fits.connect import REMOVE_KEYWORDS, is_column_keyword
 from astropy.io.misc import yaml
-from astropy.table import Table
+from astropy.table import Column, Table
+from astropy.units import Unit
 
 from .containers import free_name
 
@@ -52,9 +54,7 @@ def _card(key: Any, value: Any) -> Any:
 def _extension(name: str, table: Table) -> Any:
     bare, columns = Table(), {}
     for key, column in table.columns.items():
-        if not hasattr(
-            column, "__array_interface__"
-        ):  # a mixin, which astropy has ways for
+        if not isinstance(column, Column):  # a mixin, which astropy has ways for
             bare[key] = column
             continue
         held = {each: getattr(column.info, each) for each in _ATTRIBUTES}
@@ -63,8 +63,10 @@ def _extension(name: str, table: Table) -> Any:
         }
         bare[key] = _storable(key, column)
         with suppress(ValueError, AttributeError):
-            bare[key].unit = held["unit"].to_string("fits") or None
-    extension = fits.table_to_hdu(bare, character_as_bytes=True)
+            bare[key].unit = Unit(held["unit"].to_string("fits"), format="fits")
+    buffer = io.BytesIO()
+    bare.write(buffer, format="fits")
+    extension = fits.HDUList.fromstring(buffer.getvalue())[1].copy()
     extension.name = name
     carded, others = set(), {}
     for key, value in table.meta.items():
@@ -114,7 +116,10 @@ def read(path: str) -> dict[str, Table]:
 
 
 def _table(extension: Any) -> Table:
-    table = Table.read(extension, format="fits", mask_invalid=False)
+    has_times = any(column.coord_type for column in extension.columns)
+    table = Table.read(
+        extension, format="fits", mask_invalid=False, astropy_native=has_times
+    )
     table.meta.pop("EXTNAME", None)
     for column in table.itercols():
         if isinstance(column, np.ndarray) and column.dtype.kind == "S":

@@ -51,7 +51,8 @@ class Report:
         if error.advice != PARTIAL_ADVICE:
             advice = f"{advice} {error.advice}"
         fields: dict[str, Any] = vars(error) | {"advice": advice}
-        self._pending[error.reason, error.column] = FormatWarning(**fields)
+        if (key := (error.reason, error.column)) not in self._issued:
+            self._pending[key] = FormatWarning(**fields)
 
     def flush(self) -> None:
         """Issue the warnings in file order, or with `strict=True` raise the first."""

@@ -140,7 +140,7 @@ class Stream:
         self.position = 0
         self._expanded = self._released = 0
         self._left_over = b""
-        self._ended = False
+        self._ended = self._is_refused = False
         self._read = self._raw.read
         if self._compression:
             opener = importlib.import_module(self._compression).open
@@ -188,7 +188,7 @@ class Stream:
             while more:
                 gathered.write(more)
                 more = self._next_piece(size - gathered.tell())
-            data = gathered.getvalue()
+            data = b"" if self._is_refused else gathered.getvalue()
         self.position += len(data)
         return data
 
@@ -230,6 +230,7 @@ class Stream:
             return self._fail(f"the compressed data is corrupt ({error})", advice, True)
         self._expanded += len(data)
         if compressed and (limit := self._exceeded_limit()) is not None:
+            self._is_refused = True  # so that no work is spent on what was gathered
             return self._fail(
                 f"the data expands past the limit of {limit:,.0f} bytes",
                 "If you trust the file, pass a larger max_decompressed_size.",

@@ -103,15 +103,21 @@ def declare(table: Table, page: PlainPage, others: Sequence[Table] | None) -> He
     known = recorded(table, "parameters")
     for parameter in page.parameters:
         old = known.get(parameter.name, {})
-        definition = _meta_definition(parameter, table, others or (), old)
-        value = repr(table.meta[parameter.name])
-        if "fixed_value" in old and others is not None:
-            if all(repr(other.meta.get(parameter.name)) == value for other in others):
-                definition.attributes["fixed_value"] = None  # to be filled in
+        values = [each.meta.get(parameter.name) for each in (table, *(others or ()))]
+        definition = _meta_definition(
+            parameter, _parameter_type(parameter, values, old), old
+        )
+        if (
+            "fixed_value" in old
+            and others is not None
+            and len(set(map(repr, values))) == 1
+        ):
+            definition.attributes["fixed_value"] = None  # to be filled in
         header.parameters.append(definition)
     known = recorded(table, "arrays")
     for array in page.arrays:
-        definition = _meta_definition(array, table, (), known.get(array.name, {}))
+        old = known.get(array.name, {})
+        definition = _meta_definition(array, _natural_type(array, old), old)
         definition.attributes["dimensions"] = array.data.ndim
         header.arrays.append(definition)
     known = recorded(table, "columns")
@@ -140,22 +146,26 @@ def _characters(raw: Array) -> Array | None:
     return None if None in codes else np.array(codes, CHARACTER).reshape(raw.shape)
 
 
-def _meta_definition(
-    plain: PlainColumn, table: Table, others: Sequence[Table], old: Mapping[str, Any]
-) -> Definition:
-    type_name = _natural_type(plain, old)
-    if type(table.meta.get(plain.name)) in (int, float):
-        # A Python number has no type of its own, so the declared one stays if it can.
-        values = [page.meta.get(plain.name) for page in (table, *others)]
+def _parameter_type(
+    plain: PlainColumn, values: list[Any], old: Mapping[str, Any]
+) -> str:
+    """A Python number has no type of its own, so the declared one stays if it can."""
+    if type(values[0]) in (int, float):
         values = [value for value in values if type(value) in (int, float)]
-        usual = ["long", "long64", "ulong64"]
-        usual = [] if any(type(value) is float for value in values) else usual
+        is_whole = all(type(value) is int for value in values)
+        names = ["long", "long64", "ulong64", "double"] if is_whole else ["double"]
         declared = old.get("type", "string")
-        is_suited = TYPES.get(declared, CHARACTER).kind in ("iuf" if usual else "f")
-        for name in [declared] * is_suited + [*usual, "double"]:
+        if TYPES.get(declared, CHARACTER).kind in ("iuf" if is_whole else "f"):
+            names.insert(0, declared)
+        for name in names:
             if all(_holds(name, value) for value in values):
-                type_name = name
-                break
+                return name
+    return _natural_type(plain, old)
+
+
+def _meta_definition(
+    plain: PlainColumn, type_name: str, old: Mapping[str, Any]
+) -> Definition:
     attributes = {"type": type_name} | {key: old[key] for key in _KEPT if key in old}
     unit = parse_unit(old.get("units", "")) if plain.unit is None else plain.unit
     printf = old.get("format_string")

@@ -49,15 +49,14 @@ class PageFile:
         else:
             self._pages = TextPages(self._window, self.header, self._first_line, report)
 
-    @property
-    def is_unfinished(self) -> bool:
-        """Whether the last page has fewer rows than it counts, as a logger's may."""
-        return bool(self._pages.unfinished_count)
+    def separator(self) -> bytes:
+        """What must come between the last page and a new one, once all are read.
 
-    @property
-    def has_surplus(self) -> bool:
-        """Whether the end of the file is ignored, as rows past a page's count."""
-        return isinstance(self._pages, TextPages) and self._pages.has_surplus
+        Raises a ValueError with the cause if no page can be added.
+        """
+        if self._pages.unfinished_count:
+            raise ValueError("its last page is not finished, as in a logger's file")
+        return self._pages.separator() if isinstance(self._pages, TextPages) else b""
 
     @property
     def is_damaged(self) -> bool:

@@ -37,7 +37,7 @@ class TextPages:
     ) -> None:
         self.failure: FormatError | None = None  # why no more pages can be read
         self.unfinished_count = 0  # the row count of a page that the file ends within
-        self.has_surplus = False
+        self._has_surplus = False
         self._stream = window.stream
         self._lines = Lines(window, first_line)
         self._header = header
@@ -48,10 +48,34 @@ class TextPages:
         self._blanks: deque[int] = deque()  # empty lines that were looked past
         self._next_head: _Head | FormatError | None = None
         self._ended = False
-        for _ in range(header.layout.additional_header_lines):
-            if self._lines.peek() is None:
-                break
+        self._is_open = False  # the last page has no count, and no empty line after it
+        self._lines_due = header.layout.additional_header_lines
+        while self._lines_due and self._lines.peek() is not None:
             self._lines.advance()
+            self._lines_due -= 1
+
+    def separator(self) -> bytes:
+        """What must follow the last line for a page to be added, once all are read.
+
+        Raises a ValueError with the cause if none can be.
+        """
+        header, layout = self._header, self._header.layout
+        if self._has_surplus:
+            raise ValueError("its last page has more rows than its count says")
+        if self._lines_due:
+            raise ValueError("it lacks some of its additional header lines")
+        if layout.lines_per_row > 1 or any(
+            map(_length, header.arrays + header.columns)
+        ):
+            raise ValueError(
+                "its rows are not one a line, or have fields of fixed length"
+            )
+        blank_matters = layout.no_row_counts and not header.arrays
+        if self._varying:
+            blank_matters = self._varying[0].dtype == STRING
+        if self._blanks and blank_matters:
+            raise ValueError("the empty lines at its end would be read as data")
+        return b"\n" * self._is_open
 
     def read(self, fields: Sequence[Field], need: Need, *, merge: bool) -> Pages | None:
         """Read the next page, or as much as is whole. None if there is none."""
@@ -185,6 +209,7 @@ class TextPages:
             self._blanks.popleft()
             return
         table.read(count)
+        self._is_open = count is None and self._lines.is_spent
         if count is not None and table.rows < count:
             self.unfinished_count = count
             if not self._header.layout.fixed_row_count:
@@ -204,7 +229,7 @@ class TextPages:
             if self._lines.is_spent and self._could_start_page(text):
                 self._next_head = error  # more likely a page that is cut short
                 return
-            self._ended = self.has_surplus = True
+            self._ended = self._has_surplus = True
             self._report.note(
                 "more rows than the page's count says",
                 "The file is ignored from this line on; correct the count.",

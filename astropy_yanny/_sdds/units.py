@@ -60,6 +60,20 @@ _LOGARITHMIC = re.compile(r"(mag|dex|dB)(\([\w ]+\))?")
 _LONGEST = 200
 
 
+class _Momentum(u.CompositeUnit):  # type: ignore[misc]
+    """The electron's mass times c, in units that astropy knows, so ECSV can hold it."""
+
+    def to_string(self, format: Any = None, **options: Any) -> str:
+        # FITS has no such unit, and astropy would refuse to write the whole table.
+        # This way it warns, and the header keeps the text.
+        if format in (None, "fits"):
+            format = "generic"
+        return str(super().to_string(format, **options))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return u.CompositeUnit, (self.scale, self.bases, self.powers)
+
+
 @lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Any:
     """Return a unit, None if there is none, or the text as an `UnrecognizedUnit`."""
@@ -127,7 +141,7 @@ def _factor(tokens: deque[tuple[str, str]]) -> Any:
 
 def _named(name: str) -> Any:
     if name in (_MOMENTUM, "m_ec"):
-        return u.M_e * u.lsec / u.s  # of units that astropy knows, so ECSV can hold it
+        return _Momentum(1, [u.M_e, u.lsec, u.s], [1, 1, -1])
     name = _ALIASES.get(name.lower(), name) if name not in _SURE else name
     if name == "mbar":
         return u.hPa

@@ -7,14 +7,13 @@ from astropy.table import Table
 
 from .._core import strings
 from .._core.flatten import PlainColumn
-from .._core.options import ReadOptions
 from .._core.report import Report
-from .._core.source import Source, open_source
+from .._core.source import Source
 from .._core.target import Chunk, Target, open_target
 from .._core.text_reading import convert_word
 from . import escapes
+from .appending import inspect_existing
 from .declare import PlainPage, declare, fit, plain_page, recorded
-from .file import PageFile
 from .header_writer import format_header, is_short_enough
 from .page_writer import binary_page, text_page, value_text
 from .schema import BYTE_ORDERS, Definition, Header, Layout
@@ -48,7 +47,8 @@ def write_pages(
     if (existing := output.existing()) is None:
         output.write(_new_file(tables, chosen, output, report))
     else:
-        header, count, lead = _inspect(existing, chosen, output)
+        header, count, lead = inspect_existing(existing, chosen, output.name)
+        _check_mode(header.layout, output)
         pages = (plain_page(table, report) for table in tables)
         output.write(chain([lead], _pages(pages, header, count, report)), keep=True)
 
@@ -106,61 +106,6 @@ def _fix_values(header: Header, page: PlainPage) -> None:
             is_odd = definition.type == "character" and not text.isalnum()
             if is_odd or not fits or not has_page_data:
                 del attributes["fixed_value"]
-
-
-def _inspect(
-    existing: Source, chosen: dict[str, object], output: Target
-) -> tuple[Header, int, bytes]:
-    """Return a file's header, its number of pages, and what must precede the next."""
-    with open_source(existing, ReadOptions()) as stream:
-        file = PageFile(stream, ReadOptions())
-        file.skip_rest()
-        file.check()
-        header, layout = file.header, file.header.layout
-        size = stream.position
-        stream.rewind()
-        stream.skip(max(size - 4096, 0))
-        tail = stream.read().replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    layout.byteorder = layout.byteorder or str(chosen.get("byteorder", "little"))
-    is_text = layout.mode == "ascii"
-    reason = None
-    if file.is_unfinished:
-        reason = "its last page is not finished"
-    elif file.has_surplus:
-        reason = "its last page has more rows than its count says"
-    elif stream.transcoded_from not in (None, "utf-8-sig"):
-        reason = f"it is in {stream.transcoded_from}"
-    elif is_text and not _is_plain(header):
-        reason = "its rows are not one a line, or have fields of fixed length"
-    elif not header.has_page_data and (is_text or not file.number):
-        reason = "it defines nothing that a page could hold"
-    for key in ("mode",) if is_text else chosen:
-        if key in chosen and chosen[key] != getattr(layout, key):
-            reason = f"it has {key}={getattr(layout, key)!r}"
-    if reason:
-        raise ValueError(f"cannot append to {output.name}: {reason}")
-    _check_mode(layout, output)
-    lead = b"" if tail.endswith(b"\n") or (file.number and not is_text) else b"\n"
-    if is_text:
-        blanks = tail[len(tail.rstrip()) :].count(b"\n") + len(lead) - 1
-        due = int(layout.no_row_counts and bool(header.columns) and file.number > 0)
-        lead += b"\n" * max(due - blanks, 0)
-        if blanks > due and _blank_matters(header):
-            reason = "the empty lines at its end would be read as data; remove them"
-            raise ValueError(f"cannot append to {output.name}: {reason}")
-    return header, file.number, lead
-
-
-def _is_plain(header: Header) -> bool:
-    definitions = (*header.arrays, *header.columns)
-    has_lengths = any(d.attributes.get("field_length") for d in definitions)
-    return header.layout.lines_per_row <= 1 and not has_lengths
-
-
-def _blank_matters(header: Header) -> bool:
-    if header.varying:
-        return header.varying[0].type == "string"
-    return header.layout.no_row_counts and not header.arrays
 
 
 def _pages(

@@ -147,4 +147,8 @@ def _comment(member: Member, report: Report) -> str:
     if _BREAK.search(comment):
         reason = "line breaks in a description are written as spaces"
         report.note(reason, "A comment has only one line.", column=member.name)
-    return comment and " # " + _BREAK.sub(" ", comment).translate(_PYDL_SAFE)
+    comment = _BREAK.sub(" ", comment).translate(_PYDL_SAFE)
+    if member.unit and split_unit(comment)[1] != member.unit.strip():
+        reason = "a unit is written in a comment that will not read back as that unit"
+        report.note(reason, "Give the column a real unit.", column=member.name)
+    return comment and f" # {comment}"

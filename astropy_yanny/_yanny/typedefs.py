@@ -11,6 +11,7 @@ counted from 0 at the typedef's start, so that a survey's files can share one re
 import re
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import islice
 from typing import NamedTuple
 
 from .._core import limits, strings
@@ -38,6 +39,7 @@ _TYPE = re.compile(rf"[\s;]*+({NAME}(?:[ \t]++{_C_WORD}(?=[ \t]++{NAME}))*+)({_S
 _DECLARATOR = re.compile(rf"\s*+({NAME})({_SIZES})\s*+(,?)")
 _SIZE = re.compile(r"[\[<]\s*+([^\]>]*+)")
 _LABEL = re.compile(r"([^\s,=]++)(\s*+=[^,\n]*+)?")
+_LONGEST_UNIT = 200
 _CACHED_BYTES = 1 << 16
 
 
@@ -81,12 +83,16 @@ def _parse_body(kind: bytes, name: str, body: bytes) -> Typedef:
         return _parse_enum(name, code)
     members, warnings = [], []
     taken: set[str] = set()
-    declared = list(_members(code))
+    declared = list(islice(_members(code), limits.MEMBERS + 1))
+    if len(declared) > limits.MEMBERS:
+        raise _error(f"the typedef is past the limit of {limits.MEMBERS:,} members", 0)
     names = {member.name for member, _ in declared}
     last_on_line = {member.line: statement for member, statement in declared}
+    comments = {line: split_unit(lines[line][2].strip()) for line in last_on_line}
     for member, statement in declared:
         if last_on_line[member.line] == statement:
-            member = _described(member, lines[member.line][2])
+            description, unit = comments[member.line]
+            member = member._replace(description=description or None, unit=unit or None)
         if member.name in taken:
             reason = "the name of a member is repeated"
             advice = "It gets a suffix; rename it."
@@ -164,15 +170,10 @@ def _sized(member: Member, sizes: list[str]) -> Member:
     return member._replace(shape=shape, length=length)
 
 
-def _described(member: Member, comment: str) -> Member:
-    description, unit = split_unit(comment.strip())
-    return member._replace(description=description or None, unit=unit or None)
-
-
 def split_unit(comment: str) -> tuple[str, str | None]:
     """Split a comment into the description and the unit that ends it, if any."""
     description, mark, unit = comment.rpartition(UNIT_MARK)
-    if mark and unit.endswith(")"):
+    if mark and unit.endswith(")") and len(unit) <= _LONGEST_UNIT:
         depth = 0
         for character in unit[:-1]:
             depth += (character == "(") - (character == ")")

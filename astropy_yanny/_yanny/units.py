@@ -5,14 +5,13 @@ from typing import Any
 
 import astropy.units as u
 
-_LONGEST = 200
 _FRACTION = re.compile(r"\([+-]?\d++/\d++\)")
 
 
 def parse_unit(text: str) -> Any:
     """Read a unit in astropy's own notation, or keep its text."""
     divisions = _FRACTION.sub("", text).count("/")
-    if len(text) > _LONGEST or divisions > 1:  # of which astropy would warn
+    if divisions > 1:  # of which astropy would warn
         return u.UnrecognizedUnit(text)
     try:
         return u.Unit(text, parse_strict="silent")
