@@ -1,0 +1,250 @@
+"""Any ordinary table can be written, and ours go through astropy's other formats."""
+
+import pickle
+
+import numpy as np
+import pytest
+from astropy import units as u
+from astropy.coordinates import EarthLocation, SkyCoord
+from astropy.table import MaskedColumn, QTable, Table, join
+from astropy.time import Time, TimeDelta
+from astropy.utils.masked import Masked
+from helpers import (
+    ALL_FORMS,
+    assert_same_columns,
+    form_id,
+    read_sdds,
+    read_yanny,
+    recorded_warnings,
+    rewritten,
+    sdds,
+    stream,
+    values,
+    written,
+)
+
+from astropy_yanny import FormatWarning
+
+every_form = pytest.mark.parametrize("form", ALL_FORMS[:3], ids=form_id)
+
+PLATE = """\
+# A plate
+plate 7
+run a
+run b
+typedef enum { STAR, GALAXY } KIND;
+typedef struct {
+    short id; # Number
+    float mag[2]; # (unit: mag)
+    KIND kind;
+    char name[300];
+} HOLE;
+HOLE 1 {0.1 0.2} STAR "a b"
+HOLE 2 {0.3 0.4} STAR c
+"""
+TWISS = sdds(
+    "parameter nux float units=1",
+    "array R double dimensions=2",
+    'column p double units="m$be$nc", description=Momentum, symbol="$gb$r"',
+    "column id ushort format_string=%5hu",
+    "column c character",
+    body="36.2\n1 2\n1 2\n2\n0.1 1 a\n0.2 2 b\n",
+)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "in_yanny", "in_sdds"),
+    [
+        *[
+            ("?", "i2", "i2"),
+            ("i1", "i2", "i2"),
+            ("u1", "i2", "i2"),
+            ("u2", "i4", "u2"),
+        ],
+        *[
+            ("u4", "i8", "u4"),
+            ("u8", "i8", "u8"),
+            ("f2", "f4", "f4"),
+            (">f8", "f8", "f8"),
+        ],
+        *[("g", "f8", "g"), ("O", "i8", "i8"), (">U3", "U3", "U1"), ("S2", "U2", "U1")],
+    ],
+)
+def test_types(dtype, in_yanny, in_sdds):
+    table = Table({"x": np.array([1, 0, 0, 1]).astype(dtype)})[::2]
+    for format, expected in (("yanny", in_yanny), ("sdds", in_sdds)):
+        column = rewritten(table, format=format)["x"]
+        assert (column.dtype, np.array(column, int).tolist()) == (expected, [1, 0])
+
+
+@every_form
+def test_quantities_keep_their_units(form):
+    table = QTable(
+        {"v": [1.5, 2] * u.km / u.s, "m": Masked([1.0, 2] * u.m, [False, True])}
+    )
+    table["v"].info.description = "Speed"
+    copy = QTable.read(stream(written(table, **form)))
+    assert (copy["v"] == table["v"]).all()
+    assert (copy["v"].info.description, copy["m"].unit) == ("Speed", u.m)
+    assert np.isnan(copy["m"]).tolist() == [False, True]
+
+
+@every_form
+def test_times_become_iso_text(form):
+    fine = Time(["2020-01-02T03:04:05.123456789"] * 2, scale="tai")
+    fine[1] = np.ma.masked
+    table = Table({"a": Time([59000, 59000.5], format="mjd"), "b": fine})
+    table["c"] = np.array(["2020-01-02", "NaT"], "M8[D]")
+    copy = rewritten(table, **form)
+    assert values(copy) == {
+        "a": ["2020-05-31T00:00:00.000", "2020-05-31T12:00:00.000"],
+        "b": ["2020-01-02T03:04:05.123456789", ""],
+        "c": ["2020-01-02", "NaT"],
+    }
+    assert (copy["b"].description, fine.precision) == ("Time in TAI", 3)
+
+
+@every_form
+def test_other_mixins_become_their_components(form):
+    table = Table({"c": SkyCoord([10], [20], unit="deg", frame="fk4")})
+    table["site"] = EarthLocation([1], [2], [3], unit="m")
+    table["dt"] = TimeDelta([86400] * u.s)
+    table["r"] = np.array([(1, "x")], [("n", "i4"), ("s", "U1")])
+    copy = rewritten(table, **form)
+    assert values(copy) == {
+        "c.ra": [10], "c.dec": [20], "site.x": [1], "site.y": [2], "site.z": [3],
+        "dt.jd1": [1], "dt.jd2": [0], "r.n": [1], "r.s": ["x"],
+    }
+    assert (copy["c.ra"].unit, copy["site.z"].unit) == (u.deg, u.m)
+    assert "fk4" in copy["c.dec"].description
+
+
+@every_form
+def test_masked_cells(form):
+    mask = [False, True]
+    table = Table(
+        {
+            "x": MaskedColumn([1.0, 2], mask=mask),
+            "s": MaskedColumn(["a", "b"], mask=mask),
+        }
+    )
+    table["o"] = MaskedColumn(["a", None], dtype=object, mask=mask)
+    table["whole"] = MaskedColumn([1, 2])
+    copy = rewritten(table, **form)
+    assert np.isnan(copy["x"]).tolist() == mask
+    assert copy["s"].tolist() == copy["o"].tolist() == ["a", ""]
+    table["n"] = MaskedColumn([1, 2], mask=mask, fill_value=-99)
+    with pytest.warns(FormatWarning, match="'n'.*written as -99"):
+        assert rewritten(table, **form)["n"].tolist() == [1, -99]
+    assert table["x"].data.data[1] == 2
+    with pytest.warns(FormatWarning, match="written as 999999"):
+        assert rewritten(Table({"n": Masked([1, 2], mask)}), **form)["n"][1] == 999999
+
+
+@every_form
+def test_serialize_method(form):
+    table = Table(
+        {
+            "n": MaskedColumn([1, 2], mask=[0, 1]),
+            "t": Time([2459000, 2459001], format="jd"),
+        }
+    )
+    copy = rewritten(
+        table, serialize_method={"n": "data_mask", Time: "jd1_jd2"}, **form
+    )
+    assert values(copy) == {
+        "n": [1, 2],
+        "n.mask": [0, 1],
+        "t.jd1": [2459000, 2459001],
+        "t.jd2": [0, 0],
+    }
+
+
+@every_form
+@pytest.mark.parametrize(
+    ("column", "reason"),
+    [
+        (np.array([1j]), ": the format has no type for complex"),
+        (np.array(["a", None]), ", row 1: a NoneType"),
+        (np.array([1, "a"], object), ", row 1: a str"),
+        (np.array([0.5, 2**53 + 1], object), ", row 1: no type holds"),
+        (np.array([1, 2**70], object), ", row 1: no type holds"),
+        (np.array(["a", "b\0c"]), ", row 1: a NUL"),
+        (np.array([b"a", b"\0c"]), ", row 1: a NUL"),
+        (np.array(["a", "\ud800"]), ", row 1: a lone surrogate"),
+    ],
+)
+def test_what_cannot_be_written_names_its_column_and_row(form, column, reason):
+    with pytest.raises(ValueError, match=f"column 'x'{reason}"):
+        written(Table({"x": column}), **form)
+
+
+@pytest.mark.parametrize("form", ALL_FORMS, ids=form_id)
+def test_one_huge_string(form):
+    table = Table(
+        {"s": np.array(["x y" * 50_000, *["é", ""] * 100], object), "n": range(201)}
+    )
+    copy = rewritten(table, **form)
+    assert (copy["s"].dtype, values(copy)) == (object, values(table))
+
+
+def details(table):
+    return [
+        (c.name, c.unit, c.description, c.format, dict(c.meta))
+        for c in table.itercols()
+    ]
+
+
+@pytest.mark.parametrize(
+    "detour",
+    [
+        lambda table: table,
+        lambda table: pickle.loads(pickle.dumps(table)),
+        lambda table: rewritten(table, format="ascii.ecsv"),
+        lambda table: Table(table, masked=True),
+    ],
+)
+def test_the_same_file_is_written_after_a_detour(detour):
+    for table, format in ((read_yanny(PLATE), "yanny"), (read_sdds(TWISS), "sdds")):
+        assert written(detour(table), format=format) == written(table, format=format)
+
+
+def test_ordinary_edits():
+    for table, format in ((read_yanny(PLATE), "yanny"), (read_sdds(TWISS), "sdds")):
+        edited = join(table, Table({"id": table["id"], "new": [1.5, 2.5]}))[1:]
+        edited.rename_column(edited.colnames[2], "renamed")
+        edited.remove_column("id")
+        edited.meta["added"] = "yes"
+        edited.add_index("new")
+        copy = rewritten(edited, format=format)
+        assert_same_columns(copy, edited)
+        assert (details(copy), copy.meta["added"]) == (details(edited), "yes")
+
+
+def test_yanny_by_way_of_sdds():
+    table = read_yanny(PLATE)
+    middle = rewritten(table, format="sdds")
+    assert middle.colnames == ["id", "mag[0]", "mag[1]", "kind", "name"]
+    copy = rewritten(middle, format="yanny")
+    assert_same_columns(copy, table)
+    assert (copy.meta, copy["mag"].unit) == (table.meta, u.mag)
+
+
+def test_sdds_as_yanny():
+    table = read_sdds(TWISS)
+    with pytest.warns(FormatWarning, match="'R'"):
+        copy = rewritten(table, format="yanny")
+    assert (values(copy), copy.meta["nux"]) == (values(table), "36.2")
+    assert (copy["p"].unit, copy["p"].description) == (table["p"].unit, "Momentum")
+
+
+@pytest.mark.parametrize("suffix", [".fits", ".parquet"])
+def test_fits_and_parquet(tmp_path, suffix):
+    if suffix == ".parquet":
+        pytest.importorskip("pyarrow")
+        pytest.importorskip("pandas")
+    path = tmp_path / f"copy{suffix}"
+    for table in (read_yanny(PLATE), read_sdds(TWISS)):
+        with recorded_warnings():  # FITS has no place for some of meta
+            table.write(path, overwrite=True)
+            assert values(Table.read(path)) == values(table)

@@ -1,0 +1,247 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from astropy.table import Table
+from astropy.time import Time
+from helpers import sdds, values, written_pages, yanny
+
+import astropy_yanny
+from astropy_yanny import read_pages, read_structs
+from astropy_yanny._cli.main import main
+
+PLATE = (
+    "# A plate\nplateId 7\nrun a\nrun b\nnaxis 3\nMJD 60000\nmjd 1\nsite Pachón\n"
+    "typedef enum { STAR, GALAXY } KIND;\n"
+    "typedef struct {\n short id; # It's a number\n float mag[3]; # (unit: mag)\n KIND kind;\n"
+    ' char name[4];\n} HOLE;\nHOLE 1 {1.5 2 nan} STAR ""\n'
+    "typedef struct { double x; } GUIDE;\nGUIDE 0.1\nGUIDE 0.2\n"
+)
+RING = sdds(
+    "&description text=Ring &end",
+    "parameter step long",
+    "parameter nux double units=1",
+    "array R double",
+    'column p double units="m$be$nc", symbol=P',
+    "column n ushort units=Torr",
+    body="1\n36.2\n1\n4\n1\n0.5 65535\n2\n36.2\n1\n4\n2\n1.5 1\n2.5 2\n",
+)
+
+
+@pytest.fixture
+def run(capsys, saved, tmp_path, monkeypatch):
+    saved(PLATE, "plate.par")
+    saved(RING, "ring.twi")
+    monkeypatch.chdir(tmp_path)
+
+    def run_command(line, status=0):
+        assert main(line.split()) == status
+        output = capsys.readouterr()
+        return output.out + output.err
+
+    return run_command
+
+
+def test_info(run):
+    lines = [" ".join(line.split()) for line in run("info plate.par").splitlines()]
+    assert {"run = b", "Struct GUIDE: 2 rows", "mag float[3] mag"} <= set(lines)
+    lines = [" ".join(line.split()) for line in run("info ring.twi").splitlines()]
+    assert {"nux = 36.2", "R = float64[1]", "page 1: 2 rows", "n ushort Torr"} <= set(
+        lines
+    )
+
+
+def test_info_of_many_pages(run, saved):
+    saved(sdds("parameter p long", body="1\n" * 50), "long.sdds")
+    assert "and 10 more\n\nNo columns" in run("info long.sdds")
+
+
+def test_show(run, saved):
+    assert run("show plate.par --struct hole --columns mag id").split()[-4:] == [
+        "1.5",
+        "2.0",
+        "nan",
+        "1",
+    ]
+    assert run("show ring.twi --page -1 --columns p").split()[-2:] == ["1.5", "2.5"]
+    assert "warning: plate.par has several structs" in run("show plate.par")
+    saved(yanny("int n;", *range(500), "x"), "long.par")
+    assert len(run("show long.par --partial").splitlines()) == 503
+
+
+def written_again(path):
+    """What we would write of a file, which shows all that it holds."""
+    if astropy_yanny.info(path).meta["format"] == "sdds":
+        return written_pages(read_pages(path))
+    return [
+        (name, repr(values(t)), t.meta, str(t.info), [c.meta for c in t.itercols()])
+        for name, t in read_structs(path).items()
+    ]
+
+
+@pytest.mark.parametrize("middle", ["middle.fits", "middle.fits.gz", "middle.hdf5"])
+@pytest.mark.parametrize(
+    ("source", "back"), [("plate.par", "back.par"), ("ring.twi", "back.sdds")]
+)
+def test_every_table_there_and_back_again(run, source, middle, back):
+    if "hdf5" in middle:
+        pytest.importorskip("h5py")
+    assert run(f"convert {source} {middle}") + run(f"convert {middle} {back}") == ""
+    assert written_again(back) == written_again(source)
+
+
+def test_fits_is_plain_for_other_readers_and_edits_to_it_count(run):
+    run("convert plate.par plate.fits")
+    with fits.open("plate.fits", mode="update") as file:
+        assert [extension.name for extension in file] == ["PRIMARY", "HOLE", "GUIDE"]
+        assert (file[1].header["plateId"], file[1].columns["mag"].unit) == ("7", "mag")
+        file[2].header["MJD"] = "1"
+    run("convert plate.fits guide.par --struct guide")
+    assert Table.read("guide.par").meta["MJD"] == "1"
+
+
+def test_fits_of_other_writers(run):
+    first = fits.table_to_hdu(
+        Table({"s": ["a", "bb"], "t": [1, 2]}, meta={"OBS": "APO"})
+    )
+    fits.HDUList([fits.PrimaryHDU(np.ones(3)), first, first.copy()]).writeto(
+        "other.fits"
+    )
+    assert "HDU 0 is not a table" in run("convert other.fits other.par")
+    tables = read_structs("other.par")
+    assert [values(t) for t in tables.values()] == [{"s": ["a", "bb"], "t": [1, 2]}] * 2
+    run("convert other.fits last.csv --page -1 --columns t")
+    assert Table.read("last.csv").colnames == ["t"]
+
+
+def test_mixins_and_masks_go_to_fits(run):
+    table = Table(
+        {"t": Time([59000, 59001], format="mjd"), "n": np.ma.array([1, 2], mask=[0, 1])}
+    )
+    table.write("table.ecsv")
+    run("convert table.ecsv table.fits")
+    copy = Table.read("table.fits", astropy_native=True)
+    assert (copy["t"].mjd.tolist(), copy["n"].tolist()) == ([59000, 59001], [1, None])
+    run("convert table.fits back.ecsv")
+    copy = Table.read("back.ecsv")
+    assert (copy["t"].mjd.tolist(), copy["n"].tolist()) == ([59000, 59001], [1, None])
+
+
+def test_votable_holds_several(run):
+    run("convert plate.par plate.xml --format votable")
+    run("convert plate.xml back.par")
+    assert [len(t) for t in read_structs("back.par").values()] == [1, 2]
+
+
+def test_pages_by_way_of_yanny(run):
+    run("convert ring.twi ring.par")
+    assert astropy_yanny.read_keywords("ring.par") == {
+        "PAGE0.step": "1",
+        "PAGE1.step": "2",
+        "nux": "36.2",
+        "R": "4.0",
+    }
+    run("convert ring.par ring.out --mode ascii")
+    assert [(p.meta["step"], len(p)) for p in read_pages("ring.out")] == [
+        ("1", 1),
+        ("2", 2),
+    ]
+
+
+def test_modes_and_keywords_alone(run, saved):
+    run("convert ring.twi binary.sdds --mode binary")
+    assert read_pages("binary.sdds")[1].meta["__sdds__"]["data"]["mode"] == "binary"
+    saved("k v\n", "plan")
+    run("convert plan plan.fits --input-format yanny")
+    run("convert plan.fits plan.par")
+    assert Table.read("plan.par").meta == {"k": "v"}
+
+
+@pytest.mark.parametrize("suffix", ["ecsv", "csv", "parquet"])
+def test_a_target_that_holds_one_table_needs_a_choice(run, suffix, tmp_path):
+    if suffix == "parquet":
+        pytest.importorskip("pyarrow")
+        pytest.importorskip("pandas")
+    assert "--struct, among HOLE, GUIDE" in run(f"convert plate.par a.{suffix}", 2)
+    assert "--page, from 0 to 1" in run(f"convert ring.twi a.{suffix}", 2)
+    assert not (tmp_path / f"a.{suffix}").exists()
+    run(f"convert ring.twi a.{suffix} --page all")
+    run(f"convert a.{suffix} a.par")
+    assert Table.read("a.par")["p"].tolist() == [0.5, 1.5, 2.5]
+
+
+def test_a_file_is_replaced_only_if_asked_and_only_whole(run, saved):
+    old = saved("old", "out.fits")
+    assert "--overwrite" in run("convert plate.par out.fits", 1)
+    saved(yanny("char s[];", "é"), "accent.par")
+    assert "not ASCII" in run("convert accent.par out.fits --overwrite", 1)
+    assert old.read_text() == "old"
+    saved(yanny("char s[];", '"a "'), "space.par")
+    assert "drops the spaces" in run("convert space.par out.fits --overwrite")
+    assert old.read_bytes().startswith(b"SIMPLE")
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "words"),
+    [
+        ("info absent", 1, "No such file"),
+        ("show plate.par --struct X", 1, "error: plate.par has no struct X"),
+        ("show plate.par --page 0", 2, "use --struct"),
+        ("show ring.twi --page 5", 1, "no page 5"),
+        ("show ring.twi --columns z", 1, "no column 'z'"),
+        ("convert plate.par a.sdds", 2, "only one layout"),
+        ("convert plate.par a.what", 2, "pass --format"),
+        ("convert plate.par a.fits --mode ascii", 2, "--mode is for SDDS"),
+        ("convert ring.twi a --page 0 --format what", 1, "No writer"),
+        ("convert ring.twi absent/a.fits", 1, "no folder"),
+        ("check plate.par absent", 2, "absent"),
+    ],
+)
+def test_an_expected_error_is_one_line(run, line, status, words):
+    (message,) = run(line, status).splitlines()
+    assert message.startswith("astropy-yanny: error: ")
+    assert words in message
+
+
+def test_check(run, saved):
+    assert run("check plate.par ring.twi") == ""
+    saved(yanny("short n;", "1 x", 70000, "bad"), "odd.par")
+    saved(RING[:-7], "cut.sdds")
+    saved("<html>", "page.par")
+    lines = run("check odd.par plate.par cut.sdds page.par", 1).splitlines()
+    places = ["odd.par:2", "odd.par:3", "odd.par:4", "cut.sdds:20", "page.par:1"]
+    assert [line.split(": ")[0] for line in lines] == places
+    assert lines[0].startswith(
+        "odd.par:2: column 'n': words after the last column: 'x'"
+    )
+
+
+@pytest.mark.parametrize(
+    "line", ["", "check", "show a --page x", "show a --page 1 --struct b"]
+)
+def test_bad_usage(line):
+    with pytest.raises(SystemExit, match="2"):
+        main(line.split())
+
+
+COMMAND = [sys.executable, "-P", "-m", "astropy_yanny"]
+
+
+@pytest.mark.parametrize(
+    ("option", "words"),
+    [("--version", astropy_yanny.__version__), ("--help", "convert")],
+)
+def test_as_a_module(option, words):
+    assert words in subprocess.check_output([*COMMAND, option], text=True)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
+def test_a_closed_pipe_is_quiet(saved):
+    path = saved(yanny("int n;", *range(50_000)))
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([*COMMAND, "show", path], **pipes) as process:
+        process.stdout.readline()
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)

@@ -1,0 +1,304 @@
+import multiprocessing
+import os
+import sys
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from astropy import units as u
+from helpers import recorded_warnings, run_python, sdds, values, yanny
+
+from astropy_yanny import FormatError, FormatWarning, read_many
+
+
+@pytest.fixture
+def files(saved):
+    def save(*contents):
+        return [
+            saved(content, f"{number:03}.par")
+            for number, content in enumerate(contents)
+        ]
+
+    return save
+
+
+def data_of(table):
+    return {name: cells for name, cells in values(table).items() if name != "file"}
+
+
+def test_rows_keep_the_order_of_the_sources(files, tmp_path):
+    paths = files(
+        *(f"site APO\nplate {n}\n" + yanny("int n;", *[n] * n) for n in range(3))
+    )
+    table = read_many(paths[::-1], keywords=["plate"])
+    assert values(table) == {
+        "file": [str(paths[n]) for n in (2, 2, 1)],
+        "plate": ["2", "2", "1"],
+        "n": [2, 2, 1],
+    }
+    assert table.meta == {"site": "APO", "typedef": "S"}
+    for pattern in (tmp_path / "*.par", f"{tmp_path}/**/0*"):
+        assert read_many(pattern)["n"].tolist() == [1, 2, 2]
+    assert len(read_many(paths[2])) == 2
+
+
+def test_nothing_to_read(tmp_path):
+    assert values(read_many([], keywords="k")) == {"file": [], "k": []}
+    with pytest.raises(FileNotFoundError, match="No file matches"):
+        read_many(tmp_path / "*.par")
+    with pytest.raises(ValueError, match="on_error"):
+        read_many([], on_error="ignore")
+
+
+def test_layouts_that_drift(files):
+    paths = files(
+        "typedef enum {A} E;\n"
+        + yanny("short n; char s[3]; E e; int v[2];", "1 é A {1 2}"),
+        "run 5\ntypedef enum {B} E;\n"
+        + yanny("E e; long n; char s[9]; float x;", "B 2 long .5"),
+        yanny("double n; char s[];", "2.5 a"),
+    )
+    table = read_many(paths, keywords=["run"])
+    assert data_of(table) == {
+        "run": [None, "5", None],
+        "n": [1, 2, 2.5],
+        "s": ["é", "long", "a"],
+        "e": ["A", "B", None],
+        "v": [[1, 2], [None, None], [None, None]],
+        "x": [None, 0.5, None],
+    }
+    assert (table["s"].dtype, table["x"].dtype) == ("U9", "f4")
+    assert table["e"].meta["enum"]["values"] == ["A", "B"]
+    assert read_many(paths, character_as_bytes=True)["s"].dtype == "S9"
+
+
+def column_file(kind, value, fields=""):
+    return sdds(f"column x {kind} {fields}", body=f"1\n{value}\n")
+
+
+def test_types_and_units_are_reconciled_without_loss(files):
+    table = read_many(files(column_file("ulong64", 2**64 - 1), column_file("long", 1)))
+    assert table["x"].tolist() == [2**64 - 1, 1]
+    table = read_many(
+        files(
+            column_file("long", 2, "units=m format_string=%d"),
+            column_file("long", 500, "units=mm"),
+        )
+    )
+    assert (table["x"].tolist(), table["x"].unit, table["x"].format) == (
+        [2, 0.5],
+        u.m,
+        None,
+    )
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "reason"),
+    [
+        (yanny("int x;", 1), yanny("char x[];", "a"), "numbers.*strings"),
+        (
+            yanny("int x[1];", "{1}"),
+            yanny("int x[2];", "{1 2}"),
+            r"shape \(1,\).*\(2,\)",
+        ),
+        (
+            yanny("long x;", 2**53 + 1),
+            yanny("double x;", 1),
+            "9007199254740993.*float64",
+        ),
+        (column_file("ulong64", 2**63), column_file("long", -1), "uint64"),
+        (
+            column_file("long", 1, "units=m"),
+            column_file("long", 1, "units=s"),
+            "'m'.*'s'",
+        ),
+    ],
+)
+def test_a_true_conflict_names_both_files(files, first, second, reason):
+    with pytest.raises(ValueError, match=r"'x'.*000\.par.*001\.par") as caught:
+        read_many(files(first, second), on_error="skip")
+    assert caught.match(reason)
+
+
+def test_awkward_keywords(files):
+    paths = files(
+        "n 5\nrun a\nrun b\n" + yanny("int n; int file;", "1 2"),
+        "run c\n" + yanny("int n;", 3),
+    )
+    with pytest.warns(FormatWarning, match="no file has the keyword: 'absent'"):
+        table = read_many(paths, keywords=["n", "run", "absent"])
+    assert table.colnames == ["file_1", "n_1", "run", "absent", "n", "file"]
+    assert table["run"].tolist() == [["a", "b"], "c"]
+    assert table["absent"].mask.all()
+
+
+def test_sdds_parameters(files):
+    definitions = (
+        "parameter E double units=GeV",
+        "parameter step long",
+        "array a long",
+        "column x long",
+    )
+    paths = files(
+        sdds(*definitions, body="7\n1\n1\n4\n1\n10\n7\n2\n1\n4\n1\n20\n"),
+        sdds(*definitions, body="6\n3\n1\n4\n1\n30\n"),
+    )
+    table = read_many(paths, keywords=["E"], page=-1, units={"x": "m"})
+    assert data_of(table) == {"E": [7, 6], "x": [20, 30]}
+    assert (table["E"].unit, table["x"].unit, table.meta["a"].tolist()) == (
+        u.GeV,
+        u.m,
+        [4],
+    )
+    table = read_many(paths, keywords=["E", "step"], page="all")
+    assert data_of(table) == {
+        "E": [7, 7, 6],
+        "page": [0, 1, 0],
+        "step": [1, 2, 3],
+        "x": [10, 20, 30],
+    }
+
+
+def test_selected_columns_that_some_files_lack(files):
+    paths = files(yanny("int a; int b;", "1 2"), yanny("int a;", 3))
+    assert data_of(read_many(paths, include_names=["b"], struct="s")) == {
+        "b": [2, None]
+    }
+    assert data_of(read_many(paths, exclude_names="b")) == {"a": [1, 3]}
+    with pytest.raises(KeyError, match="none of the files has a column 'c'"):
+        read_many(paths, include_names=["a", "c"])
+
+
+def test_skipping(files, tmp_path):
+    paths = [
+        *files(yanny("int n;", "x"), yanny("int n;", 1), "k v\n"),
+        tmp_path / "absent",
+    ]
+    with pytest.raises(FormatError, match=r"000\.par, line 2"):
+        read_many(paths)
+    with recorded_warnings() as caught:
+        table = read_many(paths, on_error="skip", struct="S")
+    skipped = table.meta["skipped"]
+    assert table["n"].tolist() == [1]
+    assert (
+        list(skipped)
+        == [w.filename for w in caught]
+        == [str(paths[n]) for n in (0, 2, 3)]
+    )
+    reasons = ["not a number", "no struct S", "No such file"]
+    assert all(
+        part in text for part, text in zip(reasons, skipped.values(), strict=True)
+    )
+
+
+@pytest.fixture
+def survey(files):
+    contents = [f"plate {n}\n" + yanny("int n;", n, n) for n in range(200)]
+    contents[70] = "plate 70\n" + yanny("int n;", 70, "70 stray")
+    contents[150] = "plate 150\n" + yanny("int n; int extra;", "150 1", "150 1")
+    return files(*contents, "<html>")
+
+
+def assert_reads_survey(survey, **options):
+    with pytest.warns(FormatWarning) as caught:
+        table = read_many(survey, keywords=["plate"], on_error="skip", **options)
+    assert (
+        table["n"].tolist()
+        == table["plate"].astype(int).tolist()
+        == np.arange(200).repeat(2).tolist()
+    )
+    assert np.flatnonzero(~table["extra"].mask).tolist() == [300, 301]
+    assert [w.message.filename for w in caught] == [str(survey[70]), str(survey[200])]
+    assert {warning.filename for warning in caught} == {__file__}
+    with pytest.raises(FormatError, match="after the last column"):
+        read_many(survey, strict=True, **options)
+
+
+def test_on_this_machines_cores(survey):
+    assert_reads_survey(survey)
+
+
+def test_beside_another_thread_as_in_a_notebook(survey):
+    stop = threading.Event()
+    other = threading.Thread(target=stop.wait)
+    other.start()
+    try:
+        assert_reads_survey(survey)
+    finally:
+        stop.set()
+        other.join()
+
+
+def test_small_files_are_sent_in_batches(survey):
+    class Counting(ThreadPoolExecutor):
+        count = 0
+
+        def submit(self, *arguments):
+            self.count += 1
+            return super().submit(*arguments)
+
+    with Counting(2) as executor:
+        assert len(read_many(survey[:69], executor=executor)) == 138
+    assert executor.count == 2
+
+
+def test_in_spawned_processes(survey):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        assert_reads_survey(survey, executor=executor)
+
+
+ON_DASK = """
+import sys, warnings
+from distributed import Client, LocalCluster
+import astropy_yanny
+
+options = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0", threads_per_worker=2)
+with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", astropy_yanny.FormatWarning)
+        executor = client.get_executor()
+        table = astropy_yanny.read_many(sys.argv[1], executor=executor, on_error="skip")
+    ran = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+ours = [w.message.line for w in caught if w.category is astropy_yanny.FormatWarning]
+print(table["n"][::2].tolist() == list(range(200)), ours, ran)
+"""
+
+
+def test_on_a_dask_cluster(survey, tmp_path):
+    pytest.importorskip("distributed")
+    done = run_python(ON_DASK, tmp_path / "*.par", timeout=200)
+    assert done.stdout == "True [4, None] 4\n", done.stderr
+
+
+def test_a_script_needs_no_guard_and_piped_output_has_no_bar(survey):
+    code = "import sys, astropy_yanny; print(len(astropy_yanny.read_many(sys.argv[1:], progress=True)))"
+    done = run_python(code, *survey[:69])
+    assert (done.stdout, done.stderr) == ("138\n", "")
+
+
+def test_progress_by_a_callable(survey):
+    calls = []
+    read_many(survey[:69], progress=lambda *counts: calls.append(counts))
+    assert calls == [(64, 69), (69, 69)]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+@pytest.mark.parametrize(
+    ("progress", "quiet", "shown"),
+    [(True, 99, True), (None, 0, True), (None, 99, False), (False, 0, False)],
+)
+def test_a_terminal_gets_a_bar_for_long_work(
+    survey, monkeypatch, progress, quiet, shown
+):
+    monkeypatch.setattr("astropy_yanny._many.run._QUIET_SECONDS", quiet)
+    ours, theirs = os.openpty()
+    with open(theirs, "w") as terminal, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", terminal)
+        read_many(survey[:69], progress=progress)
+        print("end", flush=True)
+        output = b""
+        while b"end" not in output:
+            output += os.read(ours, 4096)
+    os.close(ours)
+    assert (b"100.00%" in output) == shown

@@ -1,0 +1,107 @@
+import pytest
+from helpers import (
+    ALL_FORMS,
+    SDDS_MODES,
+    assert_same_bits,
+    assert_same_columns,
+    form_id,
+    pages_of,
+    read_sdds,
+    read_yanny,
+    recorded_warnings,
+    rewritten,
+    written,
+    written_pages,
+)
+from hypothesis import given
+from hypothesis import strategies as st
+from outcomes import outcome, python_codec
+from strategies import mutated_files, sdds_tables, texts, yanny_tables
+
+import astropy_yanny
+
+compiled = pytest.mark.skipif(
+    astropy_yanny.active_codec() != "compiled", reason="needs both codecs"
+)
+
+
+@given(yanny_tables())
+def test_any_table_round_trips_in_yanny(table):
+    assert_same_columns(rewritten(table, format="yanny"), table)
+
+
+@given(yanny_tables(texts()), texts(), texts())
+def test_yanny_refuses_or_warns_of_any_text_that_it_cannot_hold(
+    table, keyword, description
+):
+    table.meta["key"], table["c0"].description = keyword, description
+    with recorded_warnings() as caught:
+        try:
+            text = written(table, format="yanny")
+        except ValueError:
+            assert any(
+                set(s) & set('"\n\r')
+                for c in table.itercols()
+                if c.dtype.kind == "U"
+                for s in c.flat
+            )
+            return
+    copy = read_yanny(text)
+    assert_same_columns(copy, table)
+    assert set(copy.meta) <= {"key", "typedef"}
+    assert caught or (copy.meta["key"], copy["c0"].unit) == (keyword, None)
+
+
+@pytest.mark.parametrize("mode", SDDS_MODES, ids=form_id)
+@given(table=sdds_tables(), description=texts())
+def test_any_table_round_trips_in_sdds(mode, table, description):
+    table["c0"].description = description or None
+    data = written_pages([table, table[:1], table], **mode)
+    pages = pages_of(data)
+    for copy, original in zip(pages, [table, table[:1], table], strict=True):
+        assert_same_columns(copy, original)
+        assert copy["c0"].description == table["c0"].description
+        for key, value in table.meta.items():
+            assert_same_bits(copy.meta[key], value)
+
+
+@pytest.mark.parametrize("mode", SDDS_MODES, ids=form_id)
+@given(table=sdds_tables())
+def test_a_stack_has_the_rows_of_its_pages(mode, table):
+    del table.meta["array"]
+    stack = read_sdds(written_pages([table, table[:1]], **mode), page="all")
+    assert_same_columns(stack[table.colnames][: len(table)], table)
+    assert stack["page"].tolist() == [0] * len(table) + [1] * len(table[:1])
+    assert {key: stack.meta[key] for key in table.meta} == table.meta
+
+
+@given(mutated_files(), st.booleans())
+def test_a_mutated_file_raises_only_format_error(file, partial):
+    result, _ = outcome(*file, partial=partial)
+    assert isinstance(result, list) or result.startswith("<open file>")
+
+
+@compiled
+@given(mutated_files(), st.booleans())
+def test_both_codecs_read_alike(file, partial):
+    expected = outcome(*file, partial=partial)
+    with python_codec():
+        assert outcome(*file, partial=partial) == expected
+
+
+@compiled
+@pytest.mark.parametrize("form", ALL_FORMS, ids=form_id)
+@given(data=st.data())
+def test_both_codecs_write_alike(form, data):
+    def bytes_or_error():
+        try:
+            return written(table, **form)
+        except ValueError as error:
+            return str(error)
+
+    table = data.draw(
+        yanny_tables(texts()) if form["format"] == "yanny" else sdds_tables()
+    )
+    expected = bytes_or_error()
+    with python_codec():
+        assert bytes_or_error() == expected

@@ -1,0 +1,134 @@
+import gzip
+import importlib
+import io
+
+import pytest
+from astropy import units as u
+from astropy.io import registry
+from astropy.table import QTable, Table
+from helpers import run_python, sdds, stream, values, written, yanny
+
+import astropy_yanny
+
+YANNY = yanny("double x;", 1.5)
+SDDS = sdds("column x double", body="1\n1.5\n")
+
+
+def formats_of(origin, path, file=None):
+    return registry.identify_format(origin, Table, path, file, [file or path], {})
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "expected"),
+    [
+        (SDDS, "ring.twi", ["sdds"]),
+        (SDDS, "ring.par", ["sdds"]),
+        (gzip.compress(SDDS, mtime=0), None, ["sdds"]),
+        ("k v\n", "plan.PAR", ["yanny"]),
+        ("", "plan.par.gz", ["yanny"]),
+        ("#%yanny\nk v\n", "plan", ["yanny"]),
+        ("# c\n" * 2000 + "k v\n" + YANNY, None, ["yanny"]),
+        ("k v\n", "plan", []),
+        ("#include <stdio.h>\n" + YANNY, "code.h", []),
+        ("SDDS is a format\n", "notes.sdds", []),
+        ("<html>Not found</html>", "plan.par", []),
+        (b"\x1f\x8b\x08 broken", "file", []),
+        (written(Table({"x": [1]}), format="fits"), "table.par", ["fits"]),
+    ],
+)
+def test_identifying_a_file_to_read(content, name, expected):
+    file = stream(content)
+    assert formats_of("read", name, file) == expected
+    assert file.tell() == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("a.par", ["yanny"]),
+        ("a.sdds.xz", ["sdds"]),
+        ("a.parquet", ["parquet"]),
+        ("par", []),
+    ],
+)
+def test_identifying_a_file_to_write(name, expected):
+    assert formats_of("write", name) == expected
+
+
+@pytest.mark.parametrize("format", ["yanny", "sdds"])
+def test_identifiers_never_raise(format):
+    identify = importlib.import_module(f"astropy_yanny._{format}.connect").identify
+    closed = stream(SDDS)
+    closed.close()
+    for origin in ("read", "write"):
+        for path, file in ((None, None), (None, closed), (None, object()), (3, None)):
+            assert identify(origin, path, file, ["a", "list"], option=1) is False
+
+
+def test_an_sdds_file_is_sdds_whatever_its_extension(saved):
+    assert values(Table.read(saved(SDDS, "table.csv"))) == {"x": [1.5]}
+
+
+def test_the_extension_decides_for_an_open_file(tmp_path):
+    with open(tmp_path / "a.par", "w+b") as file:
+        Table({"x": [1]}).write(file)
+    assert Table.read(tmp_path / "a.par").meta["typedef"] == "TABLE"
+
+
+class Custom(Table):
+    pass
+
+
+@pytest.mark.parametrize("kind", [Table, QTable, Custom])
+@pytest.mark.parametrize(("content", "name"), [(YANNY, "a.par"), (SDDS, "a.sdds")])
+def test_subclasses_and_astropys_own_options(saved, kind, content, name):
+    path = saved(content, name)
+    table = kind.read(path, units={"x": "m"}, descriptions={"x": "Length"})
+    assert (type(table), table["x"].unit, table["x"].info.description) == (
+        kind,
+        u.m,
+        "Length",
+    )
+    table.write(path, overwrite=True)
+    assert QTable.read(path)["x"][0] == 150 * u.cm
+
+
+def test_qtable_keeps_astropys_formats(tmp_path):
+    QTable({"x": [1]}).write(tmp_path / "a.ecsv")
+    assert QTable.read(tmp_path / "a.ecsv")["x"][0] == 1
+    assert {"fits", "yanny", "sdds"} <= set(registry.get_formats(QTable)["Format"])
+
+
+@pytest.mark.parametrize(
+    ("method", "format", "words"),
+    [
+        (Table.read, "yanny", ["struct : str", "include_names", "partial"]),
+        (Table.write, "yanny", ["struct : str", "enums : dict", "append"]),
+        (Table.read, "sdds", ["page : int", "include_names", "partial"]),
+        (Table.write, "sdds", ["mode : ", "byteorder", "append"]),
+    ],
+)
+def test_help(method, format, words):
+    out = io.StringIO()
+    method.help(format, out=out)
+    assert all(word in out.getvalue() for word in words)
+    assert "{options}" not in out.getvalue()
+
+
+def test_a_reload_replaces_any_earlier_entry():
+    registry.register_reader("yanny", Table, lambda source: Table(), force=True)
+    importlib.reload(astropy_yanny)
+    assert values(Table.read(stream(YANNY), format="yanny")) == {"x": [1.5]}
+
+
+def test_the_public_names():
+    public = {name for name in vars(astropy_yanny) if not name.startswith("_")}
+    assert public == set(astropy_yanny.__all__)
+    assert all(getattr(astropy_yanny, name).__doc__ for name in public)
+
+
+def test_importing_loads_no_reader():
+    code = (
+        "import sys, astropy_yanny; print([m for m in sys.modules if '._kernel' in m])"
+    )
+    assert run_python(code).stdout == "[]\n"
