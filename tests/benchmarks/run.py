@@ -1,0 +1,64 @@
+"""Measure astropy-yanny against its peers, on data that it makes itself."""
+
+import argparse
+import platform
+import tempfile
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+
+import peers
+import scaling
+from measure import show
+
+import astropy_yanny
+
+COMPARED = {
+    "yanny": peers.yanny_large,
+    "small": peers.yanny_small,
+    "text": peers.sdds_text,
+    "binary": peers.sdds_binary,
+}
+PARTS = [*COMPARED, "survey", "growth", "streaming"]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all"
+    )
+    parser.add_argument("--scales", type=int, nargs="+", default=[1, 10])
+    parser.add_argument("--yanny-file", type=Path, help="to use as the large one")
+    parser.add_argument("--small-files", type=Path, nargs="+", help="likewise")
+    arguments = parser.parse_args()
+    parts = arguments.parts or PARTS
+    if unknown := set(parts) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()}")
+    warnings.simplefilter("ignore")
+    packages = ("astropy", "numpy", "pydl", "pysdds", "soliday.sdds")
+    print(
+        f"The {astropy_yanny.active_codec()} codec, Python {platform.python_version()}"
+    )
+    print(", ".join(f"{name} {version(name)}" for name in packages))
+    for scale in arguments.scales:
+        rows = []
+        for part in (part for part in parts if part in COMPARED):
+            real = {"yanny": [arguments.yanny_file], "small": [arguments.small_files]}
+            given = real.get(part, [])
+            with tempfile.TemporaryDirectory() as folder:
+                rows += COMPARED[part](Path(folder), scale, *given)
+        if rows:
+            show(f"At {scale} times the usual size", peers.HEADER, rows)
+    others = {
+        "survey": (peers.survey, peers.HEADER),
+        "growth": (scaling.growth, scaling.GROWTH_HEADER),
+        "streaming": (scaling.streaming, ["of a 2 GB file", "result"]),
+    }
+    for part, (measure, header) in others.items():
+        if part in parts:
+            with tempfile.TemporaryDirectory() as folder:
+                show(part.capitalize(), header, list(measure(Path(folder))))
+
+
+if __name__ == "__main__":
+    main()
