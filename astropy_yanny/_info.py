@@ -33,8 +33,8 @@ def info(source: Source, **options: Unpack[ReadArguments]) -> Table:
         A row for each struct or page, with its name (``struct``) or number (``page``),
         its number of ``rows`` and the names of its ``columns``. ``meta`` has the
         ``"format"``; the ``"keywords"``, which for SDDS are the first page's parameters
-        and arrays; and the name, type, unit, description and struct of all
-        ``"columns"``.
+        and arrays; the parameters' ``"units"``; and the name, type, unit, description
+        and struct of all ``"columns"``.
     """
     from ._core import signatures
     from ._core.source import open_source
@@ -58,8 +58,12 @@ def info(source: Source, **options: Unpack[ReadArguments]) -> Table:
             for column in part
         ]
     data["rows"] = np.array(summary.counts, np.int64)
-    data["columns"] = np.array(names, object)  # so that all pages share one string
+    # As objects, very many pages share one string.
+    is_small = len(names) * max(map(len, names), default=0) < 1 << 22
+    data["columns"] = np.array(names, str if is_small else object)
     meta = {"format": "sdds" if is_sdds else "yanny", "keywords": summary.keywords}
-    table = Table(data, meta=meta | {"columns": columns}, copy=False)
+    table = Table(
+        data, meta=meta | {"units": summary.units, "columns": columns}, copy=False
+    )
     table["columns"].info.format = "<"
     return table

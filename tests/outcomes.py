@@ -11,7 +11,7 @@ import astropy_yanny
 
 def _plain(value):
     if isinstance(value, np.ndarray):
-        return value.dtype.str, value.shape, repr(value.tolist())
+        return value.dtype.str, value.shape, repr(value.ravel().tolist())
     return repr(value)
 
 

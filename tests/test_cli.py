@@ -15,7 +15,8 @@ from astropy_yanny._cli.main import main
 PLATE = (
     "# A plate\nplateId 7\nrun a\nrun b\nnaxis 3\nMJD 60000\nmjd 1\nsite Pachón\n"
     "typedef enum { STAR, GALAXY } KIND;\n"
-    "typedef struct {\n short id; # It's a number\n float mag[3]; # (unit: mag)\n KIND kind;\n"
+    "typedef struct {\n short id; # It's a number\n"
+    " float mag[3]; # (unit: mag)\n KIND kind;\n"
     ' char name[4];\n} HOLE;\nHOLE 1 {1.5 2 nan} STAR ""\n'
     "typedef struct { double x; } GUIDE;\nGUIDE 0.1\nGUIDE 0.2\n"
 )
@@ -48,7 +49,7 @@ def test_info(run):
     lines = [" ".join(line.split()) for line in run("info plate.par").splitlines()]
     assert {"run = b", "Struct GUIDE: 2 rows", "mag float[3] mag"} <= set(lines)
     lines = [" ".join(line.split()) for line in run("info ring.twi").splitlines()]
-    assert {"nux = 36.2", "R = float64[1]", "page 1: 2 rows", "n ushort Torr"} <= set(
+    assert {"nux = 36.2 1", "R = float64[1]", "page 1: 2 rows", "n ushort Torr"} <= set(
         lines
     )
 
@@ -194,13 +195,14 @@ def test_a_file_is_replaced_only_if_asked_and_only_whole(run, saved):
         ("convert plate.par a.sdds", 2, "only one layout"),
         ("convert plate.par a.what", 2, "pass --format"),
         ("convert plate.par a.fits --mode ascii", 2, "--mode is for SDDS"),
-        ("convert ring.twi a --page 0 --format what", 1, "No writer"),
+        ("convert plate.par a --struct hole --format what", 1, "No writer"),
         ("convert ring.twi absent/a.fits", 1, "no folder"),
+        ("convert ring.twi a.csv.gz --page 0 --format csv", 2, "does not compress"),
         ("check plate.par absent", 2, "absent"),
     ],
 )
 def test_an_expected_error_is_one_line(run, line, status, words):
-    (message,) = run(line, status).splitlines()
+    (message,) = (m for m in run(line, status).splitlines() if ": warning: " not in m)
     assert message.startswith("astropy-yanny: error: ")
     assert words in message
 
@@ -245,3 +247,66 @@ def test_a_closed_pipe_is_quiet(saved):
         process.stdout.readline()
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+def test_integers_of_every_type_come_through_fits(run):
+    codes = ["i1", "u1", "u2", "u4", "u8", "i8"]
+    table = Table(
+        {c: np.array([np.iinfo(c).min, 6, np.iinfo(c).max], c) for c in codes}
+    )
+    table.write("whole.ecsv")
+    run("convert whole.ecsv whole.fits")
+    run("convert whole.fits whole.sdds")
+    assert (
+        values(Table.read("whole.fits"))
+        == values(Table.read("whole.sdds"))
+        == values(table)
+    )
+
+
+def test_csv_is_not_rounded_and_its_lost_keywords_are_named(run, saved):
+    saved(
+        sdds(
+            "parameter p long",
+            "column x double format_string=%.2f",
+            body="1\n1\n0.001\n",
+        ),
+        "a.sdds",
+    )
+    assert "no place for the keywords p" in run("convert a.sdds a.csv")
+    assert Table.read("a.csv")["x"][0] == 0.001
+    saved("k v\n", "plan.par")
+    assert "only keywords" in run("convert plan.par plan.csv", 1)
+
+
+def test_structs_keep_their_names_by_way_of_sdds(run, saved):
+    saved(yanny("int n;", 1) + "typedef struct { int n; } T;\nT 2\n", "two.par")
+    run("convert two.par two.sdds")
+    run("convert two.sdds back.par")
+    assert list(read_structs("back.par")) == ["S", "T"]
+
+
+def test_the_encoding_of_another_format(run, saved):
+    saved("s,n\né,1\n".encode("cp1252"), "old.csv")
+    run("convert old.csv new.par --encoding cp1252")
+    assert Table.read("new.par")["s"][0] == "é"
+
+
+@pytest.mark.parametrize(("content", "name"), [("", "a.sdds"), (RING[6:], "a.twi")])
+def test_check_finds_sdds_without_its_first_line(run, saved, content, name):
+    saved(content, name)
+    assert "SDDS" in run(f"check {name}", 1)
+
+
+def test_advice_names_the_commands_options(run, saved):
+    saved(RING[:-7], "cut.twi")
+    assert "pass --partial" in run("info cut.twi", 1)
+    assert "Pass --page as" in run("show ring.twi")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs /dev/stdin")
+def test_reading_a_pipe():
+    output = subprocess.check_output(
+        [*COMMAND, "show", "/dev/stdin", "--page=0"], input=RING
+    )
+    assert output.split()[-2:] == [b"0.5", b"65535"]

@@ -40,13 +40,14 @@ def test_yanny():
 
 def test_sdds():
     text = sdds(
-        "parameter p long", "column x double units=mm", body="7\n1\nbad\n8\n0\n"
+        "parameter p long units=s", "column x double units=mm", body="7\n1\nbad\n8\n0\n"
     )
     table = info(stream(text))
     assert values(table) == {"page": [0, 1], "rows": [1, 0], "columns": ["x", "x"]}
     assert table.meta == {
         "format": "sdds",
         "keywords": {"p": 7},
+        "units": {"p": "s"},
         "columns": [{"name": "x", "type": "double", "unit": "mm", "description": ""}],
     }
 

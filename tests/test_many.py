@@ -126,7 +126,7 @@ def test_awkward_keywords(files):
         "n 5\nrun a\nrun b\n" + yanny("int n; int file;", "1 2"),
         "run c\n" + yanny("int n;", 3),
     )
-    with pytest.warns(FormatWarning, match="no file has the keyword: 'absent'"):
+    with pytest.warns(FormatWarning, match="no file has the keyword 'absent'"):
         table = read_many(paths, keywords=["n", "run", "absent"])
     assert table.colnames == ["file_1", "n_1", "run", "absent", "n", "file"]
     assert table["run"].tolist() == [["a", "b"], "c"]
@@ -272,7 +272,8 @@ def test_on_a_dask_cluster(survey, tmp_path):
 
 
 def test_a_script_needs_no_guard_and_piped_output_has_no_bar(survey):
-    code = "import sys, astropy_yanny; print(len(astropy_yanny.read_many(sys.argv[1:], progress=True)))"
+    code = "import sys, astropy_yanny\n"
+    code += "print(len(astropy_yanny.read_many(sys.argv[1:], progress=True)))"
     done = run_python(code, *survey[:69])
     assert (done.stdout, done.stderr) == ("138\n", "")
 
@@ -302,3 +303,35 @@ def test_a_terminal_gets_a_bar_for_long_work(
             output += os.read(ours, 4096)
     os.close(ours)
     assert (b"100.00%" in output) == shown
+
+
+def test_structs_of_different_names_are_not_mixed(files):
+    paths = files(yanny("int n;", 1), "typedef struct { int n; } T;\n")
+    with pytest.raises(ValueError, match=r"000\.par has S, but .*001\.par has T"):
+        read_many(paths)
+
+
+@pytest.mark.parametrize(
+    ("contents", "reason"),
+    [
+        ([yanny("int x;", 1), ""], r"no struct.*001\.par"),
+        ([column_file("long", 1, "units=m"), column_file("long", 1)], "gives no unit"),
+    ],
+)
+def test_what_would_pass_unseen_warns(files, contents, reason):
+    with pytest.warns(FormatWarning, match=reason):
+        assert read_many(files(*contents), page=None)["x"][0] == 1
+    with pytest.raises(FormatError, match=reason):
+        read_many(files(*contents), strict=True)
+
+
+def test_converting_a_unit_does_not_overflow(files):
+    paths = files(
+        column_file("float", 1, "units=m"), column_file("float", 1e30, "units=pc")
+    )
+    assert read_many(paths)["x"][1] == pytest.approx(3.0857e46, rel=1e-4)
+
+
+def test_a_bad_option_is_not_a_reason_to_skip(files):
+    with pytest.raises(LookupError, match="nope"):
+        read_many(files("k v\n"), encoding="nope", on_error="skip")

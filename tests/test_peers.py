@@ -1,4 +1,4 @@
-"""pydl and the official SDDS library read what we write, and we read what they write."""
+"""pydl and the official SDDS library read our files, and we read theirs."""
 
 import numpy as np
 import pytest
@@ -23,8 +23,14 @@ CONTROLS = "".join(map(chr, range(32)))
 # pydl can't read text that is not ASCII, nor a brace in an array, in any form.
 FOR_PYDL = texts(CONTROLS + '"{}', "ascii")
 OFFICIAL_TYPES = {
-    "i2": "SHORT", "i4": "LONG", "i8": "LONG64", "f4": "FLOAT", "f8": "DOUBLE",
-    "u2": "USHORT", "u4": "ULONG", "u8": "ULONG64",
+    "i2": "SHORT",
+    "i4": "LONG",
+    "i8": "LONG64",
+    "f4": "FLOAT",
+    "f8": "DOUBLE",
+    "u2": "USHORT",
+    "u4": "ULONG",
+    "u8": "ULONG64",
 }
 
 

@@ -30,6 +30,7 @@ def formats_of(origin, path, file=None):
         ("# c\n" * 2000 + "k v\n" + YANNY, None, ["yanny"]),
         ("k v\n", "plan", []),
         ("#include <stdio.h>\n" + YANNY, "code.h", []),
+        ('a,b\n"x\n' + YANNY + '",2\n', "table.csv", ["ascii.csv"]),
         ("SDDS is a format\n", "notes.sdds", []),
         ("<html>Not found</html>", "plan.par", []),
         (b"\x1f\x8b\x08 broken", "file", []),

@@ -47,9 +47,10 @@ def read_votable(path: str) -> dict[str, Table]:
 
     tables: dict[str, Table] = {}
     for element in votable.parse(path).iter_tables():
-        tables[free_name(element.name, tables)] = element.to_table(
-            use_names_over_ids=True
-        )
+        table = element.to_table(use_names_over_ids=True)
+        for key in ("ID", "name"):
+            table.meta.pop(key, None)
+        tables[free_name(element.name, tables)] = table
     return tables
 
 

@@ -3,6 +3,7 @@
 import os
 import shutil
 import tempfile
+import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,7 +29,8 @@ _WRITERS = {
     "hdf5": containers.write_hdf5,
     "votable": containers.write_votable,
 }
-_NOT_KEYWORDS = ("typedef", "comments", "__sdds__")
+_KEEP_META = ("fits", "hdf5", "ecsv", "parquet")
+_NOT_KEYWORDS = ("typedef", "__sdds__")
 
 
 def convert(arguments: Namespace) -> int:
@@ -45,16 +47,41 @@ def convert(arguments: Namespace) -> int:
     elif format == "sdds":
         if len({tuple(table.colnames) for table in tables.values()}) > 1:
             raise _choice_needed(tables, "an SDDS file has only one layout")
+        for name in set(_page_names(len(tables))).intersection(tables):
+            if tables[name].meta.get("typedef") == name:  # a name that we gave
+                del tables[name].meta["typedef"]
         write_pages(list(tables.values()), output, mode=arguments.mode, overwrite=True)
-    elif format in _WRITERS:
-        with _replacing(output) as path:
-            _WRITERS[format](tables, path)
     else:
-        if len(tables) > 1:
-            raise _choice_needed(tables, f"{format} holds only one")
-        with _replacing(output) as path:
-            next(iter(tables.values())).write(path, format=format)
+        _write_with_astropy(tables, output, format)
     return 0
+
+
+def _write_with_astropy(tables: Tables, output: str, format: str) -> None:
+    if len(tables) > 1 and format not in _WRITERS:
+        raise _choice_needed(tables, f"{format} holds only one")
+    if format != "fits" and output.lower().endswith((".gz", ".bz2", ".xz")):
+        raise UsageError(f"astropy does not compress {format}")
+    for table in tables.values():
+        if not table.columns and format != "fits" and "ecsv" not in format:
+            raise ValueError(f"{format} can't hold a table that has only keywords")
+        if not any(name in format for name in _KEEP_META):
+            _strip_for_plain_format(table, format)
+    with _replacing(output) as path:
+        try:
+            if format in _WRITERS:
+                _WRITERS[format](tables, path)
+            else:
+                next(iter(tables.values())).write(path, format=format)
+        except Exception as error:  # each library behind astropy has errors of its own
+            raise ValueError(f"cannot write {output} as {format}: {error}") from error
+
+
+def _strip_for_plain_format(table: Table, format: str) -> None:
+    for column in table.itercols():
+        column.info.format = None  # it would round the values that are written
+    if keys := [str(key) for key in table.meta if key not in _NOT_KEYWORDS]:
+        message = f"{format} has no place for the keywords {', '.join(keys)}"
+        warnings.warn(message, stacklevel=1)
 
 
 def _choice_needed(tables: Tables, reason: str) -> UsageError:
@@ -95,7 +122,10 @@ def _read(arguments: Namespace) -> Tables:
             tables = _unqualified(read_structs(path, **read_options(arguments)))
         elif not is_chosen:
             pages = read_pages(path, **read_options(arguments))
-            tables = dict(zip(_page_names(len(pages)), pages, strict=True))
+            names = [str(page.meta.get("typedef", "")) for page in pages]
+            if not all(names) or len(set(names)) < len(pages):  # they were no structs
+                names = _page_names(len(pages))
+            tables = dict(zip(names, pages, strict=True))
         if tables:
             return tables
         table = read_choice(path, format, arguments)
@@ -103,7 +133,8 @@ def _read(arguments: Namespace) -> Tables:
     if format in _READERS:
         tables = _READERS[format](path)
     else:
-        table = Table.read(path, format=format)
+        options = {"encoding": arguments.encoding} if arguments.encoding else {}
+        table = Table.read(path, format=format, **options)
         tables = {str(table.meta.get("typedef", "TABLE")): table}
     if not tables:
         raise ValueError(f"{path} holds no table")
@@ -140,7 +171,8 @@ def _write_yanny(tables: Tables, path: str) -> None:
         return
     keywords = {}
     for key in dict.fromkeys(key for meta in metas for key in meta):
-        if key in _NOT_KEYWORDS:
+        is_comments = key == "comments" and isinstance(metas[0].get(key, []), list)
+        if key in _NOT_KEYWORDS or is_comments:
             continue
         if all(
             key in meta and np.array_equal(meta[key], metas[0][key]) for meta in metas

@@ -66,7 +66,7 @@ def _extension(name: str, table: Table) -> Any:
             bare[key].unit = Unit(held["unit"].to_string("fits"), format="fits")
     buffer = io.BytesIO()
     bare.write(buffer, format="fits")
-    extension = fits.HDUList.fromstring(buffer.getvalue())[1].copy()
+    extension = fits.HDUList.fromstring(buffer.getvalue(), uint=True)[1]
     extension.name = name
     carded, others = set(), {}
     for key, value in table.meta.items():
@@ -97,6 +97,8 @@ def _storable(name: str, column: Any) -> Any:
         warnings.warn(
             f"FITS drops the spaces that end strings of {name!r}", stacklevel=1
         )
+    if data.dtype == np.int8:  # which astropy would write as logical
+        data = data.astype(np.int16)
     if data.dtype.char == "g":
         raise ValueError(f"FITS has no type for the longdouble of {name!r}")
     return np.ma.array(data, mask=column.mask) if np.ma.is_masked(column) else data
@@ -105,7 +107,9 @@ def _storable(name: str, column: Any) -> Any:
 def read(path: str) -> dict[str, Table]:
     """Read every table extension."""
     tables: dict[str, Table] = {}
-    with fits.open(path, memmap=False, character_as_bytes=True) as extensions:
+    with fits.open(
+        path, memmap=False, uint=True, character_as_bytes=True
+    ) as extensions:
         for number, extension in enumerate(extensions):
             if isinstance(extension, fits.BinTableHDU | fits.TableHDU):
                 tables[free_name(extension.name, tables)] = _table(extension)

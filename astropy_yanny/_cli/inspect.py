@@ -1,6 +1,8 @@
 """The commands that only read: `info`, `show` and `check`."""
 
+import io
 import os
+import re
 import warnings
 from argparse import Namespace
 from collections import deque
@@ -31,7 +33,9 @@ def _print_columns(columns: list[dict[str, str]]) -> None:
 
 def show_info(arguments: Namespace) -> int:
     """Print what a file holds."""
-    summary = info(arguments.file, encoding=arguments.encoding)
+    summary = info(
+        arguments.file, partial=arguments.partial, encoding=arguments.encoding
+    )
     keywords, columns = summary.meta["keywords"], summary.meta["columns"]
     is_sdds = summary.meta["format"] == "sdds"
     print(f"{arguments.file}: {summary.meta['format']}")
@@ -39,10 +43,12 @@ def show_info(arguments: Namespace) -> int:
         print("\nParameters and arrays of the first page" if is_sdds else "\nKeywords")
     for key, values in keywords.items():
         for value in values if isinstance(values, list) else [values]:
-            is_array = getattr(value, "shape", ())
-            print(
-                f"  {key} = {f'{value.dtype}{list(is_array)}' if is_array else value}"
+            shape, unit = (
+                getattr(value, "shape", ()),
+                summary.meta["units"].get(key, ""),
             )
+            shown = f"{value.dtype}{list(shape)}" if shape else value
+            print(f"  {key} = {shown} {unit}".rstrip())
     if is_sdds:
         print(f"\nPages: {len(summary)}, with {summary['rows'].sum()} rows in all")
         for page, rows, _ in summary[:_MOST_PAGES]:
@@ -70,25 +76,35 @@ def read_options(arguments: Namespace) -> dict[str, Any]:
     }
 
 
-def read_choice(path: str, format: str, arguments: Namespace) -> Table:
+def read_choice(source: Any, format: str, arguments: Namespace) -> Table:
     """Read the struct or page that the command line names, or else the first."""
     key, other = ("page", "struct") if format == "sdds" else ("struct", "page")
     if getattr(arguments, other) is not None:
-        raise UsageError(f"{path} has {key}s, not {other}s; use --{key}")
+        raise UsageError(f"the file has {key}s, not {other}s; use --{key}")
     options = read_options(arguments) | {key: getattr(arguments, key)}
-    return Table.read(path, format=format, **options)
+    return Table.read(source, format=format, **options)
 
 
-def _format_of(path: str, encoding: str | None) -> str:
+def _identified(path: str, encoding: str | None) -> tuple[Any, str]:
+    """Return a source that can still be read, and its format."""
+    source: Any = path
+    if os.path.exists(path) and not os.path.isfile(path):  # a pipe gives its bytes once
+        with open(path, "rb") as pipe:
+            source = io.BytesIO(pipe.read())
+        source.name = path
+    if re.search(r"\.sdds(\.gz|\.bz2|\.xz)?$", path, re.I):
+        return source, "sdds"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the read that follows gives them
-        return str(info(path, partial=True, encoding=encoding).meta["format"])
+        format = info(source, partial=True, encoding=encoding).meta["format"]
+    if source is not path:
+        source.seek(0)
+    return source, format
 
 
 def show(arguments: Namespace) -> int:
     """Print a whole table."""
-    format = _format_of(arguments.file, arguments.encoding)
-    table = read_choice(arguments.file, format, arguments)
+    table = read_choice(*_identified(arguments.file, arguments.encoding), arguments)
     if arguments.columns:
         table = table[
             [n for n in table.colnames if n not in arguments.columns]
@@ -105,10 +121,11 @@ def _findings(path: str, encoding: str | None) -> list[FormatError | FormatWarni
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            if _format_of(path, encoding) == "sdds":
-                deque(iter_pages(path, partial=True, encoding=encoding), maxlen=0)
+            source, format = _identified(path, encoding)
+            if format == "sdds":
+                deque(iter_pages(source, partial=True, encoding=encoding), maxlen=0)
             else:
-                read_structs(path, partial=True, encoding=encoding)
+                read_structs(source, partial=True, encoding=encoding)
         except FormatError as error:
             errors.append(error)
     found = [w.message for w in caught if isinstance(w.message, FormatWarning)]

@@ -15,6 +15,14 @@ from .inspect import UsageError, check, show, show_info
 
 _NAME = "astropy-yanny"
 _EXPECTED = (OSError, ValueError, LookupError, TypeError, ImportError, IORegistryError)
+_WORDING = {
+    "partial=True": "--partial",
+    "ass page=": "ass --page",
+    "ass struct=": "ass --struct",
+    " encoding=": " --encoding",
+    ", or use read_pages()": "",
+    ", or use read_structs()": "",
+}
 
 
 def _page(text: str) -> int | str:
@@ -33,9 +41,6 @@ def _add_choices(parser: argparse.ArgumentParser) -> None:
         "--page", metavar="N", type=_page, help="a page from 0, or 'all' to stack them"
     )
     parser.add_argument("--columns", metavar="NAME", nargs="+", help="only these")
-    parser.add_argument(
-        "--partial", action="store_true", help="take the whole rows before any damage"
-    )
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -49,6 +54,9 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument(
             "--encoding", help="of the input, if it is not UTF-8 or cp1252"
         )
+        if run is not check:
+            summary = "take the whole rows before any damage"
+            command.add_argument("--partial", action="store_true", help=summary)
         command.set_defaults(run=run)
         return command
 
@@ -77,7 +85,11 @@ def _parser() -> argparse.ArgumentParser:
 def _say(kind: str, message: object) -> None:
     if isinstance(message, KeyError) and message.args:
         message = message.args[0]
-    print(f"{_NAME}: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
+    # The registry goes on to list every format.
+    text = " ".join(str(message).partition("The available formats")[0].split())
+    for in_python, here in _WORDING.items():
+        text = text.replace(in_python, here)
+    print(f"{_NAME}: {kind}: {text}", file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

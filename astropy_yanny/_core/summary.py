@@ -7,6 +7,7 @@ class Summary(NamedTuple):
     """The part of `info` that a format's reader supplies."""
 
     keywords: dict[str, Any]
+    units: dict[str, str]  # of the keywords that have one
     counts: list[int]  # of the rows of each struct or page
     columns: dict[str, list[dict[str, str]]]  # by struct; SDDS has one, named ""
 

@@ -5,6 +5,7 @@ the least width until the end.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -75,7 +76,7 @@ def _conflict(
 ) -> ValueError:
     return ValueError(
         f"cannot stack the column {name!r}: it has {held} in {first.file}, but {found} "
-        f"in {other.file}. Read those apart, or pass it in exclude_names."
+        f"in {other.file}. Read those apart, or leave the column out."
     )
 
 
@@ -113,14 +114,21 @@ def _in_one_unit(name: str, pieces: list[Piece]) -> list[Piece]:
     for piece in pieces:
         if (unit := piece.attributes.get("unit")) is not None:
             first = first or piece
-            if unit != (target := first.attributes["unit"]):
-                try:
-                    piece = replace(piece, data=unit.to(target, piece.data))
-                except (UnitsError, TypeError, ValueError):
-                    units = (f"the unit {str(each)!r}" for each in (target, unit))
-                    raise _conflict(name, first, piece, *units) from None
+            if unit != first.attributes["unit"]:
+                piece = _converted(name, piece, first)
         converted.append(piece)
     return converted
+
+
+def _converted(name: str, piece: Piece, first: Piece) -> Piece:
+    """Give a piece the unit of the first, in doubles so that nothing overflows."""
+    unit, target = piece.attributes["unit"], first.attributes["unit"]
+    with suppress(UnitsError, TypeError, ValueError):
+        doubles, inexact = cast_exactly(piece.data, np.dtype("f8"))
+        if inexact is None and not piece.is_text:
+            return replace(piece, data=unit.to(target, doubles))
+    units = (f"the unit {str(each)!r}" for each in (target, unit))
+    raise _conflict(name, first, piece, *units)
 
 
 def _in_one_type(name: str, pieces: list[Piece]) -> list[Array]:

@@ -8,8 +8,8 @@ import numpy as np
 from astropy.table import Table
 
 from .._core import strings
-from .._core.errors import FormatWarning, warn
 from .._core.options import unique_name
+from .._core.report import Report
 from .._core.tables import finish_strings, make_column, make_table
 from .._kernel.fields import Array
 from .._sdds.schema import META_KEY
@@ -23,6 +23,8 @@ def make_result(
     """Stack the parts, with the file and the keywords in the first columns."""
     if options.get("page") == "all":
         keywords = _spread_parameters(parts, keywords)
+    report = Report("", strict=options.get("strict", False))
+    _check_alike(parts, report)
     whole = stack(parts)
     rows, as_bytes = sum(whole.counts), options.get("character_as_bytes", False)
     taken = set(whole.columns)
@@ -31,11 +33,12 @@ def make_result(
         if key not in whole.keywords:
             if parts:
                 advice = "Its column is masked; check its spelling and letter case."
-                warn(FormatWarning("no file has the keyword", text=key, advice=advice))
+                report.note(f"no file has the keyword {key!r}", advice)
             whole.keywords[key] = Piece(
                 np.zeros(rows, "S1"), "", np.ones(rows, bool), True
             )
         pieces[unique_name(key, taken)] = whole.keywords[key]
+    report.flush()
     pieces |= whole.columns
     ordered = list(pieces.values())
 
@@ -52,6 +55,31 @@ def make_result(
         for (name, piece), values in zip(pieces.items(), data, strict=True)
     ]
     return make_table([make_column(file_column, files), *columns], _common(whole.metas))
+
+
+def _check_alike(parts: list[Part], report: Report) -> None:
+    """Refuse structs of different names, and warn of what would pass unseen."""
+    structs: dict[str, str] = {}
+    units: dict[str, dict[bool, str]] = {}
+    for part in parts:
+        for file, meta in zip(part.files, part.metas, strict=True):
+            if META_KEY in meta:
+                continue
+            if "typedef" in meta:
+                structs.setdefault(meta["typedef"], file)
+            elif not part.columns:
+                report.note("a file has no struct", "It adds no rows.", text=file[-80:])
+        for name, piece in part.columns.items():
+            units.setdefault(name, {}).setdefault(
+                "unit" in piece.attributes, piece.file
+            )
+    if len(structs) > 1:
+        held = [f"{file} has {struct}" for struct, file in structs.items()]
+        raise ValueError(f"the structs differ: {held[0]}, but {held[1]}. Pass struct=.")
+    for name, files in units.items():
+        if len(files) > 1:
+            advice = f"The unit of {files[True]} is taken for all."
+            report.note(f"{files[False]} gives no unit", advice, column=name)
 
 
 def _spread_parameters(parts: list[Part], keywords: Sequence[str]) -> list[str]:

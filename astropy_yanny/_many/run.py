@@ -1,5 +1,6 @@
 """Send the files out in batches, and make one Table of what comes back."""
 
+import codecs
 import errno
 import glob
 import multiprocessing
@@ -42,6 +43,8 @@ def read_many(
     for key in SELECTIONS:
         if (names := options.get(key)) is not None:
             options[key] = [names] if isinstance(names, str) else list(names)
+    if options.get("encoding"):
+        codecs.lookup(options["encoding"])  # or every file would be skipped over it
     # These are for the whole table: a file need not have every column.
     attributes = {key: options.pop(key, None) for key in ("units", "descriptions")}
     batches, parts, skipped = _batches(files), [], {}

@@ -58,7 +58,8 @@ def read_batch(files: Sequence[tuple[str, str]], job: Job) -> Outcome:
 
 def _read(path: str, options: dict[str, Any], known: set[str]) -> tuple[Table, int]:
     """Return a file's table, and its number of rows even if it has no column."""
-    options = options | {"character_as_bytes": True}
+    options = {key: value for key, value in options.items() if value is not None}
+    options["character_as_bytes"] = True
     options["format"] = options.get("format") or _format_of(path, options)
     counted = []
     try:

@@ -73,12 +73,17 @@ def plain_page(table: Table, report: Report) -> PlainPage:
         except ValueError as error:
             skip_meta(key, str(error), report)
             continue
-        if is_scalar:
-            page.parameters.append(plain)
-        else:
-            is_marked = key.endswith("[]") and key[:-2] in table.meta
-            shadowed = is_marked and np.ndim(table.meta[key[:-2]]) == 0
-            page.arrays.append(replace(plain, name=key[:-2]) if shadowed else plain)
+        if (
+            not is_scalar
+            and key.endswith("[]")
+            and np.isscalar(table.meta.get(key[:-2]))
+        ):
+            plain.name = key[:-2]  # it was marked because a parameter has its name
+        kind = "parameters" if is_scalar else "arrays"
+        if plain.unit is None:
+            old = recorded(table, kind).get(plain.name, {})
+            plain.unit = parse_unit(old.get("units", ""))
+        getattr(page, kind).append(plain)
     return page
 
 
@@ -167,10 +172,11 @@ def _meta_definition(
     plain: PlainColumn, type_name: str, old: Mapping[str, Any]
 ) -> Definition:
     attributes = {"type": type_name} | {key: old[key] for key in _KEPT if key in old}
-    unit = parse_unit(old.get("units", "")) if plain.unit is None else plain.unit
+    if plain.description:
+        attributes["description"] = plain.description
     printf = old.get("format_string")
     printf = printf_format(python_format(printf, type_name), type_name, printf)
-    return _with(Definition(plain.name, attributes), unit, printf, old)
+    return _with(Definition(plain.name, attributes), plain.unit, printf, old)
 
 
 def _holds(type_name: str, value: float) -> bool:

@@ -183,4 +183,9 @@ def summarize(stream: Stream, options: ReadOptions) -> Summary:
         column_summary(c.name, c.type, *map(c.attributes.get, ("units", "description")))
         for c in file.header.columns
     ]
-    return Summary(keywords, counts, {"": columns})
+    units = {
+        parameter.name: parameter.attributes["units"]
+        for parameter in file.header.parameters
+        if parameter.attributes.get("units")
+    }
+    return Summary(keywords, units, counts, {"": columns})

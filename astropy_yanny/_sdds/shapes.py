@@ -7,13 +7,13 @@ from typing import Any
 from .._core.report import Report
 from .._kernel.fields import Array
 
-_MOST_CELLS = 2**48
+_MOST_EMPTY_CELLS = 2**24
 
 
 def reshaped(
     values: Array, shape: Sequence[int], name: str, report: Report, **place: Any
 ) -> Array:
     """Refuse the absurd dimensions that an array can have if one of them is 0."""
-    if math.prod(size or 1 for size in shape) > _MOST_CELLS:
+    if not values.size and math.prod(filter(None, shape)) > _MOST_EMPTY_CELLS:
         raise report.damage(f"the dimensions {shape} are absurd", column=name, **place)
     return values.reshape(shape)

@@ -177,4 +177,8 @@ class TextTable:
             row = words.split_words(text)
         except ValueError as error:
             raise self._report.damage(str(error), line=line, text=text) from None
-        return [[words.value_of(word)] for word in self._checked(row, line)]
+        row = self._checked(row, line)
+        for index, field in enumerate(self._fields[:-1]):
+            if not field.is_text:  # "1, 2" can't be a decimal comma
+                row[index] = row[index].removesuffix(b",")
+        return [[words.value_of(word)] for word in row]

@@ -56,7 +56,10 @@ _TOKEN = re.compile(
     r"|(?P<sign>[/()])|(?P<times>\*|(?<=[A-Za-z])-(?=[A-Za-z])))"
 )
 _SCALE = re.compile(r"(\d+(?:\.\d+)?(?:e[+-]?\d{1,2})?)(?: +|(?=/)|$)")
-_LOGARITHMIC = re.compile(r"(mag|dex|dB)(\([\w ]+\))?")
+_LOGARITHMIC = re.compile(r"(mag|dex|dB)(\([\w ()]+(/[\w ()]+)?\))?")
+# As a product, "deg C" would be a degree times a coulomb.
+_TEMPERATURE = re.compile(r"\b(?i:deg(?:rees?)?)[ -]?([CFK])\b")
+_TEMPERATURES = {"C": "deg_C", "F": "deg_F", "K": "K"}
 _LONGEST = 200
 
 
@@ -82,12 +85,13 @@ def parse_unit(text: str) -> Any:
         return None
     for escape, letters in _GREEK.items():
         plain = plain.replace(escape, letters)
+    plain = _TEMPERATURE.sub(lambda match: _TEMPERATURES[match[1]], plain)
     try:
         # "F" alone is more often degrees Fahrenheit than farads.
         if len(plain) > _LONGEST or plain == "F":
             raise ValueError(text)
         if _LOGARITHMIC.fullmatch(plain):
-            return u.Unit(plain)
+            return u.Unit(plain, parse_strict="raise")
         return _parse(plain)
     except (ValueError, TypeError, IndexError, ArithmeticError):
         return u.UnrecognizedUnit(text)

@@ -210,6 +210,8 @@ def write_structs(
     """
     from . import writer
 
+    if not hasattr(tables, "items") or hasattr(tables, "colnames"):
+        raise TypeError("expected a dict with a table for each struct's name")
     named: dict[str | None, Table] = {str(name): t for name, t in tables.items()}
     writer.write_structs(
         named, target, keywords, enums, overwrite=overwrite, append=append

@@ -14,7 +14,7 @@ from .._core.flatten import PlainColumn, cast_column, check_distinct, flatten, r
 from .._core.report import Report
 from .._kernel.fields import Array
 from .schema import NUMBER_TYPES, Enum, Member, Struct
-from .typedefs import NAME
+from .typedefs import NAME, TYPE_NAME
 from .units import format_unit
 
 Enums: TypeAlias = Mapping[str, tuple[str, Sequence[str]]]
@@ -25,8 +25,8 @@ _TYPE_OF_DTYPE = {
     "u4": "long", "i8": "long", "u8": "long",
     "f2": "float", "f4": "float",
 }  # fmt: skip
-_NAME = re.compile(NAME)
-_LABEL = re.compile(r"[^\s#{},=]++")
+_NAME = re.compile(rf"(?!/[/*]){NAME}")
+_LABEL = re.compile(r"(?!/[/*])[^\s#{},;=]++")
 _ELEMENT = re.compile(r"(.+)\[(\d+)\]")
 _RESERVED = frozenset({"typedef", "char", *NUMBER_TYPES})
 
@@ -39,19 +39,14 @@ class Declared(NamedTuple):
     enums: dict[str, Enum]  # by column
 
 
-def is_name(name: Any) -> bool:
-    """Whether a struct, enum or member can have this name."""
-    return isinstance(name, str) and name.isprintable() and bool(_NAME.fullmatch(name))
-
-
 def declare(name: str, table: Table, enums: Enums, report: Report) -> Declared:
     """Work out the struct of a table. The `enums` overrule those of its columns."""
-    if not is_name(name) or name.lower() == "typedef" or "\\" in name:
+    if not TYPE_NAME.fullmatch(name) or name.lower() == "typedef":
         raise ValueError(f"{name!r} can't be the name of a struct; pass one as struct=")
     columns = _regrouped(flatten(table, report))
     members, used = [], {}
     for column in columns:
-        if not is_name(column.name):
+        if not (column.name.isprintable() and _NAME.fullmatch(column.name)):
             raise refusal(column.name, "a member can't have that name; rename it")
         if column.data.ndim > 2:
             raise refusal(column.name, "an array can have only one dimension")
@@ -71,7 +66,7 @@ def _regrouped(columns: list[PlainColumn]) -> list[PlainColumn]:
     def array_of(column: PlainColumn) -> Any:
         element = _ELEMENT.fullmatch(column.name)
         kind = "text" if column.is_text else column.data.dtype
-        return element and (element[1], kind, column.unit)
+        return element and (element[1], kind, column.unit, column.description)
 
     regrouped = []
     for array, run in groupby(columns, array_of):
@@ -87,9 +82,9 @@ def _regrouped(columns: list[PlainColumn]) -> list[PlainColumn]:
 def _enum(column: PlainColumn, name: Any, labels: Iterable[Any]) -> Enum:
     if not column.is_text:
         raise refusal(column.name, "only a column of strings can be an enum")
-    if not is_name(name) or name in _RESERVED:
+    if not isinstance(name, str) or not TYPE_NAME.fullmatch(name) or name in _RESERVED:
         raise refusal(column.name, f"an enum can't have the name {name!r}")
-    enum = Enum(name, tuple(map(str, labels)))
+    enum = Enum(name, tuple(dict.fromkeys(map(str, labels))))  # vstack repeats them
     for label in enum.labels:
         if not (label.isprintable() and _LABEL.fullmatch(label)) or label.endswith(
             "\\"
@@ -99,8 +94,8 @@ def _enum(column: PlainColumn, name: Any, labels: Iterable[Any]) -> Enum:
 
 
 def check_labels(column: PlainColumn, enum: Enum) -> None:
-    """Refuse a value that the enum lacks."""
-    labels = {label.encode() for label in enum.labels}
+    """Refuse a value that the enum lacks, but for the blank of a masked cell."""
+    labels = {b"", *(label.encode() for label in enum.labels)}
     values = column.data.ravel().tolist()
     if not labels.issuperset(values):
         index = next(n for n, value in enumerate(values) if value not in labels)

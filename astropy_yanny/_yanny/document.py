@@ -4,7 +4,7 @@ Typedefs are found first, since a row may stand above its own. No row is convert
 """
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -155,6 +155,10 @@ def resembles_row(key: str, structs: Container[str]) -> bool:
     return first is not None and first[0].upper() in structs
 
 
+def _starts_name(word: str, structs: Iterable[str]) -> bool:
+    return any(name.startswith(word.upper()) for name in structs)
+
+
 def _read_keywords(document: Document, indices: Array, report: Report) -> int | None:
     """Collect the keywords. If one is damage, stop and return its line's index."""
     lines = document.lines
@@ -164,6 +168,10 @@ def _read_keywords(document: Document, indices: Array, report: Report) -> int | 
     for index, start, stop in zip(indices.tolist(), *spans, strict=True):
         text = lines.data[start:stop]
         key, value = split_keyword(text)
+        if not value and text[-1:] != b"\n" and _starts_name(key, document.structs):
+            place = {"line": int(lines.numbers[index]), "text": text}
+            document.damage = report.damage("the file ends within a row", **place)
+            break
         if key not in values and not key.isidentifier():
             place = {"line": int(lines.numbers[index]), "text": text}
             if resembles_row(key, document.structs):

@@ -20,7 +20,8 @@ from .units import format_unit
 _BREAK = re.compile(r"[\n\r\0\ud800-\udfff]+")
 _KEY = re.compile(r"[^\s#}][^\s#]*")
 _STARTS_TYPEDEF = re.compile(r'typedef(?:[{"]|$)')
-# pydl looks for these in a typedef's comments too.
+# pydl finds typedefs in comments, and looks for these in a typedef's comments too.
+_TYPEDEF_BRACE = re.compile(r"(typedef\s++(?:struct|enum)\s*+)\{")
 _PYDL_SAFE = str.maketrans("{};", "[],")
 
 
@@ -28,7 +29,7 @@ def comment_lines(comments: Iterable[Any]) -> list[str]:
     """The lines that open a file."""
     lines = [MAGIC]
     for comment in comments:
-        parts = _BREAK.split(str(comment))
+        parts = _BREAK.split(_TYPEDEF_BRACE.sub(r"\1[", str(comment)))
         lines += [f"# {part}".rstrip() for part in parts]
     if lines[-1].endswith("\\"):  # pydl would take the next line for a part of this one
         lines.append(MAGIC)
@@ -55,10 +56,20 @@ def keyword_values(
     return written
 
 
-def keyword_lines(values: Mapping[str, Iterable[str]]) -> list[str]:
-    """A line for each value. An empty comment keeps a backslash from continuing it."""
-    lines = (f"{key} {text}".rstrip(" ") for key in values for text in values[key])
-    return [f"{line} #" if line.endswith("\\") else line for line in lines]
+def keyword_lines(
+    values: Mapping[str, Iterable[str]], units: Mapping[str, str]
+) -> list[str]:
+    """A line for each value, with any unit in a comment."""
+    lines = []
+    for key, texts in values.items():
+        unit = _BREAK.sub(" ", units.get(key, ""))
+        for text in texts:
+            line = f"{key} {text}".rstrip(" ")
+            if unit and '"' not in text + unit:
+                line += f" # {UNIT_MARK} {unit})"
+            # An empty comment keeps a backslash from continuing the line.
+            lines.append(f"{line} #" if line.endswith("\\") else line)
+    return lines
 
 
 def _is_key(key: Any) -> bool:
@@ -81,7 +92,8 @@ def _text(value: Any) -> str:
     if isinstance(value, Quantity):
         return f"{_text(value.value)} {format_unit(value.unit)}"
     if isinstance(value, Time) and value.isscalar:
-        return str(Time(value, precision=9).isot)
+        text = str(Time(value, precision=9).isot)
+        return text if value.scale == "utc" else f"{text} {value.scale.upper()}"
     if isinstance(value, np.ndarray) and not np.ma.is_masked(value):
         if value.ndim == 0 or (value.ndim == 1 and value.dtype.kind in "biuf"):
             return " ".join(map(_text, value.flat))

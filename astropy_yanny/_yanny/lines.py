@@ -15,11 +15,15 @@ from .._kernel.fields import Array
 from .schema import MAGIC
 
 _CONTINUATION = re.compile(rb"\\[ \t]*+(?:\n|\Z)")
-# Up to a comment or an unclosed quote. Within a word, a quote opens only after "=".
-_CODE = re.compile(rb'(?:[\s{}]++|"[^"]*+"|[^\s#"{}](?:="[^"]*+"|[^\s#{}])*+)*+')
+# Up to a comment or an unclosed quote. One after a letter or digit (5") is no quote.
+_CODE = re.compile(rb'(?:[^#"]++|(?<=\w)"|"[^"]*+")*+')
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _TYPEDEF = re.compile(rb"(?<![^\r\n])[ \t]*+typedef\s++(?:struct|enum)\b")
-_C_SOURCE = re.compile(rb"^(?:#(?:include|define|ifndef|pragma) |/[*/])", re.M)
+# C source has typedefs too, and a CSV file may quote one.
+_OTHER_TEXT = re.compile(
+    rb"^(?:#(?:include|define|ifndef|pragma) |/[*/]|[\w\"]*+,)", re.M
+)
+_SDDS_COMMAND = re.compile(rb"^\s?&(?:description|parameter|array|column|data)\s", re.M)
 _MARK = "\ufeff".encode()
 
 
@@ -42,6 +46,8 @@ def foreign_kind(head: bytes) -> str | None:
     kind = signatures.kind_of(head)
     if not kind and _BINARY.search(head[:64].partition(b"\n")[0]):
         return "a binary file"
+    if not kind and _SDDS_COMMAND.search(head) and not head.startswith(MAGIC.encode()):
+        return "an SDDS header without SDDS1 or the like on its first line"
     return kind
 
 
@@ -50,8 +56,7 @@ def opens_like_yanny(head: bytes) -> bool:
     if head.startswith(MAGIC.encode()):
         return True
     typedef = _TYPEDEF.search(head)
-    # A C source file has typedefs too.
-    return typedef is not None and not _C_SOURCE.search(head, 0, typedef.start())
+    return typedef is not None and not _OTHER_TEXT.search(head, 0, typedef.start())
 
 
 def read_lines(stream: Stream, report: Report) -> Lines:

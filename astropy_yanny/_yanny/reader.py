@@ -264,4 +264,4 @@ def summarize(stream: Stream, options: ReadOptions) -> Summary:
         for name, struct in document.structs.items()
     }
     counts = [len(rows) for rows in document.rows.values()]
-    return Summary(dict(document.keywords), counts, definitions)
+    return Summary(dict(document.keywords), {}, counts, definitions)

@@ -31,7 +31,7 @@ class _Cursor:
     def __init__(self, text: bytes, position: int = 0) -> None:
         self.text = text
         self.position = position
-        self.guess: str | None = None  # a reading that holds only if the row then fits
+        self.lacks_braces = False  # then an array is sure only if the row fits
 
     def next_byte(self) -> int | None:
         """Move to the next value and give its first byte, or None at the row's end."""
@@ -62,10 +62,9 @@ class _Cursor:
         if end < 0:
             raise ValueError("a quote is not closed")
         if _TOUCHING.match(self.text, end + 1):
-            if is_last:
-                end = self._outer_quote(end)
-            else:
-                self.guess = "a quote is directly followed by text"
+            if not is_last:
+                raise ValueError("a quote is directly followed by text, not by a space")
+            end = self._outer_quote(end)
         self.position = end + 1
         return self.text[start:end]
 
@@ -111,7 +110,7 @@ class _Cursor:
         return words
 
     def _array_without_braces(self, field: Field) -> list[bytes]:
-        self.guess = "an array has no braces"
+        self.lacks_braces = True
         words: list[bytes] = []
         while len(words) < field.cells and self.next_byte() not in (None, _OPEN):
             if field.is_text:
@@ -166,8 +165,8 @@ class RowSplitter:
         self, cursor: _Cursor, missing: Sequence[Field], line: int
     ) -> None:
         field = missing[0] if missing else self._fields[-1]
-        if cursor.guess:
-            reason = f"{cursor.guess}, and the row does not fit its struct"
+        if cursor.lacks_braces:
+            reason = "an array has no braces, and the row does not fit its struct"
             raise self._error(reason, line, field, cursor.text)
         if missing and line == self._unended_line:
             raise self._error("the file ends within a row", line, field, cursor.text)
@@ -193,4 +192,4 @@ def reads_back(word: bytes, value: bytes, *, in_array: bool, is_last: bool) -> b
         found = cursor.value(pattern, is_last=is_last and not in_array)
     except ValueError:
         return False
-    return found == value and cursor.position == len(word) and not cursor.guess
+    return found == value and cursor.position == len(word)

@@ -20,6 +20,7 @@ from .._core.options import unique_name
 from .schema import Enum, Member, Struct
 
 NAME = r"[^\s#;,{}\[\]<>=\"*]++"
+TYPE_NAME = re.compile(r"[\w.+-]+")
 UNIT_MARK = "(unit:"
 
 _GAP = rb"(?:\s++|#[^\n]*+)*+"
@@ -39,6 +40,7 @@ _TYPE = re.compile(rf"[\s;]*+({NAME}(?:[ \t]++{_C_WORD}(?=[ \t]++{NAME}))*+)({_S
 _DECLARATOR = re.compile(rf"\s*+({NAME})({_SIZES})\s*+(,?)")
 _SIZE = re.compile(r"[\[<]\s*+([^\]>]*+)")
 _LABEL = re.compile(r"([^\s,=]++)(\s*+=[^,\n]*+)?")
+_C_COMMENT = re.compile(r"(?<![^\s;,])/[/*]")
 _LONGEST_UNIT = 200
 _CACHED_BYTES = 1 << 16
 
@@ -64,13 +66,14 @@ def parse_typedef(data: bytes, start: int) -> tuple[Typedef, int]:
     if not body:
         raise _error("the typedef's brace is not closed", 0)
     closing = _UNNAMED_CLOSING.match(data, body.end())
-    name = opening[2]
+    name = opening[2] if closing else None
     if not closing:
         closing = _CLOSING.match(data, body.end())
         assert closing
-        name = closing[1] or closing[2] or name
-    if not name:
-        raise _error("the typedef has no name", data.count(b"\n", start, body.end()))
+        name = closing[1] or closing[2]
+    if not name or not TYPE_NAME.fullmatch(strings.decode(name)):
+        line = data.count(b"\n", start, body.end())
+        raise _error("the typedef has no name of letters and digits", line, name)
     text = b"\n" * opening[0].count(b"\n") + body[1]
     parse = _parse_body if len(text) > _CACHED_BYTES else _parse_known_body
     return parse(opening[1], strings.decode(name), text), closing.end()
@@ -79,6 +82,9 @@ def parse_typedef(data: bytes, start: int) -> tuple[Typedef, int]:
 def _parse_body(kind: bytes, name: str, body: bytes) -> Typedef:
     lines = [strings.decode(line).partition("#") for line in body.split(b"\n")]
     code = "\n".join(line[0] for line in lines)
+    if comment := _C_COMMENT.search(code):
+        line = code.count("\n", 0, comment.start())
+        raise _error("a comment must start with '#'", line, lines[line][0].strip())
     if kind == b"enum":
         return _parse_enum(name, code)
     members, warnings = [], []
@@ -116,7 +122,7 @@ def _parse_enum(name: str, code: str) -> Typedef:
     if any(number for _, number in found):
         reason, advice = "an enum gives its labels numbers", "Only the labels are kept."
         warnings.append(FormatWarning(reason, line=0, text=name, advice=advice))
-    return Typedef(Enum(name, tuple(label for label, _ in found)), tuple(warnings))
+    return Typedef(Enum(name, tuple(dict(found))), tuple(warnings))
 
 
 def _members(code: str) -> Iterator[tuple[Member, int]]:

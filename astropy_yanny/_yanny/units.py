@@ -1,22 +1,29 @@
 """Units, which the format lacks, as they end a member's comment."""
 
+import operator
 import re
+from contextlib import suppress
+from functools import reduce
 from typing import Any
 
 import astropy.units as u
 
-_FRACTION = re.compile(r"\([+-]?\d++/\d++\)")
+_DIVISION = re.compile(r"/(?!\d+\))")  # not the slash of a power such as m(1/2)
 
 
 def parse_unit(text: str) -> Any:
     """Read a unit in astropy's own notation, or keep its text."""
-    divisions = _FRACTION.sub("", text).count("/")
-    if divisions > 1:  # of which astropy would warn
-        return u.UnrecognizedUnit(text)
-    try:
-        return u.Unit(text, parse_strict="silent")
-    except (ValueError, TypeError, ArithmeticError):
-        return u.UnrecognizedUnit(text)
+    # astropy warns of several slashes, so it is given the parts between them.
+    parts = _DIVISION.split(text)
+    is_chain = len(parts) > 2 and all(" " not in part.strip() for part in parts[1:])
+    with suppress(ValueError, TypeError, ArithmeticError):
+        if is_chain or len(parts) <= 2:
+            units = (
+                u.Unit(p, parse_strict="silent")
+                for p in (parts if is_chain else [text])
+            )
+            return reduce(operator.truediv, units)
+    return u.UnrecognizedUnit(text)
 
 
 def format_unit(unit: Any) -> str:

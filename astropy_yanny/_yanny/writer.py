@@ -16,7 +16,7 @@ from .._core.source import Source, open_source
 from .._core.target import Chunk, Target, open_target
 from .._core.text_writing import format_rows
 from . import header_writer
-from .declare import Declared, Enums, check_labels, declare, is_name, longest_value
+from .declare import Declared, Enums, check_labels, declare, longest_value
 from .document import Document, resembles_row, scan
 from .rows import reads_back
 from .schema import DIALECT, Enum, Struct
@@ -34,8 +34,7 @@ def default_name(table: Table) -> str | None:
     if not table.columns:
         return None
     if "EXTNAME" in table.meta:
-        name = str(table.meta["EXTNAME"]).strip()
-        return name if is_name(name) else re.sub(r"\W", "_", name) or "TABLE"
+        return re.sub(r"[^\w.+-]", "_", str(table.meta["EXTNAME"]).strip()) or "TABLE"
     return "TABLE"
 
 
@@ -65,7 +64,7 @@ def write_structs(
     if (existing := output.existing()) is None:
         values = header_writer.keyword_values(keywords, names, report)
         lines = header_writer.comment_lines(comments)
-        lines += header_writer.keyword_lines(values)
+        lines += header_writer.keyword_lines(values, _parameter_units(tables.values()))
         lines += _typedef_lines(declared, {}, report)
         report.flush()
         output.write(chain([_joined(lines)], *map(_rows, declared)))
@@ -97,6 +96,18 @@ def _split_meta(
         if "comments" in merged:
             comments.clear()
     return list(chain(*comments)), merged
+
+
+def _parameter_units(tables: Iterable[Table]) -> dict[str, str]:
+    """The units that `meta` records for tables that were read from SDDS."""
+    return {
+        name: definition["units"]
+        for table in tables
+        for name, definition in table.meta.get("__sdds__", {})
+        .get("parameters", {})
+        .items()
+        if definition.get("units") and not hasattr(table.meta.get(name), "unit")
+    }
 
 
 def _same(first: Any, second: Any) -> bool:
@@ -175,7 +186,7 @@ def _append(
             raise ValueError(f"cannot append a struct named like the keyword {key!r}")
     names = new_names.union(document.structs)
     values = header_writer.keyword_values(keywords, names, report)
-    lines = header_writer.keyword_lines(_new_keywords(values, document, report))
+    lines = header_writer.keyword_lines(_new_keywords(values, document, report), {})
     lines += _typedef_lines(new, document.enums, report)
     last_line = old.rstrip(b"\x1a \t\r\n")
     if last_line.endswith(b"\\") or not old.endswith(b"\n"):
@@ -185,6 +196,9 @@ def _append(
         if struct := document.structs.get(table.struct.name):
             declared[index] = _fitted(table, struct, document)
             widened = _with_room(widened, struct, declared[index].columns)
+    if widened != old and not output.can_rewrite:
+        reason = "a string is longer than the file declares, so pydl will cut it"
+        report.note(reason, "Pass the file's name, so that its typedef can be changed.")
     report.flush()
     chunks = chain([_joined(lines)], *map(_rows, declared))
     if widened != old and output.can_rewrite:

@@ -31,8 +31,8 @@ print(json.dumps([status("VmHWM") - before, size, status("VmHWM")]))
 def compare(calls, before=None, seconds=4.0, most=25):
     """Return each call's median time, and its last result.
 
-    The calls take turns, so that a busy machine slows them alike. Each is repeated until
-    it has used its share of time, but a slow one is not waited for again.
+    The calls take turns, so that a busy machine slows them alike. Each is repeated
+    until it has used its share of time, so a slow one may run only once.
     """
     times, results = {name: [] for name in calls}, {}
     for _ in range(most):

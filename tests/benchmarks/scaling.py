@@ -19,7 +19,8 @@ def _struct(name, members):
 
 
 def _sdds(commands, body):
-    return f"SDDS1\n{''.join(f'&{c} &end{chr(10)}' for c in commands)}&data mode=ascii &end\n{body}"
+    lines = [f"&{command} &end\n" for command in [*commands, "data mode=ascii"]]
+    return "".join(["SDDS1\n", *lines, body])
 
 
 def _columns(size):
@@ -99,7 +100,8 @@ def streaming(folder):
             yield page
 
     astropy_yanny.write_pages(pages(), path, column_major=True)
-    copying = f"astropy_yanny.write_pages(astropy_yanny.iter_pages({str(path)!r}), {str(copy)!r})"
+    reading = f"astropy_yanny.iter_pages({str(path)!r})"
+    copying = f"astropy_yanny.write_pages({reading}, {str(copy)!r})"
     yield [
         "iter_pages into write_pages, peak MB",
         f"{peak_memory(copying)[2] / MB:.0f}",

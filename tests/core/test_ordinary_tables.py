@@ -112,8 +112,15 @@ def test_other_mixins_become_their_components(form):
     table["r"] = np.array([(1, "x")], [("n", "i4"), ("s", "U1")])
     copy = rewritten(table, **form)
     assert values(copy) == {
-        "c.ra": [10], "c.dec": [20], "site.x": [1], "site.y": [2], "site.z": [3],
-        "dt.jd1": [1], "dt.jd2": [0], "r.n": [1], "r.s": ["x"],
+        "c.ra": [10],
+        "c.dec": [20],
+        "site.x": [1],
+        "site.y": [2],
+        "site.z": [3],
+        "dt.jd1": [1],
+        "dt.jd2": [0],
+        "r.n": [1],
+        "r.s": ["x"],
     }
     assert (copy["c.ra"].unit, copy["site.z"].unit) == (u.deg, u.m)
     assert "fk4" in copy["c.dec"].description
@@ -235,6 +242,8 @@ def test_sdds_as_yanny():
     with pytest.warns(FormatWarning, match="'R'"):
         copy = rewritten(table, format="yanny")
     assert (values(copy), copy.meta["nux"]) == (values(table), "36.2")
+    del table.meta["R"]
+    assert b"nux 36.2 # (unit: 1)\n" in written(table, format="yanny")
     assert (copy["p"].unit, copy["p"].description) == (table["p"].unit, "Momentum")
 
 

@@ -32,7 +32,7 @@ def snapshot(folder):
 
 
 def test_a_file_is_replaced_only_if_asked(old):
-    with pytest.raises(OSError, match='already exists.*"overwrite=True"'):
+    with pytest.raises(OSError, match=r'already exists.*"overwrite=True"'):
         TABLE[:1].write(old)
     assert len(Table.read(old)) == 2
     TABLE[:1].write(old, overwrite=True)

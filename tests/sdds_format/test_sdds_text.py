@@ -48,6 +48,7 @@ def all_values(text, **options):
             [[[1], ["a"]], [[2], ["b"]]],
         ),
         ("additional_header_lines=9", "title\n", []),
+        ("", "1\n1, a,\n", [[[1], ["a,"]]]),
         ("column_major_order=1", "1\n1 a", [[[1], ["a"]]]),
     ],
 )
@@ -222,6 +223,7 @@ def test_a_next_page_may_start_like_a_row():
         (sdds("array a long dimensions=2", body="3\n"), 4, "2 dimensions"),
         (sdds("array a long", body="3\n1 2\n"), 6, "within an array"),
         (sdds("array a long dimensions=3", body="0 9e17 9e17\n"), 4, "absurd"),
+        (sdds("array a long dimensions=2", body="1e12 0\n"), 4, "absurd"),
     ],
 )
 def test_errors_give_the_line_and_the_cause(text, line, reason):

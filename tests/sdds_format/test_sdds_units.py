@@ -31,12 +31,15 @@ KNOWN = {
     "MV/m": u.MV / u.m,
     "mbar": u.hPa,
     "%": u.percent,
+    "degrees C": u.deg_C,
+    "deg K": u.K,
     "1": u.one,
 }
 IN_DOUBT = [
     *"pages $gp$rm 1/(2$gp$r) 1/M$a2$n Tm S mR F MA m2 m-1 (m m) m/ 0 sqrt".split(),
     "m$be$nc $gp$rm",
     "V/m s",
+    "deg F",
     "(m s 2",
 ]
 
@@ -92,6 +95,7 @@ def test_no_unit(text):
         (u.S, "Siemens"),
         (u.solMass, "solMass"),
         (u.Unit("1e-17 erg"), "1e-17 erg"),
+        (u.mag(u.ct / u.s), "mag(ct / s)"),
         (u.ABmag, "mag(AB)"),
     ],
 )

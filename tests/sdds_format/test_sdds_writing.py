@@ -408,3 +408,12 @@ def test_append_cannot_change_a_fixed_value(saved, key, value):
     table.meta[key] = value
     with pytest.raises(ValueError, match=f"fixes '{key}'"):
         table.write(saved(DEFINED), format="sdds", append=True)
+
+
+def test_a_later_pages_parameter_keeps_its_own_unit():
+    pages = [
+        read_sdds(sdds(f"parameter L long units={unit}", body="1\n"))
+        for unit in ("m", "mm")
+    ]
+    with pytest.raises(ValueError, match=r"page 1.*'L'.*unit is mm, not m"):
+        written_pages(pages)

@@ -4,7 +4,7 @@ import io
 import numpy as np
 import pytest
 from astropy import units as u
-from astropy.table import Column, Table
+from astropy.table import Column, MaskedColumn, Table, vstack
 from astropy.time import Time
 from helpers import read_yanny, rewritten, stream, values, written, yanny
 
@@ -141,6 +141,7 @@ def test_bad_enums(enums, reason):
         (2.5 * u.km / u.s, "2.5 km / s"),
         (np.arange(3), "0 1 2"),
         (np.array(["a b", "c"]), ["a b", "c"]),
+        (Time("2020-01-02", scale="tai"), "2020-01-02T00:00:00.000000000 TAI"),
         (Time("2020-01-02"), "2020-01-02T00:00:00.000000000"),
     ],
 )
@@ -305,3 +306,28 @@ def test_a_unit_that_a_comment_cannot_hold_warns():
     table = Table([Column([1], "n", unit=u.UnrecognizedUnit("a)b"))])
     with pytest.warns(FormatWarning, match="'n'.*not read back"):
         assert rewritten(table, format="yanny")["n"].description == "(unit: a)b)"
+
+
+def test_enums_after_vstack_and_with_masked_cells():
+    table = read_yanny(OLD)
+    both = read_structs(stream(structs_text({"a": table, "b": vstack([table, table])})))
+    assert both["B"]["e"].meta["enum"]["values"] == ["A"]
+    masked = Table({"e": MaskedColumn(["A", "A"], mask=[False, True])})
+    assert text_of(masked, enums={"e": ("E", ["A"])}).endswith('TABLE A\nTABLE ""\n')
+
+
+def test_a_typedef_in_a_comment_is_hidden_from_pydl():
+    table = Table(meta={"comments": ["typedef struct { int n; } S;"]})
+    assert text_of(table) == "#%yanny\n# typedef struct [ int n; } S;\n"
+
+
+def test_a_longer_string_appended_to_an_open_file_warns():
+    file = stream(OLD)
+    with pytest.warns(FormatWarning, match="pydl will cut"):
+        Table(NEW | {"s": ["longer"]}).write(file, "s", format="yanny", append=True)
+    assert read_yanny(file.getvalue())["s"].tolist() == ["a", "longer"]
+
+
+def test_write_structs_needs_names():
+    with pytest.raises(TypeError, match="a dict"):
+        structs_text([Table()])

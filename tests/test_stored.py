@@ -1,0 +1,112 @@
+"""What users have stored must always open. Add samples here, and change none."""
+
+import json
+import pickle
+
+import pytest
+from astropy.io import fits
+from astropy.table import Table
+from helpers import read_sdds, read_yanny, values, written
+
+from astropy_yanny import FormatError
+from astropy_yanny._cli.main import main
+
+YANNY = """\
+#%yanny
+# c
+k 1
+k 2
+
+typedef enum {
+    A,
+    B
+} E;
+
+typedef struct {
+    E e;
+    char s[300]; # Text (unit: m)
+} S;
+
+S A x
+"""
+YANNY_AS_ECSV = """\
+# %ECSV 1.0
+# ---
+# datatype:
+# - {name: e, datatype: string, meta: {enum: {name: E, values: [A, B]}}}
+# - {name: s, unit: m, datatype: string, description: Text, meta: {length: 300}}
+# meta: !!omap
+# - k: ['1', '2']
+# - {typedef: S}
+# - comments: [c]
+# schema: astropy-2.0
+e s
+A x
+"""
+YANNY_EXTRAS = """{order: [k, typedef, comments], meta: {k: ['1', '2'], comments: [c]},
+columns: {e: {meta: {enum: {name: E, values: [A, B]}}},
+s: {unit: !astropy.units.Unit {unit: m}, description: Text, meta: {length: 300}}}}"""
+
+SDDS = """\
+SDDS1
+&parameter name=f, type=float, &end
+&column name=p, type=double, symbol=P, units="m$be$nc", &end
+&column name=c, type=character, &end
+&data mode=ascii, &end
+! page number 1, whose last line has 8 bytes
+0.1
+1
+2.5 \\040
+"""
+SDDS_AS_ECSV = """\
+# %ECSV 1.0
+# ---
+# datatype:
+# - {name: p, unit: M_e lsec / s, datatype: float64, meta: {symbol: P}}
+# - {name: c, datatype: string}
+# meta: !!omap
+# - {f: 0.1}
+# - __sdds__:
+#     arrays: {}
+#     associates: []
+#     columns:
+#       c: {type: character}
+#       p: {symbol: P, type: double, units: m$be$nc}
+#     data: {additional_header_lines: 0, byteorder: null, column_major: false,
+#       fixed_row_count: false, lines_per_row: 1, mode: ascii, no_row_counts: false}
+#     description: {}
+#     parameters:
+#       f: {type: float}
+#     version: 1
+# schema: astropy-2.0
+p c
+2.5 x
+"""
+
+
+def test_a_yanny_file_and_its_ecsv():
+    table, stored = read_yanny(YANNY), Table.read(YANNY_AS_ECSV, format="ascii.ecsv")
+    assert (values(table), table.meta) == (values(stored), stored.meta)
+    assert written(stored, format="yanny").decode() == YANNY
+
+
+def test_an_sdds_file_and_its_ecsv():
+    table, stored = read_sdds(SDDS), Table.read(SDDS_AS_ECSV, format="ascii.ecsv")
+    assert (values(table), table.meta) == ({"p": [2.5], "c": [" "]}, stored.meta)
+    stored["c"][0] = " "
+    assert written(stored, format="sdds").decode() == SDDS
+    with pytest.raises(FormatError, match="after 0 of"):
+        read_sdds(SDDS[:-2])
+
+
+def test_a_converted_fits_file(tmp_path):
+    meta = {"EXTNAME": "S", "YANNYEXT": json.dumps(YANNY_EXTRAS)}
+    extension = fits.table_to_hdu(Table({"e": ["A"], "s": ["x"]}, meta=meta))
+    extension.header["HIERARCH typedef"] = "S"
+    extension.writeto(tmp_path / "old.fits")
+    assert main(["convert", str(tmp_path / "old.fits"), str(tmp_path / "new.par")]) == 0
+    assert (tmp_path / "new.par").read_text() == YANNY
+
+
+def test_a_pickle_holds_nothing_of_ours():
+    assert b"astropy_yanny" not in pickle.dumps([read_yanny(YANNY), read_sdds(SDDS)])
