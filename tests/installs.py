@@ -1,0 +1,66 @@
+"""Install the package in every way, each in a new environment outside the checkout.
+
+It is the last commit that is installed.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+
+USE = """
+import sys
+from importlib.resources import files
+from astropy.table import Table
+import astropy_yanny
+
+assert astropy_yanny.active_codec() == sys.argv[1], astropy_yanny.active_codec()
+assert files("astropy_yanny").joinpath("py.typed").is_file()
+table = Table({"x": [0.1, 2.0] * 10, "s": ["a b", "é"] * 10})
+forms = {"a.par": {}, "a.sdds": {}, "b.sdds": {"mode": "ascii"}}
+for name, options in forms.items():
+    table.write(name, **options)
+    assert (Table.read(name) == table).all(), name
+"""
+
+
+def run(*command, **options):
+    subprocess.run(list(map(str, command)), check=True, **options)
+
+
+def install_and_use(folder, requirement, codec, **environment):
+    venv.create(folder / "env", with_pip=True)
+    scripts = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
+    options = {"cwd": folder, "env": os.environ | environment}
+    # Without a cache, so that no earlier build can stand in for this one.
+    run(
+        scripts / "pip",
+        "install",
+        "-q",
+        "--no-cache-dir",
+        "--no-compile",
+        requirement,
+        **options,
+    )
+    run(scripts / "python", "-c", USE, codec, **options)
+    run(scripts / "astropy-yanny", "check", "a.par", "a.sdds", "b.sdds", **options)
+    print(f"{folder.name}: reads and writes with the {codec} codec", flush=True)
+
+
+def main():
+    with tempfile.TemporaryDirectory() as name:
+        top, checkout = Path(name), Path(__file__).resolve().parents[1]
+        run("git", "clone", "-q", checkout, top / "clone")
+        # This builds the sdist, and then the wheel from that.
+        run(sys.executable, "-m", "build", "-q", "-o", top, top / "clone")
+        (sdist,), (wheel,) = top.glob("*.tar.gz"), top.glob("*.whl")
+        install_and_use(top / "sdist", sdist, "compiled")
+        install_and_use(top / "wheel", wheel, "compiled")
+        install_and_use(top / "git", f"git+{checkout.as_uri()}", "compiled")
+        install_and_use(top / "no compiler", sdist, "python", CC="absent", CXX="absent")
+
+
+if __name__ == "__main__":
+    main()
