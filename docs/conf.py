@@ -20,7 +20,7 @@ nb_execution_timeout = 120
 html_title = project
 html_logo = html_favicon = None
 html_theme = "pydata_sphinx_theme"
-html_theme_options = {"navbar_center": [], "navigation_with_keys": False}
+html_theme_options = {"navbar_center": [], "secondary_sidebar_items": []}
 html_sidebars = {"**": ["contents"]}
 templates_path = ["_templates"]
 add_module_names = False  # the registered functions live in private modules

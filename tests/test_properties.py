@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from helpers import (
     ALL_FORMS,
@@ -10,10 +11,11 @@ from helpers import (
     read_yanny,
     recorded_warnings,
     rewritten,
+    sdds,
     written,
     written_pages,
 )
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from outcomes import outcome, python_codec
 from strategies import mutated_files, sdds_tables, texts, yanny_tables
@@ -105,3 +107,22 @@ def test_both_codecs_write_alike(form, data):
     expected = bytes_or_error()
     with python_codec():
         assert bytes_or_error() == expected
+
+
+@given(
+    st.lists(st.text("0123456789+-.eE", min_size=1, max_size=5), min_size=2, max_size=2)
+)
+def test_any_word_is_read_as_python_reads_it_or_refused(words):
+    rows = "1.5 -2e-03\n" * 9 + " ".join(words) + "\n"
+    text = sdds("column a double", "column b double", body=f"10\n{rows}")
+    try:
+        expected = list(map(float, words))
+    except ValueError:
+        with (
+            pytest.raises(astropy_yanny.FormatError, match="not a number"),
+            recorded_warnings(),
+        ):
+            read_sdds(text)
+        return
+    assume(np.isfinite(expected).all())
+    assert_same_bits(list(read_sdds(text)[-1]), expected)

@@ -28,6 +28,10 @@ def binary_field(definition: Definition, wanted: bool = True) -> Field:
     return field._replace(dtype=x87.RAW) if definition.type == "longdouble" else field
 
 
+def _wanted(*tables: list[Field]) -> list[Field]:
+    return [field for fields in tables for field in fields if field.wanted]
+
+
 class BinaryPages:
     """Reads the pages in turn."""
 
@@ -158,10 +162,9 @@ class BinaryPages:
         rows = count if tables else 0
         for fields in tables:
             if rows < count:  # an earlier column is cut short, so no row is whole
-                return [f.empty(0) for f in self._wanted(tables)], 0
+                return [self._decoded(f.empty(0), f) for f in _wanted(*tables)], 0
             raw, rows = read_rows(self._window, fields, min(count, 2**56), self._order)
-            wanted = self._wanted([fields], raw=True)
-            columns += map(self._decoded, raw, wanted)
+            columns += map(self._decoded, raw, _wanted(fields))
             if rows < count:
                 self._end_early(fields, rows, count, is_last=fields is tables[-1])
         if rows == count or not tables:
@@ -179,13 +182,6 @@ class BinaryPages:
             self.failure = self._short(
                 fields, f"after {rows} of the page's {count} rows"
             )
-
-    def _wanted(self, tables: list[list[Field]], raw: bool = False) -> list[Field]:
-        wanted = [field for fields in tables for field in fields if field.wanted]
-        if raw:
-            return wanted
-        long = TYPES["longdouble"]
-        return [f._replace(dtype=long) if f.dtype == x87.RAW else f for f in wanted]
 
     def _decoded(self, raw: Array, field: Field) -> Array:
         if field.dtype != x87.RAW:
@@ -222,9 +218,9 @@ class BinaryPages:
             for column, field in zip(raw, self._varying, strict=True)
         ]
         columns: list[Array] = []
-        for fields in tables if self._wanted(tables) else ():
+        for fields in tables if _wanted(*tables) else ():
             raw, starts = codec.unpack_rows(data, starts, counts, fields, order)
-            columns += map(self._decoded, raw, self._wanted([fields], raw=True))
+            columns += map(self._decoded, raw, _wanted(fields))
         window.position = end
         self._page += len(found)
         return Pages(

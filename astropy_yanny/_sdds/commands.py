@@ -84,7 +84,9 @@ def _fields(body: bytes, line: int) -> list[tuple[str, bytes]]:
     if match[4] is None:
         text = _first_line(body, match.end())
         reason = "expected field=value; a value with spaces needs quotes"
-        if text.startswith(b"&"):
+        if "\N{NO-BREAK SPACE}".encode() in text:
+            reason = "a no-break space where a plain one must be"
+        elif text.startswith(b"&"):
             reason = "the command before this one has no &end"
         line += body.count(b"\n", 0, match.end())
         raise FormatError(reason, line=line, text=text)

@@ -88,9 +88,9 @@ def read_pages(source: Source, pages: Any, options: ReadOptions) -> list[Table]:
         maker = _maker(file, options)
         numbers = _page_numbers(file, pages)
         file.stream.commit()
-        wanted = numbers if isinstance(numbers, range) else set(numbers)
-        last = max(numbers[0], numbers[-1]) if wanted is numbers and numbers else None
-        last = max(wanted, default=-1) if last is None else last
+        is_range = isinstance(numbers, range)  # which may be far too long to list
+        wanted = numbers if is_range else set(numbers)
+        last = max([*numbers[:1], *numbers[-1:]] if is_range else numbers, default=-1)
         tables = {}
         while (number := file.number) <= last:
             if number not in wanted:

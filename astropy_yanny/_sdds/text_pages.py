@@ -104,6 +104,7 @@ class TextPages:
         except FormatError as error:
             self._fail(error)
         self._page += 1
+        self._lines.promised_length = 0  # the next page may be another writer's
         if head.rows is not None and fields and not self.failure:
             self._look_for_surplus()
         return page_of(table.rows, head.values, head.arrays, table.converter.finish())
@@ -116,7 +117,7 @@ class TextPages:
         if not self._header.has_page_data:  # then the header stands for one page
             self._ended = True
             return True
-        self._blanks.extend(self._lines.skip_blanks() if not self._blanks else ())
+        self._blanks.extend(self._lines.skip_blanks())
         return self._lines.peek() is not None
 
     def _check_end(self) -> None:
@@ -142,7 +143,7 @@ class TextPages:
             lines.skip_blanks()
         text, number = lines.peek(), lines.number
         is_short = number == lines.unended and len(text or b"") < lines.promised_length
-        if text is None or (is_short and text != b"0"):
+        if text is None or is_short:
             raise self._cut("before the page's rows", name)
         lines.advance()
         return text, number

@@ -174,8 +174,8 @@ def _read_keywords(document: Document, indices: Array, report: Report) -> int | 
             break
         if key not in values and not key.isidentifier():
             place = {"line": int(lines.numbers[index]), "text": text}
-            if resembles_row(key, document.structs):
-                reason = "a comma, semicolon or special space where a space must be"
+            if resembles_row(key, document.structs) or not key.isprintable():
+                reason = "a comma, semicolon, special space or the like in a first word"
                 document.damage, end = report.damage(reason, **place), index
                 break
             if not values and not document.structs and _DELIMITED.match(key):

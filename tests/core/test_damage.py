@@ -185,3 +185,12 @@ def test_a_wrong_checksum_is_never_passed_over(page, rows):
     data[-10] ^= 1
     with pytest.raises(FormatError, match="corrupt"):
         read_sdds(bytes(data), page=page)
+
+
+def test_a_cut_in_the_last_parameter_of_our_text():
+    data = written(Table(meta={"x": 0.25}), format="sdds", mode="ascii")
+    assert read_sdds(data[:-1]).meta["x"] == 0.25
+    for size in (-2, -3, -4):
+        with pytest.raises(FormatError, match="the file ends"):
+            read_sdds(data[:size])
+    assert [page.meta["x"] for page in pages_of(data + b"1")] == [0.25, 1]

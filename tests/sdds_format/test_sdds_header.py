@@ -130,6 +130,7 @@ def test_what_is_ignored_warns(lines, reason):
         (sdds("&column name=x &end"), 2, "a name and a type"),
         (sdds("!", "&colunm name=x &end"), 3, "unknown command"),
         (sdds("column x long description=two words"), 2, "needs quotes"),
+        (sdds("&column\u00a0name=x &end"), 2, "no-break space"),
         (sdds("column x long type=short"), 2, "twice"),
         (sdds("&column name=x, type=long,"), 3, "no &end"),
         (sdds('column x long units="m'), 2, "quote"),

@@ -306,6 +306,7 @@ def test_irregularities_warn_once_or_raise_if_strict(text, expected, line, reaso
         (yanny("int a; int b;", "1 2") + "S 3", 3, "ends within a row"),
         (yanny("int a; int b;") + "S,1,2\n", 2, "comma"),
         (yanny("int a;") + "S\u00a01\n", 2, "special space"),
+        ("plate\u00a07\n", 1, "special space"),
         (yanny("int a;", 1) + "S \0\0\0", 3, "NUL"),
         ("k v\ntypedef struct {\n int n;\nS {1}\n", 2, "brace is not closed"),
         ("typedef union { int n; } S;\n", 1, "expected 'typedef struct"),

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..fields import CHARACTER, Array, Dialect, Field, pack_strings
+from .decimals import load_decimals
 
 _LEAD = re.compile(rb"[ \t\v\f\r]*(.?)", re.S)
 _FIRST_WORD = re.compile(rb'[ \t\v\f\r]*((?:[^\s#][^\s#{"]*)?)')
@@ -59,6 +60,8 @@ def parse_rows(
     unsure = np.ones(len(starts), bool)
     if len(starts) < _FEW_ROWS or any(field.dtype.char == "g" for field in wanted):
         return columns, np.flatnonzero(unsure)
+    if numbers := _only_numbers(data, starts, ends, fields):
+        return numbers
     lines = [data[s:e] for s, e in zip(starts.tolist(), ends.tolist(), strict=True)]
     rows, lines = _plain_lines(lines, fields, dialect)
     rows, records = _load(rows, lines, _record_type(fields))
@@ -70,6 +73,29 @@ def parse_rows(
             columns[index] = columns[index].astype(values.dtype)
         columns[index][rows] = values
         unsure[rows[doubtful.any(axis=1) if field.shape else doubtful]] = True
+    return columns, np.flatnonzero(unsure)
+
+
+def _only_numbers(
+    data: bytes, starts: Array, ends: Array, fields: Sequence[Field]
+) -> tuple[list[Array], Array] | None:
+    """Take the short cut, if these are consecutive lines of plain numbers."""
+    if any(f.is_text or f.shape for f in fields) or (starts[1:] != ends[:-1]).any():
+        return None
+    loaded = load_decimals(data[starts[0] : ends[-1]], len(fields))
+    if loaded is None:
+        return None
+    columns, unsure = [], np.zeros(len(starts), bool)
+    for field, values, is_integer in zip(fields, loaded[0].T, loaded[1].T, strict=True):
+        if field.wanted and field.dtype.kind == "f":
+            column, doubtful = _convert(values.copy(), field)
+            columns.append(column)
+            unsure |= doubtful
+        elif field.wanted:
+            info = np.iinfo(field.dtype)
+            if not (is_integer & (values >= info.min) & (values <= info.max)).all():
+                return None
+            columns.append(values.astype(field.dtype))
     return columns, np.flatnonzero(unsure)
 
 
