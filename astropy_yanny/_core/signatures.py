@@ -45,6 +45,11 @@ def compression_of(head: bytes) -> str | None:
     return None
 
 
+def is_compressing(file: object) -> bool:
+    """Whether an open file is one of `gzip`, `bz2` or `lzma`."""
+    return type(getattr(file, "buffer", file)).__module__ in COMPRESSIONS.values()
+
+
 def encoding_of(head: bytes) -> str | None:
     """Name the encoding that a byte-order mark, or UTF-16's zero bytes, give away."""
     for mark, encoding in _MARKS:

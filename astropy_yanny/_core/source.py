@@ -5,11 +5,10 @@ raise: the stream ends there and says why, so that the rows before it can be kep
 """
 
 import codecs
-import importlib
 import io
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Any, NamedTuple, TypeAlias
 from weakref import WeakKeyDictionary
@@ -17,6 +16,7 @@ from weakref import WeakKeyDictionary
 from astropy.utils.data import get_readable_fileobj, is_url
 
 from . import limits, signatures
+from .decompress import decompressing
 from .options import ReadOptions
 from .report import PARTIAL_ADVICE
 
@@ -43,8 +43,7 @@ class _Input:
         self.position = 0
         self.size: int | None = None
         self.is_text = isinstance(file.read(0), str)
-        inner = getattr(file, "buffer", file)
-        self.decompresses = type(inner).__module__ in signatures.COMPRESSIONS.values()
+        self.decompresses = signatures.is_compressing(file)
         self.recording = False
         self._failure: Exception | None = None
         self._record: IO[bytes] | None = None
@@ -141,10 +140,9 @@ class Stream:
         self._expanded = self._released = 0
         self._left_over = b""
         self._ended = self._is_refused = False
-        self._read = self._raw.read
+        self._read: Callable[[int], bytes] = self._raw.read
         if self._compression:
-            opener = importlib.import_module(self._compression).open
-            self._read = opener(self._raw, "rb").read1
+            self._read = decompressing(self._raw, self._compression)
         # A file with UTF-8's mark may go on in another encoding, or in binary.
         self._decoder = None
         if self.transcoded_from == "utf-8-sig":
@@ -274,6 +272,11 @@ def _is_seekable(file: IO[Any]) -> bool:
         return False
 
 
+def _is_astropys_decompressor(file: Any, name: str) -> bool:
+    """Whether the file behind it can be opened instead, to see all of its damage."""
+    return signatures.is_compressing(file) and file in _origins and os.path.isfile(name)
+
+
 def _name_of(source: Any) -> str:
     if isinstance(source, str | bytes | os.PathLike):
         return os.path.expanduser(os.fsdecode(source))
@@ -296,12 +299,12 @@ def open_source(source: Source, options: ReadOptions) -> Iterator[Stream]:
     name = _name_of(source)
     with ExitStack() as stack:
         file: Any = source
-        if not hasattr(source, "read") or isinstance(source, os.PathLike):
-            if is_remote(name):
-                opened = get_readable_fileobj(name, "binary", show_progress=False)
-                file = stack.enter_context(opened)
-            else:
-                file = stack.enter_context(open(name, "rb"))
+        is_path = isinstance(source, os.PathLike) or not hasattr(source, "read")
+        if is_path and is_remote(name):
+            opened = get_readable_fileobj(name, "binary", show_progress=False)
+            file = stack.enter_context(opened)
+        elif is_path or _is_astropys_decompressor(source, name):
+            file = stack.enter_context(open(name, "rb"))
         raw = _Input(file)
         stack.callback(raw.close)
         yield Stream(raw, name, options)

@@ -21,8 +21,6 @@ from .source import Source
 
 Chunk: TypeAlias = bytes | memoryview
 
-_COMPRESSORS = signatures.COMPRESSIONS.values()
-
 
 class FileTarget:
     """A file that the caller opened."""
@@ -47,7 +45,7 @@ class FileTarget:
         """What there is to append to."""
         if not self._append:
             return None
-        if self._can("seekable") and type(self._file).__module__ not in _COMPRESSORS:
+        if self._can("seekable") and not signatures.is_compressing(self._file):
             if not self._file.seek(0, os.SEEK_END):
                 return None
             if self._can("readable"):

@@ -65,7 +65,7 @@ def read_header(window: Window, report: Report) -> tuple[Header, int]:
     builder = _Builder(Header(int(version[1])), window.stream.encoding, report)
     end = builder.read(text, window.stream.name, depth=0)
     if end is None:
-        builder.check_without_data(window, data.count(b"\n") + 1)
+        builder.check_without_data(window, data, version.end())
         end = len(data)
     elif end > builder.spare_bytes:
         raise report.error(_TOO_LARGE, _MEND, line=1)
@@ -231,16 +231,17 @@ class _Builder:
             if self._accepted > accepted:
                 raise
             end = None  # and say nothing of its text: it may be any private file
-        has_text = any(line.strip()[:1] not in b"!" for line in data.split(b"\n"))
-        if stream.damage or (self._accepted == accepted and has_text):
+        if stream.damage or (self._accepted == accepted and _has_text(data)):
             raise FormatError("the file to include is not an SDDS header", text=name)
         return end is not None
 
-    def check_without_data(self, window: Window, line: int) -> None:
-        """Only a header with nothing to put in a page may lack the &data command."""
+    def check_without_data(self, window: Window, data: bytes, start: int) -> None:
+        """Only a header with no pages, and nothing for one, may lack the &data."""
         damage = window.stream.damage
-        if damage or self.header.has_page_data:
+        rest = data[start:].lower().rpartition(b"&end")[2]
+        if damage or self.header.has_page_data or _has_text(rest):
             reason = damage.reason if damage else "the header ends before its &data"
+            line = data.count(b"\n") + 1
             raise self._report.error(reason, "Fetch or mend the file.", line=line)
         self.header.layout.mode = "ascii" if self.header.parameters else "binary"
 
@@ -261,6 +262,11 @@ class _Builder:
                     name = unique_name(name, taken)
                     definitions[index] = Definition(name, attributes, line)
                 seen.add(name)
+
+
+def _has_text(data: bytes) -> bool:
+    """Whether any line is more than a comment."""
+    return re.search(rb"(?m)^[^\S\n]*+[^\s!]", data) is not None
 
 
 def _definition(command: Command, fields: dict[str, Any]) -> Definition:

@@ -194,3 +194,14 @@ def test_a_cut_in_the_last_parameter_of_our_text():
         with pytest.raises(FormatError, match="the file ends"):
             read_sdds(data[:size])
     assert [page.meta["x"] for page in pages_of(data + b"1")] == [0.25, 1]
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
+def test_damage_in_an_appended_stream_is_not_taken_for_the_end(saved, compress):
+    data, size = written_pages(PAGES), len(written_pages(PAGES[:1]))
+    first, second = compress(data[:size]), compress(data[size:])
+    assert rows_of(pages_of(first + bytes(4) + second + bytes(4))) == ROWS
+    # With no format, astropy's own identifiers would meet gzip's error before us.
+    format = "sdds" if compress is gzip.compress else None
+    with pytest.raises(FormatError, match="corrupt"):
+        Table.read(saved(first + b"?" + second[1:]), format=format, page="all")

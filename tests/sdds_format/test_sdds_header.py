@@ -147,6 +147,7 @@ def test_what_is_ignored_warns(lines, reason):
             "both byte orders",
         ),
         ("SDDS1\n&column name=x, type=long &end\n1\n5\n", 5, "before its &data"),
+        ("SDDS1\n1 2 3\n", 3, "before its &data"),
         ("SDDS1\n&data mode=ascii &end 1 2\n", 2, "text follows"),
     ],
 )
