@@ -24,11 +24,12 @@ def copy_of_docs(tmp_path, monkeypatch):
 
 
 @pytest.mark.usefixtures("copy_of_docs")
-def test_the_readmes_examples(capsys):
+def test_the_readmes_examples(capsys, monkeypatch):
+    monkeypatch.chdir("docs/examples")
     readme = (ROOT / "README.md").read_text("utf-8")
     exec(re.search(r"```python\n(.*?)```", readme, re.S)[1], {})
     assert len(Table.read("guides.par")) == 8
-    runpy.run_path("docs/examples/read.py")
+    runpy.run_path("read.py")
     assert "Plate 7001" in capsys.readouterr().out
 
 

@@ -13,6 +13,7 @@ from astropy.table import Table
 from .. import FormatError, FormatWarning, info, iter_pages, read_structs
 
 _MOST_PAGES = 40
+_PARTIAL_RESULT = " Only the whole rows before it are read."
 
 
 class UsageError(ValueError):
@@ -141,6 +142,7 @@ def check(arguments: Namespace) -> int:
     for path in arguments.files:
         for finding in _findings(path, arguments.encoding):
             # Binary pages have no lines; the message gives the page and the byte.
-            print(f"{finding.filename}:{finding.line or 1}: {finding.message}")
+            message = finding.message.replace(_PARTIAL_RESULT, "")
+            print(f"{finding.filename}:{finding.line or 1}: {message}")
             status = 1
     return status

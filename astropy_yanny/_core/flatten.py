@@ -61,14 +61,18 @@ def cast_column(column: PlainColumn, dtype: DType, type_name: str) -> Array:
     return cast
 
 
-def flatten(table: Table, report: Report) -> list[PlainColumn]:
+def flatten(table: Table, format: str, report: Report) -> list[PlainColumn]:
     """Return the table's columns, or their components, ready to be written."""
     if not isinstance(table, Table):
         raise TypeError(f"expected a Table, not {type(table)}")
+    # write_indices=True adds columns that mean nothing without this entry of meta.
+    indices = table.meta.get("__table_indices__", {}).get("indices", ())
+    added = {index["index_colname"] for index in indices}
     columns = [
         plain
         for name, column in table.columns.items()
-        for plain in _flatten_column(name, column, report)
+        if name not in added
+        for plain in _flatten_column(name, column, format, report)
     ]
     check_distinct(columns)
     return columns
@@ -110,7 +114,9 @@ def check_distinct(columns: list[PlainColumn]) -> None:
         names.add(column.name)
 
 
-def _flatten_column(name: str, column: Any, report: Report) -> Iterator[PlainColumn]:
+def _flatten_column(
+    name: str, column: Any, format: str, report: Report
+) -> Iterator[PlainColumn]:
     info = column if isinstance(column, Column) else column.info
     unit = getattr(column, "unit", None) if isinstance(column, np.ndarray) else None
     description = None if info.description is None else str(info.description)
@@ -118,7 +124,8 @@ def _flatten_column(name: str, column: Any, report: Report) -> Iterator[PlainCol
     method = None
     if type(column) is not Column:
         # serialize_method= sets every format's entry; ECSV's default suits us too.
-        method = getattr(column.info, "serialize_method", {}).get("ecsv")
+        methods = getattr(column.info, "serialize_method", {})
+        method = methods.get(format, methods.get("ecsv"))
     return _flatten_data(plain, column, method, report)
 
 
@@ -178,7 +185,7 @@ def _flatten_mixin(
     if frame := getattr(getattr(mixin, "frame", None), "name", None):
         description = f"{description or 'Coordinate'} in the frame {frame}"
     for name, part in parts.columns.items():
-        for column in _flatten_column(name, part, report):
+        for column in _flatten_column(name, part, "ecsv", report):
             yield replace(column, description=column.description or description)
 
 

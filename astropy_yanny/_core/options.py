@@ -68,7 +68,7 @@ class ReadOptions(NamedTuple):
         if unknown := arguments.keys() - set(cls._fields):
             raise TypeError(
                 f"unexpected keyword argument {min(unknown)!r}; "
-                f"the options are {', '.join(cls._fields)}"
+                f"the general options are {', '.join(cls._fields)}"
             )
         encoding = arguments.get("encoding")
         return cls(

@@ -8,6 +8,7 @@ import numpy as np
 from astropy.table import Table
 
 from .._core import strings
+from .._core.equality import same_value
 from .._core.options import unique_name
 from .._core.report import Report
 from .._core.tables import finish_strings, make_column, make_table
@@ -102,17 +103,7 @@ def _spread_parameters(parts: list[Part], keywords: Sequence[str]) -> list[str]:
 def _common(metas: list[dict[str, Any]]) -> dict[str, Any]:
     common = dict(metas[0]) if metas else {}
     for meta in metas:
-        for key in [
-            k for k, v in common.items() if k not in meta or not _same(v, meta[k])
-        ]:
-            del common[key]
+        common = {
+            k: v for k, v in common.items() if k in meta and same_value(v, meta[k])
+        }
     return common
-
-
-def _same(first: Any, second: Any) -> bool:
-    if isinstance(first, str | dict):
-        return type(first) is type(second) and first == second
-    if isinstance(first, list):
-        is_alike = isinstance(second, list) and len(first) == len(second)
-        return is_alike and all(map(_same, first, second))
-    return bool(np.array_equal(first, second))

@@ -57,7 +57,9 @@ def recorded(table: Table, part: str) -> Any:
 
 def plain_page(table: Table, report: Report) -> PlainPage:
     """Take a table apart."""
-    columns = [part for column in flatten(table, report) for part in _elements(column)]
+    columns = [
+        part for column in flatten(table, "sdds", report) for part in _elements(column)
+    ]
     check_distinct(columns)
     for column in columns:
         if not _NAME.fullmatch(column.name):

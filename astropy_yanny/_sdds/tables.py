@@ -9,6 +9,7 @@ from astropy.table import Column, Table
 
 from .._core import numbers, strings
 from .._core.blocks import join_blocks
+from .._core.equality import same_value
 from .._core.options import ReadOptions, unique_name
 from .._core.report import Report
 from .._core.tables import finish_strings, make_column, make_table
@@ -90,7 +91,7 @@ class TableMaker:
             )
         for key, arrays in self._arrays(runs):
             if arrays:
-                is_constant = all(_same_array(arrays[0], array) for array in arrays)
+                is_constant = all(same_value(arrays[0], array) for array in arrays)
                 meta[key] = arrays[0] if is_constant else arrays
         fields = [column.field() for column in self._columns]
         raw = join_blocks([run.columns for run in runs], fields)
@@ -186,7 +187,3 @@ def _column(definition: Definition, data: Array) -> Column:
         format=python_format(printf, definition.type) if printf else None,
         meta={"symbol": symbol} if symbol else None,
     )
-
-
-def _same_array(first: Array, second: Array) -> bool:
-    return np.array_equal(first, second, equal_nan=first.dtype.kind == "f")

@@ -64,7 +64,7 @@ _LONGEST = 200
 
 
 class _Momentum(u.CompositeUnit):  # type: ignore[misc]
-    """The electron's mass times c, in units that astropy knows, so ECSV can hold it."""
+    """A unit with c in it, as lsec / s: astropy knows those, so ECSV can hold it."""
 
     def to_string(self, format: Any = None, **options: Any) -> str:
         # FITS has no such unit, and astropy would refuse to write the whole table.
@@ -92,6 +92,8 @@ def parse_unit(text: str) -> Any:
             raise ValueError(text)
         if _LOGARITHMIC.fullmatch(plain):
             return u.Unit(plain, parse_strict="raise")
+        if plain.endswith("eV/c"):
+            return _Momentum(1, [_named(plain[:-2]), u.lsec, u.s], [1, -1, 1])
         return _parse(plain)
     except (ValueError, TypeError, IndexError, ArithmeticError):
         return u.UnrecognizedUnit(text)

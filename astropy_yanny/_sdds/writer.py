@@ -58,7 +58,7 @@ def _new_file(
 ) -> Iterator[Chunk]:
     # A fixed value can stay in the header only if all the pages are at hand.
     others = list(tables[1:]) if isinstance(tables, list | tuple) else None
-    rest = iter(tables)
+    rest = (table for table in tables)  # iter() of a table's groups starts them anew
     first = next(rest, None)
     if first is None:
         yield b"SDDS1\n&data mode=binary, &end\n"  # as text, it would stand for a page

@@ -43,7 +43,7 @@ def declare(name: str, table: Table, enums: Enums, report: Report) -> Declared:
     """Work out the struct of a table. The `enums` overrule those of its columns."""
     if not TYPE_NAME.fullmatch(name) or name.lower() == "typedef":
         raise ValueError(f"{name!r} can't be the name of a struct; pass one as struct=")
-    columns = _regrouped(flatten(table, report))
+    columns = _regrouped(flatten(table, "yanny", report))
     members, used = [], {}
     for column in columns:
         if not (column.name.isprintable() and _NAME.fullmatch(column.name)):

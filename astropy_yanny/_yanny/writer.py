@@ -9,6 +9,7 @@ import numpy as np
 from astropy.table import Table
 
 from .._core import strings
+from .._core.equality import same_value
 from .._core.flatten import PlainColumn, cast_column, refusal
 from .._core.options import ReadOptions, listing
 from .._core.report import Report
@@ -86,7 +87,7 @@ def _split_meta(
             if key == "comments" and isinstance(value, list | tuple | np.ndarray):
                 comments[tuple(map(str, value))] = None
             elif keywords is None and key not in _NOT_KEYWORDS:
-                if not _same(merged.setdefault(key, value), value):
+                if not same_value(merged.setdefault(key, value), value):
                     raise ValueError(
                         f"the tables disagree on the keyword {key!r}; "
                         "pass keywords= to say what the file is to have"
@@ -108,17 +109,6 @@ def _parameter_units(tables: Iterable[Table]) -> dict[str, str]:
         .items()
         if definition.get("units") and not hasattr(table.meta.get(name), "unit")
     }
-
-
-def _same(first: Any, second: Any) -> bool:
-    if first is second:
-        return True
-    try:
-        return (
-            bool(np.array_equal(first, second)) or repr(first) == repr(second) == "nan"
-        )
-    except (TypeError, ValueError):
-        return False
 
 
 def _typedef_lines(

@@ -8,6 +8,7 @@ from astropy import units as u
 from astropy.coordinates import EarthLocation, SkyCoord
 from astropy.table import MaskedColumn, QTable, Table, join
 from astropy.time import Time, TimeDelta
+from astropy.utils import minversion
 from astropy.utils.masked import Masked
 from helpers import (
     ALL_FORMS,
@@ -257,3 +258,19 @@ def test_fits_and_parquet(tmp_path, suffix):
         with recorded_warnings():  # FITS has no place for some of meta
             table.write(path, overwrite=True)
             assert values(Table.read(path)) == values(table)
+
+
+@every_form
+def test_a_columns_own_serialize_method(form):
+    table = Table({"n": MaskedColumn([1, 2], mask=[0, 1])})
+    table["n"].info.serialize_method[form["format"]] = "data_mask"
+    assert values(rewritten(table, **form)) == {"n": [1, 2], "n.mask": [0, 1]}
+
+
+@pytest.mark.skipif(not minversion("astropy", "7.2"), reason="has no write_indices")
+@every_form
+def test_indices_are_left_out(form):
+    table = Table({"n": [2, 1]})
+    table.add_index("n")
+    with pytest.warns(FormatWarning, match="__table_indices__"):
+        assert values(rewritten(table, write_indices=True, **form)) == {"n": [2, 1]}

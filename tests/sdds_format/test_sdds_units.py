@@ -32,6 +32,7 @@ KNOWN = {
     "mbar": u.hPa,
     "%": u.percent,
     "degrees C": u.deg_C,
+    "MeV/c": u.MeV * u.s / u.lsec,
     "deg K": u.K,
     "1": u.one,
 }

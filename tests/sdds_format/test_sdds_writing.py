@@ -417,3 +417,12 @@ def test_a_later_pages_parameter_keeps_its_own_unit():
     ]
     with pytest.raises(ValueError, match=r"page 1.*'L'.*unit is mm, not m"):
         written_pages(pages)
+
+
+def test_the_groups_of_a_table_as_pages():
+    groups = Table({"k": [0, 1, 1, 2]}).group_by("k").groups
+    assert [p["k"].tolist() for p in pages_of(written_pages(groups))] == [
+        [0],
+        [1, 1],
+        [2],
+    ]
