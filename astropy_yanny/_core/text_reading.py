@@ -36,6 +36,9 @@ class Rows(NamedTuple):
         return Rows(self.data, self.starts[rows], self.ends[rows], self.numbers[rows])
 
 
+Parsed: TypeAlias = tuple[Rows, list[Array], Array]  # with the columns, and unsure rows
+
+
 def convert_word(word: bytes, field: Field, line: int, report: Report) -> Any:
     """Convert one value by the full rules. Strings stay bytes."""
     if field.is_text:
@@ -81,12 +84,11 @@ class RowConverter:
     def add(self, groups: Iterable[Rows]) -> None:
         """Convert rows. If one raises a FormatError, those before it are kept."""
 
-        def parse(batch: Rows) -> tuple[Rows, list[Array], Array]:
+        def parse(batch: Rows) -> Parsed:
             return batch, *codec.parse_rows(*batch[:3], self._fields, self._dialect)
 
         batches = chain.from_iterable(map(_batches, groups))
-        results = ordered_map(parse, batches, threaded=codec.RELEASES_GIL)
-        for (data, starts, ends, lines), block, unsure in results:
+        for (data, starts, ends, lines), block, unsure in _parsed(parse, batches):
             count, failure, converted = len(starts), None, []
             for row in unsure.tolist():
                 text = data[starts[row] : ends[row]]
@@ -136,6 +138,17 @@ class RowConverter:
             column[places] = values.reshape(len(rows), *field.shape)
             patched.append(column)
         return patched
+
+
+def _parsed(
+    parse: Callable[[Rows], Parsed], batches: Iterator[Rows]
+) -> Iterator[Parsed]:
+    """Threads take over from the first batch that is large enough to pay for them."""
+    for batch in batches:
+        if codec.RELEASES_GIL and batch.ends[-1] - batch.starts[0] > _BATCH_BYTES // 2:
+            yield from ordered_map(parse, chain([batch], batches), threaded=True)
+        else:
+            yield parse(batch)
 
 
 def _batches(rows: Rows) -> Iterator[Rows]:

@@ -109,3 +109,9 @@ def test_a_large_file_keeps_its_order_and_finds_its_first_error():
         assert table["n"].tolist() == list(range(140_000))
         assert (table["x"] == table["n"] + 0.25).all()
         assert table["s"][-1] == "a_long_enough_name_139999"
+
+
+def test_a_small_file_starts_no_thread(monkeypatch):
+    monkeypatch.delattr("threading.Thread")
+    text = sdds("column n long", body="9000\n" + "\n".join(map(str, range(9000))))
+    assert read_pages(stream(text))[0]["n"].tolist() == list(range(9000))

@@ -2,7 +2,7 @@ import pickle
 
 import pytest
 from astropy import units as u
-from astropy.table import QTable, Table
+from astropy.table import Column, QTable, Table
 from helpers import read_sdds, rewritten, sdds, stream, written
 
 MOMENTUM = u.M_e * u.lsec / u.s
@@ -113,7 +113,7 @@ def test_changed_units_are_written_in_the_notation(unit, text):
 def test_every_named_unit_of_astropy_reads_back():
     named = {unit for unit in vars(u).values() if isinstance(unit, u.NamedUnit)}
     units = sorted(named, key=str)
-    table = Table([[1.0]] * len(units), units=units)
+    table = Table([Column([1.0], f"c{n}", unit=unit) for n, unit in enumerate(units)])
     found = [column.unit for column in rewritten(table, format="sdds").itercols()]
     wrong = [(a, b) for a, b in zip(units, found, strict=True) if a != b]
     assert all(isinstance(b, u.UnrecognizedUnit) and str(a) == str(b) for a, b in wrong)
