@@ -4,7 +4,8 @@ The codec converts plain rows in bulk. Each row that it is not sure of is split 
 format's own grammar and converted here, so all rules and messages are in Python.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
 from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
 
@@ -88,21 +89,26 @@ class RowConverter:
             return batch, *codec.parse_rows(*batch[:3], self._fields, self._dialect)
 
         batches = chain.from_iterable(map(_batches, groups))
-        for (data, starts, ends, lines), block, unsure in _parsed(parse, batches):
-            count, failure, converted = len(starts), None, []
-            for row in unsure.tolist():
-                text = data[starts[row] : ends[row]]
-                try:
-                    converted.append(self._convert_row(text, int(lines[row])))
-                except FormatError as error:
-                    count, failure = row, error
-                    break
-            if len(unsure):
-                block = self._patch(block, count, unsure, converted)
-            self._blocks.append(block)
-            self.rows += count
-            if failure:
-                raise failure
+        with closing(_parsed(parse, batches)) as results:  # so that its threads end
+            for parsed in results:
+                self._complete(*parsed)
+
+    def _complete(self, batch: Rows, block: list[Array], unsure: Array) -> None:
+        """Convert the rows that the codec left, and keep the block."""
+        count, failure, converted = len(batch.starts), None, []
+        for row in unsure.tolist():
+            text = batch.data[batch.starts[row] : batch.ends[row]]
+            try:
+                converted.append(self._convert_row(text, int(batch.numbers[row])))
+            except FormatError as error:
+                count, failure = row, error
+                break
+        if len(unsure):
+            block = self._patch(block, count, unsure, converted)
+        self._blocks.append(block)
+        self.rows += count
+        if failure:
+            raise failure
 
     def finish(self) -> list[Array]:
         """Return the wanted columns, with strings as bytes."""
@@ -142,7 +148,7 @@ class RowConverter:
 
 def _parsed(
     parse: Callable[[Rows], Parsed], batches: Iterator[Rows]
-) -> Iterator[Parsed]:
+) -> Generator[Parsed, None, None]:
     """Threads take over from the first batch that is large enough to pay for them."""
     for batch in batches:
         if codec.RELEASES_GIL and batch.ends[-1] - batch.starts[0] > _BATCH_BYTES // 2:

@@ -49,13 +49,15 @@ def _in_threads(
 ) -> Iterator[Result]:
     running: deque[Callable[[], Result]] = deque()
     # A pool for each call leaves no thread behind to trouble a later fork.
-    with ThreadPoolExecutor(count) as pool:
+    pool = ThreadPoolExecutor(count)
+    try:
         while True:
             try:
                 item = next(items)
             except Exception as end:
                 while running:
                     yield running.popleft()()
+                pool.shutdown()
                 if isinstance(end, StopIteration):
                     return
                 raise
@@ -65,3 +67,6 @@ def _in_threads(
                 running.append(partial(function, item))
             if len(running) > 2 * count:
                 yield running.popleft()()
+    finally:
+        # The garbage collector may run this anywhere, where a wait could deadlock.
+        pool.shutdown(wait=False, cancel_futures=True)

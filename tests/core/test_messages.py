@@ -1,4 +1,5 @@
 import pickle
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -115,3 +116,12 @@ def test_a_small_file_starts_no_thread(monkeypatch):
     monkeypatch.delattr("threading.Thread")
     text = sdds("column n long", body="9000\n" + "\n".join(map(str, range(9000))))
     assert read_pages(stream(text))[0]["n"].tolist() == list(range(9000))
+
+
+def test_an_error_leaves_no_thread_for_the_garbage_collector_to_end():
+    before = set(threading.enumerate())
+    with pytest.raises(FormatError) as caught:  # which keeps the reader's frames alive
+        read_yanny(yanny("int n;", "bad", *["1234567"] * 900_000))
+    for thread in set(threading.enumerate()) - before:
+        thread.join(60)
+    assert (set(threading.enumerate()), caught.value.line) == (before, 2)
