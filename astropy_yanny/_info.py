@@ -43,7 +43,7 @@ def info(source: Source, **options: Unpack[ReadArguments]) -> Table:
 
     checked = ReadOptions.of(options)
     with open_source(source, checked) as stream:
-        is_sdds = signatures.kind_of(stream.peek(64)) == signatures.SDDS
+        is_sdds = signatures.kind_of(stream.head) == signatures.SDDS
         summary = (sdds if is_sdds else yanny).summarize(stream, checked)
     names = [", ".join(c["name"] for c in part) for part in summary.columns.values()]
     if is_sdds:

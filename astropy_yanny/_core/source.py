@@ -22,6 +22,8 @@ from .report import PARTIAL_ADVICE
 
 Source: TypeAlias = "str | os.PathLike[str] | IO[Any]"
 
+_HEAD_BYTES = 1024
+
 # With no format given, astropy hands the reader an open file, at times a temporary
 # copy. Only the identifiers are told what the user named, so they note it here.
 _origins: "WeakKeyDictionary[Any, str]" = WeakKeyDictionary()
@@ -117,13 +119,13 @@ class Stream:
         self._compression: str | None = None
         self.transcoded_from: str | None = None
         self._restart()
-        head = self.peek(8)
-        self._compression = signatures.compression_of(head)
+        self.head = self._peek()  # the first plain bytes
+        self._compression = signatures.compression_of(self.head)
         if self._compression:
             self._restart()
-            head = self.peek(8)
+            self.head = self._peek()
         self.encoding = None if self.is_text else options.encoding
-        if marked := signatures.encoding_of(head):
+        if marked := signatures.encoding_of(self.head):
             self.encoding = marked
         if marked or "a".encode(self.encoding or "ascii") != b"a":
             self.transcode()
@@ -133,6 +135,7 @@ class Stream:
         if self.encoding:
             self.transcoded_from, self.encoding = self.encoding, None
             self.rewind()
+            self.head = self._peek()
 
     def _restart(self) -> None:
         self._raw.seek(0)
@@ -164,9 +167,8 @@ class Stream:
         """Say that what was read is no longer held, so counts against no limit."""
         self._released = self._expanded
 
-    def peek(self, size: int) -> bytes:
-        """Return the first bytes, and go back to the start."""
-        head = self.read(size)
+    def _peek(self) -> bytes:
+        head = self.read(_HEAD_BYTES)
         self.rewind()
         return head
 
@@ -304,7 +306,7 @@ def open_source(source: Source, options: ReadOptions) -> Iterator[Stream]:
             opened = get_readable_fileobj(name, "binary", show_progress=False)
             file = stack.enter_context(opened)
         elif is_path or _is_astropys_decompressor(source, name):
-            file = stack.enter_context(open(name, "rb"))
+            file = stack.enter_context(open(name, "rb", buffering=0))
         raw = _Input(file)
         stack.callback(raw.close)
         yield Stream(raw, name, options)

@@ -1,15 +1,51 @@
 """Build a Table from finished arrays."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from astropy.table import Column, MaskedColumn, Table
 
 from .._kernel.fields import Array
-from . import limits
+from . import limits, strings
 from .threads import ordered_map
 
 _THREADED_BYTES = 4 * limits.MIB
+
+
+@dataclass
+class RawColumn:
+    """A column whose strings are still bytes of the least width."""
+
+    data: Array
+    mask: Array | None = None
+    is_text: bool = False
+    width: int = 0  # that the strings are to have room for
+    attributes: dict[str, Any] = field(default_factory=dict)  # as Column takes them
+
+
+class RawTable(NamedTuple):
+    """All that a Table is made of, at a fraction of its cost."""
+
+    columns: Mapping[str, RawColumn]
+    meta: dict[str, Any]
+    rows: int
+
+    def as_table(self, *, as_bytes: bool) -> Table:
+        """Decode the strings and wrap the arrays."""
+        raw = list(self.columns.values())
+
+        def decoded(index: int) -> Array:
+            data, width = raw[index].data, raw[index].width
+            return strings.decode_column(data, None, as_bytes=as_bytes, width=width)
+
+        widths = {n: column.width for n, column in enumerate(raw) if column.is_text}
+        arrays = finish_strings([column.data for column in raw], widths, decoded)
+        columns = (
+            make_column(name, data, column.mask, **column.attributes)
+            for (name, column), data in zip(self.columns.items(), arrays, strict=True)
+        )
+        return make_table(columns, self.meta)
 
 
 def make_column(

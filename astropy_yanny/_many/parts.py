@@ -1,12 +1,12 @@
 """The rows of one or more files as plain arrays, and how such parts are stacked.
 
-Arrays pickle and stack many times as fast as Tables do. Strings are kept as UTF-8 of
+Arrays pickle and stack many times as fast as Tables do. Strings are kept as bytes of
 the least width until the end.
 """
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,19 +14,15 @@ from astropy.units import UnitsError
 
 from .._core import strings
 from .._core.numbers import cast_exactly
+from .._core.tables import RawColumn
 from .._kernel.fields import Array, DType
 
 
 @dataclass
-class Piece:
+class Piece(RawColumn):
     """One column of a part."""
 
-    data: Array
-    file: str  # where it was first seen
-    mask: Array | None = None
-    is_text: bool = False
-    width: int = 0  # that the strings had room for
-    attributes: dict[str, Any] = field(default_factory=dict)  # as Column takes them
+    file: str = ""  # where it was first seen
 
     def layout(self) -> tuple[Any, ...]:
         """What must be equal for pieces to be stacked with nothing converted."""
@@ -84,12 +80,13 @@ def _join(name: str, pieces: list[Piece | None], sizes: list[int]) -> Piece:
     present = [piece for piece in pieces if piece]
     if len(pieces) == 1:
         return present[0]
-    present = _in_one_unit(name, present)
+    if any("unit" in piece.attributes for piece in present):
+        present = _in_one_unit(name, present)
     first = present[0]
-    for piece in present:
-        if piece.data.shape[1:] != first.data.shape[1:]:
-            shapes = (f"the shape {p.data.shape[1:]}" for p in (first, piece))
-            raise _conflict(name, first, piece, *shapes)
+    shape = first.data.shape[1:]
+    if other := next((p for p in present if p.data.shape[1:] != shape), None):
+        shapes = (f"the shape {p.data.shape[1:]}" for p in (first, other))
+        raise _conflict(name, first, other, *shapes)
     arrays = _in_one_type(name, present)
     data, mask = np.concatenate(arrays), None
     if len(present) < len(pieces) or any(p.mask is not None for p in present):
@@ -106,7 +103,7 @@ def _join(name: str, pieces: list[Piece | None], sizes: list[int]) -> Piece:
         data[rows] = held
     is_text = all(piece.is_text for piece in present)
     width = max(piece.width for piece in present)
-    return Piece(data, first.file, mask, is_text, width, _merged_attributes(present))
+    return Piece(data, mask, is_text, width, _merged_attributes(present), first.file)
 
 
 def _in_one_unit(name: str, pieces: list[Piece]) -> list[Piece]:
@@ -134,6 +131,8 @@ def _converted(name: str, piece: Piece, first: Piece) -> Piece:
 def _in_one_type(name: str, pieces: list[Piece]) -> list[Array]:
     if all(piece.is_text for piece in pieces):
         return strings.to_common_width([piece.data for piece in pieces])
+    if len({(piece.data.dtype, piece.is_text) for piece in pieces}) == 1:
+        return [piece.data for piece in pieces]
     if any(piece.data.dtype == object and not piece.is_text for piece in pieces):
         return [_as_objects(piece) for piece in pieces]
     first = pieces[0]

@@ -1,18 +1,16 @@
 """Make the Table of the parts that were read."""
 
-import os
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from astropy.table import Table
 
-from .._core import strings
 from .._core.equality import same_value
 from .._core.options import unique_name
 from .._core.report import Report
-from .._core.tables import finish_strings, make_column, make_table
-from .._kernel.fields import Array
+from .._core.tables import RawTable
+from .._kernel.fields import pack_strings
 from .._sdds.schema import META_KEY
 from .parts import Part, Piece, stack
 from .worker import keyword_piece
@@ -35,27 +33,13 @@ def make_result(
             if parts:
                 advice = "Its column is masked; check its spelling and letter case."
                 report.note(f"no file has the keyword {key!r}", advice)
-            whole.keywords[key] = Piece(
-                np.zeros(rows, "S1"), "", np.ones(rows, bool), True
-            )
+            whole.keywords[key] = Piece(np.zeros(rows, "S1"), np.ones(rows, bool), True)
         pieces[unique_name(key, taken)] = whole.keywords[key]
     report.flush()
-    pieces |= whole.columns
-    ordered = list(pieces.values())
-
-    def decoded(index: int) -> Array:
-        raw, width = ordered[index].data, ordered[index].width
-        return strings.decode_column(raw, None, as_bytes=as_bytes, width=width)
-
-    widths = {n: piece.width for n, piece in enumerate(ordered) if piece.is_text}
-    data = finish_strings([piece.data for piece in ordered], widths, decoded)
-    names = list(map(os.fsencode, whole.files)) if as_bytes else whole.files
-    files = np.array(names, "S" if as_bytes else "U").repeat(whole.counts)
-    columns = [
-        make_column(name, values, piece.mask, **piece.attributes)
-        for (name, piece), values in zip(pieces.items(), data, strict=True)
-    ]
-    return make_table([make_column(file_column, files), *columns], _common(whole.metas))
+    names = pack_strings([file.encode("utf-8", "replace") for file in whole.files])
+    files = Piece(names.repeat(whole.counts), is_text=True)
+    columns = {file_column: files} | pieces | whole.columns
+    return RawTable(columns, _common(whole.metas), rows).as_table(as_bytes=as_bytes)
 
 
 def _check_alike(parts: list[Part], report: Report) -> None:

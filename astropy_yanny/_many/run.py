@@ -25,7 +25,7 @@ from .worker import SELECTIONS, Job, Outcome, read_batch
 
 Batch = list[tuple[str, str]]
 
-_BATCH_BYTES = 8 * limits.MIB
+_BATCH_BYTES = 16 * limits.MIB
 _BATCH_FILES = 64
 _QUIET_SECONDS = 0.5
 
@@ -43,6 +43,8 @@ def read_many(
     for key in SELECTIONS:
         if (names := options.get(key)) is not None:
             options[key] = [names] if isinstance(names, str) else list(names)
+    if options.get("format") not in (None, "yanny", "sdds"):
+        raise ValueError(f'format must be "yanny" or "sdds", not {options["format"]!r}')
     if options.get("encoding"):
         codecs.lookup(options["encoding"])  # or every file would be skipped over it
     # These are for the whole table: a file need not have every column.

@@ -5,18 +5,21 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
-from astropy.table import Column, MaskedColumn, Table
+from astropy.table import Column, Table
 
-from .._core import signatures, strings
+from .._core import signatures
 from .._core.errors import UnknownColumnError, collecting_warnings
 from .._core.options import ReadOptions
 from .._core.source import open_source
+from .._core.tables import RawColumn, RawTable
 from .._kernel.fields import pack_strings
 from .._sdds.schema import META_KEY
 from .._sdds.units import parse_unit
+from .._yanny.reader import read_raw_struct
 from .parts import Part, Piece, stack
 
 SELECTIONS = ("include_names", "exclude_names")
+_YANNY_CHOICES = ("struct", "tablename", "format")
 
 
 class Job(NamedTuple):
@@ -44,8 +47,7 @@ def read_batch(files: Sequence[tuple[str, str]], job: Job) -> Outcome:
     with collecting_warnings() as warnings:
         for name, path in files:
             try:
-                table, count = _read(path, job.options, known)
-                parts.append(_part(name, table, count, job.keywords))
+                parts.append(_part(name, _read(path, job.options, known), job.keywords))
             except (OSError, ValueError, LookupError) as error:
                 failures.append((name, error))
                 if not job.skips:
@@ -56,70 +58,67 @@ def read_batch(files: Sequence[tuple[str, str]], job: Job) -> Outcome:
     return Outcome(parts, warnings, failures, known)
 
 
-def _read(path: str, options: dict[str, Any], known: set[str]) -> tuple[Table, int]:
-    """Return a file's table, and its number of rows even if it has no column."""
+def _read(path: str, options: dict[str, Any], known: set[str]) -> RawTable:
+    """Read a file, which need not have every column that is selected."""
     options = {key: value for key, value in options.items() if value is not None}
-    options["character_as_bytes"] = True
-    options["format"] = options.get("format") or _format_of(path, options)
-    counted = []
     try:
-        table = Table.read(path, **options)
-    except UnknownColumnError as error:  # here that is only drift
-        for key in SELECTIONS:
-            if options.get(key) is not None:
-                options[key] = [n for n in options[key] if n in error.available]
-        counted = error.available[-1:] if options.get("include_names") == [] else []
-        stand_in = {"include_names": counted, "exclude_names": None} if counted else {}
-        table = Table.read(path, **options | stand_in)
-    known.update(name for key in SELECTIONS for name in options.get(key) or ())
-    count = len(table)
-    table.remove_columns(counted)
-    return table, count
+        table = _read_selection(path, options)
+    except UnknownColumnError as error:
+        for key in options.keys() & SELECTIONS:
+            options[key] = [name for name in options[key] if name in error.available]
+        if options.get("include_names") == []:  # any one column will count the rows
+            any_one = {"include_names": error.available[-1:], "exclude_names": []}
+            table = _read_selection(path, options | any_one)._replace(columns={})
+        else:
+            table = _read_selection(path, options)
+    known.update(name for key in SELECTIONS for name in options.get(key, ()))
+    return table
 
 
-def _format_of(path: str, options: dict[str, Any]) -> str:
-    """Tell the two formats apart at far less cost than asking every identifier."""
-    if "page" in options:
-        return "sdds"
-    if "struct" in options or "tablename" in options:
-        return "yanny"
-    with open_source(path, ReadOptions()) as stream:
-        return (
-            "sdds"
-            if signatures.kind_of(stream.read(64)) == signatures.SDDS
-            else "yanny"
-        )
+def _read_selection(path: str, options: dict[str, Any]) -> RawTable:
+    if options.get("format", "yanny") == "yanny" and "page" not in options:
+        # A survey's files are so small that a Table of each would double the time.
+        general: Any = {k: v for k, v in options.items() if k not in _YANNY_CHOICES}
+        checked = ReadOptions.of(general)
+        struct = options.get("struct", options.get("tablename"))
+        with open_source(path, checked) as stream:
+            is_sdds = signatures.kind_of(stream.head) == signatures.SDDS
+            if not is_sdds or options.keys() & _YANNY_CHOICES:
+                return read_raw_struct(stream, struct, checked)
+    table = Table.read(
+        path, **{"format": "sdds"} | options | {"character_as_bytes": True}
+    )
+    columns = {name: _raw(column) for name, column in table.columns.items()}
+    return RawTable(columns, table.meta, len(table))
 
 
-def _part(file: str, table: Table, count: int, keywords: Sequence[str]) -> Part:
-    meta = table.meta
-    given = {k: keyword_piece(meta, k, count, file) for k in keywords if k in meta}
-    columns = {name: _piece(column, file) for name, column in table.columns.items()}
-    return Part([file], [count], [meta], given, columns)
-
-
-def _piece(column: Column, file: str) -> Piece:
+def _raw(column: Column) -> RawColumn:
     attributes = {
         key: value
         for key in ("unit", "description", "format", "meta")
         if (value := getattr(column, key)) is not None
     }
-    mask = np.array(column.mask) if isinstance(column, MaskedColumn) else None
     data = np.asarray(column)
-    piece = Piece(data, file, mask, data.dtype.kind == "S", attributes=attributes)
-    if piece.is_text:
-        piece.width = data.itemsize
-        piece.data = data.astype(f"S{max(strings.longest(data), 1)}", copy=False)
-    elif data.dtype == object:
-        piece.is_text = data.size > 0 and isinstance(data.flat[0], bytes)
-    return piece
+    is_text = data.dtype.kind == "S" or (data.size > 0 and type(data.flat[0]) is bytes)
+    return RawColumn(data, None, is_text, attributes=attributes)
+
+
+def _part(file: str, table: RawTable, keywords: Sequence[str]) -> Part:
+    meta, count = table.meta, table.rows
+    given = {k: keyword_piece(meta, k, count, file) for k in keywords if k in meta}
+    columns = {
+        name: Piece(**vars(raw), file=file) for name, raw in table.columns.items()
+    }
+    return Part([file], [count], [meta], given, columns)
 
 
 def keyword_piece(meta: dict[str, Any], key: str, count: int, file: str) -> Piece:
     """A column that has a keyword's value in each of a file's rows."""
     value = meta[key]
     if isinstance(value, str):
-        return Piece(pack_strings([value.encode()]).repeat(count), file, is_text=True)
+        return Piece(
+            pack_strings([value.encode()]).repeat(count), is_text=True, file=file
+        )
     cell = np.empty(1, object)  # for a repeated keyword or an array
     cell[0] = value
     cell = np.array([value]) if np.isscalar(value) else cell
@@ -129,4 +128,4 @@ def keyword_piece(meta: dict[str, Any], key: str, count: int, file: str) -> Piec
         "description": definition.get("description"),
     }
     given = {name: held for name, held in attributes.items() if held is not None}
-    return Piece(cell.repeat(count), file, attributes=given)
+    return Piece(cell.repeat(count), attributes=given, file=file)

@@ -17,7 +17,7 @@ from .._core.source import Stream
 from .._kernel import codec
 from .._kernel.fields import Array
 from .lines import Lines, read_lines
-from .schema import MAGIC, Enum, Member, Struct
+from .schema import MAGIC, NUMBER_TYPES, Enum, Member, Struct
 from .typedefs import parse_typedef
 
 Keywords: TypeAlias = dict[str, str | list[str]]
@@ -46,7 +46,7 @@ class Document:
 
     def enum_of(self, member: Member) -> Enum | None:
         """The enum that is a member's type, if it is one."""
-        if member.type == "char" or member.dtype.kind != "S":
+        if member.type == "char" or member.type in NUMBER_TYPES:
             return None
         spellings = (member.type, member.type.upper(), member.type.lower())
         return next(filter(None, map(self.enums.get, spellings)), None)
@@ -145,7 +145,8 @@ def split_keyword(line: bytes) -> tuple[str, str]:
     """Split a line that holds a keyword into its name and its value."""
     match = _KEYWORD.match(line)
     assert match
-    return strings.decode(match[1]), strings.decode(match[2].strip())
+    key, value = match.groups()
+    return strings.decode(key), strings.decode(value.strip())
 
 
 def resembles_row(key: str, structs: Container[str]) -> bool:

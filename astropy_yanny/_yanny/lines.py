@@ -46,7 +46,8 @@ def foreign_kind(head: bytes) -> str | None:
     kind = signatures.kind_of(head)
     if not kind and _BINARY.search(head[:64].partition(b"\n")[0]):
         return "a binary file"
-    if not kind and _SDDS_COMMAND.search(head) and not head.startswith(MAGIC.encode()):
+    is_marked = head.startswith(MAGIC.encode())
+    if not kind and not is_marked and b"&" in head and _SDDS_COMMAND.search(head):
         return "an SDDS header without SDDS1 or the like on its first line"
     return kind
 
@@ -62,7 +63,7 @@ def opens_like_yanny(head: bytes) -> bool:
 def read_lines(stream: Stream, report: Report) -> Lines:
     """Read the whole text, up to any damage."""
     stream.transcode()
-    if kind := foreign_kind(stream.peek(1024)):
+    if kind := foreign_kind(stream.head):
         advice = 'Read it with format="sdds".'
         if kind != signatures.SDDS:
             advice = "Check the file's name, and how it was fetched."

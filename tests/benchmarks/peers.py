@@ -91,37 +91,34 @@ def _official(path):
     return file
 
 
-def _sdds_read(name, path, floor, **options):
-    times, read = compare(
-        {
-            "ours": partial(Table.read, path, **options),
-            "official": partial(_official, path),
-            "pysdds": partial(pysdds.read, str(path)),
-        }
-    )
-    official, pure = read["official"], read["pysdds"]
+def _sdds_read(name, path, floor, with_pysdds=True, **options):
+    calls = {
+        "ours": partial(Table.read, path, **options),
+        "official": partial(_official, path),
+    }
+    if with_pysdds:
+        calls["pysdds"] = partial(pysdds.read, str(path))
+    times, read = compare(calls)
+    official, pure = read["official"], read.get("pysdds")
     ours, index = read["ours"][official.columnName], official.columnName.index
     require_same(ours, lambda name: np.concatenate(official.columnData[index(name)]))
-    # pysdds does not round text correctly, so its last digits may differ.
-    require_same(
-        ours, lambda name: np.concatenate(pure.columns[index(name)].data), 1e-11
-    )
+    if with_pysdds:  # it does not round text correctly, so last digits may differ
+        require_same(ours, lambda n: np.concatenate(pure.columns[index(n)].data), 1e-11)
     return row(f"{name}, read", times, floor, read_memory(path, **options)), read
 
 
 def _sdds_table(folder, scale, mode, strings, floors):
+    """At the larger sizes, pysdds is left out where it is far the slower peer."""
     path = folder / "table.sdds"
     data.particles(300_000 * scale, strings).write(path, mode=mode, overwrite=True)
     name = f"SDDS {'text' if mode == 'ascii' else mode}{' with strings' * strings}"
-    result, read = _sdds_read(name, path, floors[0])
+    result, read = _sdds_read(name, path, floors[0], scale == 1 or not strings)
     yield result
     official = read["official"]
     official.mode = official.SDDS_ASCII if mode == "ascii" else official.SDDS_BINARY
-    writers = {
-        "ours": read["ours"].write,
-        "official": official.save,
-        "pysdds": partial(pysdds.write, read["pysdds"]),
-    }
+    writers = {"ours": read["ours"].write, "official": official.save}
+    if scale == 1:
+        writers["pysdds"] = partial(pysdds.write, read["pysdds"])
     yield row(f"{name}, write", write_times(writers, folder / "copy.sdds"), floors[1])
 
 
