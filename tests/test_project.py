@@ -60,3 +60,11 @@ def test_imports_run_one_way(package):
 
 def test_the_command_imports_only_public_names():
     assert set(imports_of("_cli")) == {""}
+
+
+def test_possessive_groups_are_atomic():
+    """Before Python 3.11.5, a group `(?:...)*+` could end in the wrong place."""
+    for path in Path(astropy_yanny.__file__).parent.rglob("*.py"):
+        for line in path.read_text("utf-8").splitlines():
+            repeats = len(re.findall(r"(?<!\\)\)[*+]\+", line))
+            assert repeats <= line.count("(?>"), line

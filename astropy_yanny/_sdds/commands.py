@@ -12,17 +12,17 @@ from typing import NamedTuple
 
 from .._core.errors import FormatError
 
-_QUOTED = rb'"(?:[^"\\]++|\\.)*+"'
+_QUOTED = rb'"(?>[^"\\]++|\\.)*+"'
 _COMMENT = rb"![^\n]*+"
-_BETWEEN = re.compile(rb"(?:[^&!]++|!(?!#)[^\n]*+)*+")
+_BETWEEN = re.compile(rb"(?>[^&!]++|!(?!#)[^\n]*+)*+")
 _DIRECTIVE = re.compile(rb"!#([^\n]*+)")
 _COMMAND = re.compile(
-    rb'&(\w*+)((?:[^"!&\\]++|\\.|%s|%s|&(?!end\b))*+)&end\b' % (_QUOTED, _COMMENT),
+    rb'&(\w*+)((?>[^"!&\\]++|\\.|%s|%s|&(?!end\b))*+)&end\b' % (_QUOTED, _COMMENT),
     re.S | re.I,
 )
-_GAP = rb"(?:[\s,]++|%s)*+" % _COMMENT
+_GAP = rb"(?>[\s,]++|%s)*+" % _COMMENT
 _FIELD = re.compile(
-    rb'%s(?:(\w++)\s*+=\s*+(?:(%s)|(?!\w++\s*+=)((?:[^\s,"!\\]++|\\\S?)*+))?|(\Z))?'
+    rb'%s(?:(\w++)\s*+=\s*+(?:(%s)|(?!\w++\s*+=)((?>[^\s,"!\\]++|\\\S?)*+))?|(\Z))?'
     % (_GAP, _QUOTED),
     re.S,
 )

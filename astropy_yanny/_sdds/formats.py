@@ -5,7 +5,7 @@ from typing import Any
 
 _PRINTF = re.compile(
     r"([^%]*+)%([-+ #0]*+\d{0,3}(?:\.\d{0,3})?)(?:hh|ll|[hlL])?([a-zA-Z])"
-    r"((?:[^%]++|%%)*+)"
+    r"((?>[^%]++|%%)*+)"
 )
 _PYTHON = re.compile(r"(?:\{0?:)?>?([+ #0]*+\d{0,3}(?:\.\d{1,3})?[deEfgGs])\}?")
 # The official library refuses a file whose conversion does not suit the type just so.

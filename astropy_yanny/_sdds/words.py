@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 from .escapes import spell, unescape
 
-_QUOTED = rb'"(?:[^"\\]++|\\.)*+"'
-_WORD = re.compile(rb'%s|"|![\s\S]*+|(?:[^\s!\\]++|\\\S?)++' % _QUOTED)
-_BEFORE_COMMENT = re.compile(rb'(?:[^"!\\\n]++|\\.?|%s|")*+' % _QUOTED)
+_QUOTED = rb'"(?>[^"\\]++|\\.)*+"'
+_WORD = re.compile(rb'%s|"|![\s\S]*+|(?>[^\s!\\]++|\\\S?)++' % _QUOTED)
+_BEFORE_COMMENT = re.compile(rb'(?>[^"!\\\n]++|\\.?|%s|")*+' % _QUOTED)
 _SPECIAL = re.compile(rb'["!]')
 _NEXT_WORD = re.compile(rb"\s*+(%s)" % _WORD.pattern)
 _UNCLOSED = "a quote is not closed"

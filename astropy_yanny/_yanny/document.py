@@ -22,8 +22,8 @@ from .typedefs import parse_typedef
 
 Keywords: TypeAlias = dict[str, str | list[str]]
 
-_KEYWORD = re.compile(rb'\s*+([^\s#]++)((?:[^#"]++|"[^"]*+"|")*+)')
-_OPENING_COMMENTS = re.compile(rb"(?:\s*+#[^\n]*+)*+")
+_KEYWORD = re.compile(rb'\s*+([^\s#]++)((?>[^#"]++|"[^"]*+"|")*+)')
+_OPENING_COMMENTS = re.compile(rb"(?>\s*+#[^\n]*+)*+")
 _NEXT_TYPEDEF = re.compile(rb"[ \t]*+typedef\s")
 _FIRST_WORD = re.compile(r'[^{"]*')
 # Separators that a spreadsheet or a word processor leaves, and the format lacks.

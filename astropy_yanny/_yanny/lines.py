@@ -16,7 +16,7 @@ from .schema import MAGIC
 
 _CONTINUATION = re.compile(rb"\\[ \t]*+(?:\n|\Z)")
 # Up to a comment or an unclosed quote. One after a letter or digit (5") is no quote.
-_CODE = re.compile(rb'(?:[^#"]++|(?<=\w)"|"[^"]*+")*+')
+_CODE = re.compile(rb'(?>[^#"]++|(?<=\w)"|"[^"]*+")*+')
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _TYPEDEF = re.compile(rb"(?<![^\r\n])[ \t]*+typedef\s++(?:struct|enum)\b")
 # C source has typedefs too, and a CSV file may quote one.

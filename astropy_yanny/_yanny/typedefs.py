@@ -23,20 +23,20 @@ NAME = r"[^\s#;,{}\[\]<>=\"*]++"
 TYPE_NAME = re.compile(r"[\w.+-]+")
 UNIT_MARK = "(unit:"
 
-_GAP = rb"(?:\s++|#[^\n]*+)*+"
+_GAP = rb"(?>\s++|#[^\n]*+)*+"
 _WORD = rb'[^\s#;{}"]++'
 _OPENING = re.compile(
     rb"[ \t\v\f]*typedef\s+(struct|enum)\b%s(%s)?%s\{" % (_GAP, _WORD, _GAP)
 )
-_BODY = re.compile(rb"((?:[^#{}]++|#[^\n]*+)*+)\}")
+_BODY = re.compile(rb"((?>[^#{}]++|#[^\n]*+)*+)\}")
 _CLOSING = re.compile(
     rb"(?:%s(%s)%s;|[ \t]*+(%s)?)[ \t;]*+(?:#[^\n]*+)?" % (_GAP, _WORD, _GAP, _WORD)
 )
 _UNNAMED_CLOSING = re.compile(rb"[ \t]*+;[ \t;]*+(?:#[^\n]*+)?")
 
-_SIZES = r"(?:[ \t]*+[\[<][^\]>\n;]*+[\]>])*+"
+_SIZES = r"(?>[ \t]*+[\[<][^\]>\n;]*+[\]>])*+"
 _C_WORD = r"(?:unsigned|signed|long|short|int|char|double)\b"
-_TYPE = re.compile(rf"[\s;]*+({NAME}(?:[ \t]++{_C_WORD}(?=[ \t]++{NAME}))*+)({_SIZES})")
+_TYPE = re.compile(rf"[\s;]*+({NAME}(?>[ \t]++{_C_WORD}(?=[ \t]++{NAME}))*+)({_SIZES})")
 _DECLARATOR = re.compile(rf"\s*+({NAME})({_SIZES})\s*+(,?)")
 _SIZE = re.compile(r"[\[<]\s*+([^\]>]*+)")
 _LABEL = re.compile(r"([^\s,=]++)(\s*+=[^,\n]*+)?")
