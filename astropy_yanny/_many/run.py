@@ -8,6 +8,7 @@ import os
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Generator
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
@@ -122,14 +123,16 @@ def _local_executor(batches: int) -> Executor:
     A spawned process would run the user's script again, unless that has a guard.
     """
     workers = min(core_count(), batches)
-    is_alone = threading.active_count() == 1
-    if (
-        sys.platform == "linux"
-        and is_alone
-        and not multiprocessing.current_process().daemon
-    ):
-        with suppress(OSError):  # some sandboxes have no semaphores
-            return ProcessPoolExecutor(workers, multiprocessing.get_context("fork"))
+    is_daemon = multiprocessing.current_process().daemon  # which may have no children
+    if sys.platform == "linux" and threading.active_count() == 1 and not is_daemon:
+        # Some sandboxes have no semaphores.
+        with suppress(OSError), warnings.catch_warnings():
+            # Python warns of native threads too, such as the one that importing pyarrow
+            # starts. The workers call into no library that has any.
+            warnings.filterwarnings("ignore", r".*use of fork\(\)", DeprecationWarning)
+            pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"))
+            pool.submit(int)  # all the workers are forked here
+            return pool
     return ThreadPoolExecutor(workers)
 
 
