@@ -108,7 +108,8 @@ def _plain_lines(
         if not b"".join(lines).translate(None, _bare_bytes(dialect) + b" \t\n"):
             return np.arange(len(lines)), lines
     matches = list(map(_row_pattern(shapes, dialect).fullmatch, lines))
-    plain = [match[1] for match in matches if match]
+    # Without the space, loadtxt would not see a last "".
+    plain = [match[1] + b" " for match in matches if match]
     if any(shapes):
         plain = [line.translate(_NO_BRACES) for line in plain]
     return np.flatnonzero(list(map(bool, matches))), plain

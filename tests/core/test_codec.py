@@ -1,0 +1,33 @@
+"""Ordinary rows must be converted in bulk: the results alone would not show it."""
+
+import numpy as np
+import pytest
+
+from astropy_yanny._kernel import codec
+from astropy_yanny._kernel.fields import STRING, Field
+from astropy_yanny._yanny.schema import DIALECT
+
+FIELDS = [
+    Field("name", STRING, wanted=False),
+    Field("n", np.dtype("i2")),
+    Field("v", np.dtype("f4"), (2,)),
+    Field("s", STRING),
+]
+
+
+@pytest.mark.parametrize(
+    ("row", "text"),
+    [
+        ("S 1 {2 3} a", b"a"),
+        ('S 1 {2 3} ""', b""),
+        ('\tS  +1 { 2.0 3e0 } "a # b" # note', b"a # b"),
+    ],
+)
+def test_only_the_odd_row_is_left_to_the_full_grammar(row, text):
+    rows = [row] * 99
+    rows[40] = "S 1 2 3 {odd}"
+    data = "".join(f"{row}\n" for row in rows).encode()
+    starts, _ = codec.index_lines(data)
+    columns, unsure = codec.parse_rows(data, starts[:-1], starts[1:], FIELDS, DIALECT)
+    assert unsure.tolist() == [40]
+    assert [column[-1].tolist() for column in columns] == [1, [2, 3], text]
