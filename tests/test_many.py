@@ -1,8 +1,10 @@
+import io
 import multiprocessing
 import os
 import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import redirect_stdout
 
 import numpy as np
 import pytest
@@ -335,3 +337,12 @@ def test_converting_a_unit_does_not_overflow(files):
 def test_a_bad_option_is_not_a_reason_to_skip(files):
     with pytest.raises(LookupError, match="nope"):
         read_many(files("k v\n"), encoding="nope", on_error="skip")
+
+
+def test_a_notebook_gets_a_bar(survey):
+    class OutStream(io.StringIO):  # which, like Jupyter's, says that it is no terminal
+        __module__ = "ipykernel.iostream"
+
+    with redirect_stdout(OutStream()) as output:
+        read_many(survey[:69], progress=True)
+    assert "100.00%" in output.getvalue()

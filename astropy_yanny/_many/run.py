@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Callable, Generator
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
+from types import SimpleNamespace
 from typing import Any
 
 from astropy.table import Table
@@ -151,6 +152,14 @@ def _outcomes(
             future.cancel()
 
 
+def _bar_output() -> Any:
+    """The bar is silent unless its file is a terminal, so a notebook poses as one."""
+    out = sys.stdout
+    if type(out).__module__.startswith("ipykernel."):
+        return SimpleNamespace(write=out.write, flush=out.flush, isatty=lambda: True)
+    return out
+
+
 def _progress(
     progress: bool | Callable[[int, int], object] | None, total: int, stack: ExitStack
 ) -> Callable[[int], None]:
@@ -164,8 +173,8 @@ def _progress(
         if callable(progress):
             progress(done, total)
         elif progress is not False and time.monotonic() >= due:
-            if bar is None:  # it is silent unless the output is a terminal or notebook
-                bar = stack.enter_context(ProgressBar(total))
+            if bar is None:
+                bar = stack.enter_context(ProgressBar(total, file=_bar_output()))
             bar.update(done)
 
     return advance
