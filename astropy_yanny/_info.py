@@ -10,8 +10,8 @@ from astropy.table import Table
 from ._core.options import ReadOptions
 
 if TYPE_CHECKING:
+    from ._core.files.source import Source
     from ._core.options import ReadArguments
-    from ._core.source import Source
 
 
 def info(source: Source, **options: Unpack[ReadArguments]) -> Table:
@@ -36,8 +36,8 @@ def info(source: Source, **options: Unpack[ReadArguments]) -> Table:
         and arrays; the parameters' ``"units"``; and the name, type, unit, description
         and struct of all ``"columns"``.
     """
-    from ._core import signatures
-    from ._core.source import open_source
+    from ._core.files import signatures
+    from ._core.files.source import open_source
     from ._sdds import reader as sdds
     from ._yanny import reader as yanny
 

@@ -14,7 +14,7 @@ from astropy.units import UnitsError
 
 from .._core import strings
 from .._core.numbers import cast_exactly
-from .._core.tables import RawColumn
+from .._core.tables.building import RawColumn
 from .._kernel.fields import Array, DType
 
 

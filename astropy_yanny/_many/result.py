@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
-from .._core.equality import same_value
 from .._core.options import unique_name
 from .._core.report import Report
-from .._core.tables import RawTable
+from .._core.tables.building import RawTable
+from .._core.tables.equality import same_value
 from .._kernel.fields import pack_strings
 from .._sdds.schema import META_KEY
 from .parts import Part, Piece, stack

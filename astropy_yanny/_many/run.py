@@ -20,7 +20,7 @@ from astropy.utils.console import ProgressBar
 
 from .._core import limits
 from .._core.errors import FormatWarning, UnknownColumnError, warn
-from .._core.source import is_remote
+from .._core.files.source import is_remote
 from .._core.threads import core_count
 from .result import make_result
 from .worker import SELECTIONS, Job, Outcome, read_batch

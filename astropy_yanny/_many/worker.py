@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from astropy.table import Column, Table
 
-from .._core import signatures
 from .._core.errors import UnknownColumnError, collecting_warnings
+from .._core.files import signatures
+from .._core.files.source import open_source
 from .._core.options import ReadOptions
-from .._core.source import open_source
-from .._core.tables import RawColumn, RawTable
+from .._core.tables.building import RawColumn, RawTable
 from .._kernel.fields import pack_strings
+from .._sdds.mapping.units import parse_unit
 from .._sdds.schema import META_KEY
-from .._sdds.units import parse_unit
 from .._yanny.reader import read_raw_struct
 from .parts import Part, Piece, stack
 

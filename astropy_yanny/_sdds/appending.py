@@ -1,8 +1,8 @@
 """Find out whether, and how, pages can be added to a file."""
 
+from .._core.files.source import Source, Stream, open_source
 from .._core.options import ReadOptions
-from .._core.source import Source, Stream, open_source
-from .file import PageFile
+from .page_file import PageFile
 from .schema import Header
 
 

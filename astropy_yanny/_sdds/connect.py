@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 
     from astropy.table import Table
 
+    from .._core.files.source import Source
     from .._core.options import ReadArguments
-    from .._core.source import Source
 
 _WRITE_OPTIONS = """\
     mode : {"binary", "ascii"}, optional
@@ -32,9 +32,9 @@ _WRITE_OPTIONS = """\
 
 def identify(origin: str, path: Any, fileobj: Any, *args: Any, **kwargs: Any) -> bool:
     """Tell whether a file is, or is to be, an SDDS file."""
-    from .._core import signatures
-    from .._core.source import head_to_identify
-    from .._core.target import has_suffix
+    from .._core.files import signatures
+    from .._core.files.source import head_to_identify
+    from .._core.files.target import has_suffix
 
     if origin == "write":
         return has_suffix(path or getattr(fileobj, "name", None), ".sdds")

@@ -6,16 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.flatten import PlainColumn, refusal
-from .._core.target import Chunk
-from .._core.text_writing import format_rows, row_batches
+from .._core.files.target import Chunk
+from .._core.tables.flatten import PlainColumn, refusal
+from .._core.text.writing import format_rows, row_batches
 from .._kernel import codec
 from .._kernel.fields import CHARACTER, STRING, Array, Field, Order
-from . import escapes, x87
-from .binary_pages import LONG_COUNT
-from .declare import PlainPage
-from .lines import PAGE_COMMENT
+from . import escapes
+from .binary import x87
+from .binary.pages import LONG_COUNT
+from .mapping.from_table import PlainPage
 from .schema import BYTE_ORDERS, Layout
+from .text.line_cursor import PAGE_COMMENT
 
 _CHARACTER_WORDS = np.array([escapes.spell_character(bytes([c])) for c in range(256)])
 

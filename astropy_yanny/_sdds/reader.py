@@ -9,12 +9,12 @@ from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
 
 from .._core.errors import warn
+from .._core.files.source import Source, Stream, open_source
 from .._core.options import ReadOptions, unique_name
-from .._core.source import Source, Stream, open_source
-from .._core.summary import Summary, column_summary
-from .file import PageFile
+from .._core.tables.summary import Summary, column_summary
+from .mapping.to_table import PAGE_COLUMN, TableMaker
+from .page_file import PageFile
 from .schema import META_KEY, Need
-from .tables import PAGE_COLUMN, TableMaker
 
 
 @contextmanager

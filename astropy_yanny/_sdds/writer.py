@@ -6,15 +6,15 @@ from itertools import chain
 from astropy.table import Table
 
 from .._core import strings
-from .._core.flatten import PlainColumn
+from .._core.files.source import Source
+from .._core.files.target import Chunk, Target, open_target
 from .._core.report import Report
-from .._core.source import Source
-from .._core.target import Chunk, Target, open_target
-from .._core.text_reading import convert_word
+from .._core.tables.flatten import PlainColumn
+from .._core.text.reading import convert_word
 from . import escapes
 from .appending import inspect_existing
-from .declare import PlainPage, declare, fit, plain_page, recorded
-from .header_writer import format_header, is_short_enough
+from .header.writing import format_header, is_short_enough
+from .mapping.from_table import PlainPage, declare, fit, plain_page, recorded
 from .page_writer import binary_page, text_page, value_text
 from .schema import BYTE_ORDERS, Definition, Header, Layout
 

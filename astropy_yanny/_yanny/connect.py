@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 
     from astropy.table import Table
 
+    from .._core.files.source import Source
     from .._core.options import ReadArguments
-    from .._core.source import Source
-    from .declare import Enums
+    from .mapping.from_table import Enums
 
 _WRITE_OPTIONS = """\
     enums : dict, optional
@@ -30,9 +30,9 @@ _WRITE_OPTIONS = """\
 
 def identify(origin: str, path: Any, fileobj: Any, *args: Any, **kwargs: Any) -> bool:
     """Tell whether a file is, or is to be, a Yanny file."""
-    from .._core.source import head_to_identify
-    from .._core.target import has_suffix
-    from .lines import foreign_kind, opens_like_yanny
+    from .._core.files.source import head_to_identify
+    from .._core.files.target import has_suffix
+    from .grammar.lines import foreign_kind, opens_like_yanny
 
     is_named = has_suffix(path or getattr(fileobj, "name", None), ".par")
     if origin == "write":

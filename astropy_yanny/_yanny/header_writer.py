@@ -8,14 +8,14 @@ import numpy as np
 from astropy.time import Time
 from astropy.units import Quantity
 
-from .._core.flatten import skip_meta
 from .._core.numbers import shortest_double
 from .._core.report import Report
-from .._core.text_writing import format_number
-from .document import resembles_row, split_keyword
+from .._core.tables.flatten import skip_meta
+from .._core.text.writing import format_number
+from .grammar.document import resembles_row, split_keyword
+from .grammar.typedefs import UNIT_MARK, split_unit
+from .mapping.units import format_unit
 from .schema import MAGIC, Enum, Member, Struct
-from .typedefs import UNIT_MARK, split_unit
-from .units import format_unit
 
 _BREAK = re.compile(r"[\n\r\0\ud800-\udfff]+")
 _KEY = re.compile(r"[^\s#}][^\s#]*")

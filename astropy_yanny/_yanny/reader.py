@@ -4,13 +4,13 @@ from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
 
 from .._core.errors import warn
+from .._core.files.source import Source, Stream, open_source
 from .._core.options import ReadOptions, listing
 from .._core.report import Report
-from .._core.source import Source, Stream, open_source
-from .._core.summary import Summary, column_summary
-from .._core.tables import RawTable
-from .document import Document, Keywords, scan
-from .structs import convert_structs, make_meta
+from .._core.tables.building import RawTable
+from .._core.tables.summary import Summary, column_summary
+from .grammar.document import Document, Keywords, scan
+from .mapping.to_table import convert_structs, make_meta
 
 
 def _scan(stream: Stream, options: ReadOptions) -> tuple[Document, Report]:

@@ -9,19 +9,19 @@ import numpy as np
 from astropy.table import Table
 
 from .._core import strings
-from .._core.equality import same_value
-from .._core.flatten import PlainColumn, cast_column, refusal
+from .._core.files.source import Source, open_source
+from .._core.files.target import Chunk, Target, open_target
 from .._core.options import ReadOptions, listing
 from .._core.report import Report
-from .._core.source import Source, open_source
-from .._core.target import Chunk, Target, open_target
-from .._core.text_writing import format_rows
+from .._core.tables.equality import same_value
+from .._core.tables.flatten import PlainColumn, cast_column, refusal
+from .._core.text.writing import format_rows
 from . import header_writer
-from .declare import Declared, Enums, check_labels, declare, longest_value
-from .document import Document, resembles_row, scan
-from .rows import reads_back
+from .grammar.document import Document, resembles_row, scan
+from .grammar.rows import reads_back
+from .mapping.from_table import Declared, Enums, check_labels, declare, longest_value
+from .mapping.units import parse_unit
 from .schema import DIALECT, Enum, Struct
-from .units import parse_unit
 
 _NOT_KEYWORDS = ("typedef", "__sdds__")
 _NEEDS_QUOTES = re.compile(b"[%s]|^$" % re.escape(DIALECT.quoted))

@@ -9,7 +9,7 @@ from astropy.table import Table
 from measure import MB, import_time, ms, peak_memory, time_of
 
 import astropy_yanny
-from astropy_yanny._yanny.typedefs import _parse_known_body
+from astropy_yanny._yanny.grammar.typedefs import _parse_known_body
 
 
 def _struct(name, members):

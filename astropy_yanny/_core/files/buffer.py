@@ -1,0 +1,71 @@
+"""A part of a stream in memory, which moves on as it is read."""
+
+from .. import limits
+from .source import Stream
+
+_LEAST_READ = 1 << 13
+_MOST_READ_AHEAD = limits.MIB
+
+
+class Window:
+    """The bytes `data[position:]` come next."""
+
+    def __init__(self, stream: Stream) -> None:
+        self.stream = stream
+        self.data = b""
+        self.position = 0
+        # It grows while reading is sequential, so a seek reads little that it skips.
+        self._read_ahead = _LEAST_READ
+
+    @property
+    def offset(self) -> int:
+        """The offset of the next byte in the stream."""
+        return self.stream.position - self.held
+
+    @property
+    def held(self) -> int:
+        """How many bytes are ready."""
+        return len(self.data) - self.position
+
+    def extend(self, size: int = 0) -> bool:
+        """Read at least so much more, if it is there. False at the end."""
+        more = self.stream.read(max(size, self._read_ahead, self.held))
+        if more:
+            self._read_ahead = min(4 * self._read_ahead, _MOST_READ_AHEAD)
+            self.data, self.position = self.data[self.position :] + more, 0
+        return bool(more)
+
+    def available(self, size: int) -> int:
+        """How many of the next bytes exist. They are read only if need be."""
+        if self.held >= size:
+            return size
+        if (remaining := self.stream.remaining) is None:
+            self.extend(size - self.held)
+        return min(size, self.held + (remaining or 0))
+
+    def take(self, size: int) -> bytes:
+        """Return the next bytes, or those that are left."""
+        if self.held < size:
+            if size >= self._read_ahead:
+                rest, self.data, self.position = self.data[self.position :], b"", 0
+                return rest + self.stream.read(size - len(rest))
+            self.extend()
+        taken = self.data[self.position : self.position + size]
+        self.position += len(taken)
+        return taken
+
+    def skip(self, size: int) -> int:
+        """Pass over bytes, and return how many there were."""
+        if (held := self.held) >= size:
+            self.position += size
+            return size
+        self.data, self.position = b"", 0
+        if size - held > _LEAST_READ:
+            self._read_ahead = _LEAST_READ
+        return held + self.stream.skip(size - held)
+
+    def move_to(self, offset: int) -> None:
+        """Go back to an earlier offset."""
+        self.stream.rewind()
+        self.data, self.position, self._read_ahead = b"", 0, _LEAST_READ
+        self.stream.skip(offset)

@@ -1,0 +1,1 @@
+"""Tables from plain arrays, and plain arrays from Tables."""

@@ -1,0 +1,264 @@
+"""Reduce any Table to plain arrays of numbers and of byte strings, for writing."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from astropy.table import Column, Table, represent_mixins_as_columns
+from astropy.time import Time
+from astropy.units import Quantity
+
+from ..._kernel.fields import Array, DType
+from .. import strings
+from ..numbers import cast_exactly
+from ..report import Report
+
+
+@dataclass
+class PlainColumn:
+    """A column with no mask, in native byte order, with its strings as UTF-8."""
+
+    name: str
+    data: Array
+    unit: Any = None
+    description: str | None = None
+    format: Any = None
+    meta: dict[str, Any] = field(default_factory=dict)
+    width: int = 0  # how many characters the Table had room for
+
+    @property
+    def is_text(self) -> bool:
+        """Whether the column holds strings."""
+        return self.data.dtype.kind in "SO"
+
+
+def refusal(column: str, reason: str, row: int | None = None) -> ValueError:
+    """Make the error for what can't be written faithfully."""
+    place = f"column {column!r}" if row is None else f"column {column!r}, row {row}"
+    return ValueError(f"cannot write {place}: {reason}")
+
+
+def skip_meta(key: Any, reason: str, report: Report) -> None:
+    """Warn of an entry of `meta` that is left out."""
+    report.note(
+        f"meta[{key!r}] is not written, since {reason}",
+        "Change or remove it to silence this.",
+    )
+
+
+def cast_column(column: PlainColumn, dtype: DType, type_name: str) -> Array:
+    """Convert a column to a type of the file, provided that no value changes."""
+    if column.is_text != (dtype.kind == "S"):
+        held = "strings" if column.is_text else "numbers"
+        raise refusal(column.name, f"it holds {held}, but its type is {type_name}")
+    if column.is_text:
+        return column.data
+    cast, row = cast_exactly(column.data, dtype)
+    if row is not None:
+        reason = f"the type {type_name} can't hold {column.data[row]!s} exactly"
+        raise refusal(column.name, reason, row)
+    return cast
+
+
+def flatten(table: Table, format: str, report: Report) -> list[PlainColumn]:
+    """Return the table's columns, or their components, ready to be written."""
+    if not isinstance(table, Table):
+        raise TypeError(f"expected a Table, not {type(table)}")
+    # write_indices=True adds columns that mean nothing without this entry of meta.
+    indices = table.meta.get("__table_indices__", {}).get("indices", ())
+    added = {index["index_colname"] for index in indices}
+    columns = [
+        plain
+        for name, column in table.columns.items()
+        if name not in added
+        for plain in _flatten_column(name, column, format, report)
+    ]
+    check_distinct(columns)
+    return columns
+
+
+def flatten_value(key: str, value: Any, report: Report) -> tuple[PlainColumn, bool]:
+    """Treat an entry of `meta` as a column, and say whether it is a scalar.
+
+    Raises a ValueError with the cause, if it is not numbers or strings.
+    """
+    if not isinstance(value, np.ndarray | np.generic | Time | str | bytes | Sequence):
+        if not isinstance(value, int | float):
+            raise ValueError(f"the format can't hold a {type(value).__name__}")
+    if isinstance(value, list | tuple) and value and isinstance(value[0], Quantity):
+        try:
+            value = Quantity(value)
+        except (TypeError, ValueError):
+            raise ValueError("its units differ") from None
+    if not isinstance(value, np.ndarray | Time):
+        # As objects, since numpy would make text of numbers that are among strings.
+        is_typed = isinstance(value, np.number | np.bool_ | np.datetime64)
+        value = np.array(value, None if is_typed else object)
+    is_scalar = value.ndim == 0
+    column = value.reshape(1) if is_scalar else value
+    plain = PlainColumn(key, column, getattr(value, "unit", None))
+    try:
+        (plain,) = _flatten_data(plain, column, None, report)
+    except ValueError:
+        raise ValueError("it is not plain numbers or text of one type") from None
+    return plain, is_scalar
+
+
+def check_distinct(columns: list[PlainColumn]) -> None:
+    """Refuse components that are named like another column."""
+    names = set()
+    for column in columns:
+        if column.name in names:
+            raise refusal(column.name, "a part of another column has the same name")
+        names.add(column.name)
+
+
+def _flatten_column(
+    name: str, column: Any, format: str, report: Report
+) -> Iterator[PlainColumn]:
+    info = column if isinstance(column, Column) else column.info
+    unit = getattr(column, "unit", None) if isinstance(column, np.ndarray) else None
+    description = None if info.description is None else str(info.description)
+    plain = PlainColumn(name, column, unit, description, info.format, info.meta or {})
+    method = None
+    if type(column) is not Column:
+        # serialize_method= sets every format's entry; ECSV's default suits us too.
+        methods = getattr(column.info, "serialize_method", {})
+        method = methods.get(format, methods.get("ecsv"))
+    return _flatten_data(plain, column, method, report)
+
+
+def _flatten_data(
+    plain: PlainColumn, column: Any, method: str | None, report: Report
+) -> Iterator[PlainColumn]:
+    if isinstance(column, Time):
+        yield from _flatten_time(plain, column, method, report)
+    elif isinstance(column, np.ndarray):
+        mask = getattr(column, "mask", None)
+        data = np.asarray(getattr(column, "unmasked", column))
+        if mask is not None and method == "data_mask":
+            yield from _flatten_array(plain, data, None, None, report)
+            yield PlainColumn(f"{plain.name}.mask", np.asarray(mask, bool))
+        else:
+            fill = getattr(column, "fill_value", None)
+            yield from _flatten_array(plain, data, mask, fill, report)
+    else:
+        yield from _flatten_mixin(plain, column, report)
+
+
+def _flatten_time(
+    plain: PlainColumn, time: Time, method: str | None, report: Report
+) -> Iterator[PlainColumn]:
+    description = plain.description
+    if time.scale != "utc":
+        description = f"{description or 'Time'} in {time.scale.upper()}"
+    plain = replace(plain, description=description, format=None)
+    mask = time.mask if time.masked else None
+    time = getattr(time, "unmasked", time)
+    if method == "jd1_jd2":
+        for part in ("jd1", "jd2"):
+            named = replace(plain, name=f"{plain.name}.{part}")
+            data = np.asarray(getattr(time, part))
+            yield from _flatten_array(named, data, mask, None, report)
+        return
+    exact = time.replicate(format="isot")
+    exact.precision, exact.out_subfmt = 9, "date_hms"
+    texts = np.asarray(exact.value, str)
+    for zeros in (6, 3):  # milliseconds or microseconds, where the rest is zero
+        if np.char.endswith(texts, "0" * zeros).all():
+            shorter = [text[:-zeros] for text in texts.ravel().tolist()]
+            texts = np.array(shorter, str).reshape(texts.shape)
+            break
+    yield from _flatten_array(plain, texts, mask, None, report)
+
+
+def _flatten_mixin(
+    plain: PlainColumn, mixin: Any, report: Report
+) -> Iterator[PlainColumn]:
+    try:
+        alone = Table([mixin], names=[plain.name], copy=False)
+        parts = represent_mixins_as_columns(alone, exclude_classes=(Quantity,))
+    except TypeError as error:
+        raise refusal(plain.name, str(error)) from None
+    description = plain.description
+    if frame := getattr(getattr(mixin, "frame", None), "name", None):
+        description = f"{description or 'Coordinate'} in the frame {frame}"
+    for name, part in parts.columns.items():
+        for column in _flatten_column(name, part, "ecsv", report):
+            yield replace(column, description=column.description or description)
+
+
+def _flatten_array(
+    plain: PlainColumn, data: Array, mask: Any, fill: Any, report: Report
+) -> Iterator[PlainColumn]:
+    if data.dtype.names:
+        for part in data.dtype.names:
+            unit = plain.unit[part] if hasattr(plain.unit, "keys") else plain.unit
+            named = replace(plain, name=f"{plain.name}.{part}", unit=unit, format=None)
+            part_mask = None if mask is None else mask[part]
+            yield from _flatten_array(named, data[part], part_mask, None, report)
+        return
+    if mask is not None:
+        mask = np.asarray(mask, bool) if np.any(mask) else None
+    if data.dtype.kind == "M":
+        data = np.datetime_as_string(data)
+        data = data.astype(f"U{np.char.str_len(data).max(initial=1)}")
+    elif data.dtype.kind in "OT":
+        data, fill = _from_objects(plain.name, data.astype(object), mask), None
+    if data.dtype.kind not in "biufUSO":
+        raise refusal(plain.name, f"the format has no type for {data.dtype}")
+    if mask is not None:
+        data = _filled(plain.name, data, mask, fill, report)
+    if data.dtype.kind in "biuf":
+        yield replace(plain, data=data.astype(data.dtype.newbyteorder("="), copy=False))
+        return
+    width = {"U": data.itemsize // 4, "S": data.itemsize}.get(data.dtype.kind, 0)
+    try:
+        encoded = strings.encode_column(data)
+    except ValueError as error:
+        raise refusal(plain.name, *error.args) from None
+    yield replace(plain, data=encoded, width=width)
+
+
+def _from_objects(name: str, data: Array, mask: Array | None) -> Array:
+    """Accept objects that are all strings, or all numbers that one type can hold."""
+    present = np.ones(data.shape, bool) if mask is None else ~mask
+    values, rows = data[present].tolist(), np.nonzero(present)[0].tolist()
+    is_text = not values or isinstance(values[0], str | bytes)
+    allowed = (
+        (str, bytes) if is_text else (int, float, np.integer, np.floating, np.bool_)
+    )
+    for row, value in zip(rows, values, strict=True):
+        if not isinstance(value, allowed):
+            kind = "strings" if is_text else "numbers"
+            raise refusal(name, f"a {type(value).__name__} is not one of {kind}", row)
+    if is_text:
+        return data
+    numbers = np.array(values)
+    for row, value, number in zip(rows, values, numbers.tolist(), strict=True):
+        exact = number == (value.item() if isinstance(value, np.generic) else value)
+        too_large = isinstance(number, int) and not -(2**63) <= number < 2**64
+        if too_large or (not exact and value == value):
+            raise refusal(name, f"no type holds {value} and the other values", row)
+    result = np.zeros(data.shape, numbers.dtype)
+    result[present] = numbers
+    return result
+
+
+def _filled(name: str, data: Array, mask: Array, fill: Any, report: Report) -> Array:
+    if data.dtype.kind in "biu":
+        if fill is None:
+            fill = np.ma.default_fill_value(data)
+        fill = np.array(fill).astype(data.dtype)
+        report.note(
+            f"masked integers are written as {int(fill)}",
+            "Set the column's fill_value, or call filled(), to choose.",
+            count=int(mask.sum()),
+            column=name,
+        )
+    else:
+        fill = np.nan if data.dtype.kind == "f" else ""
+    data = data.copy()
+    data[mask] = fill
+    return data

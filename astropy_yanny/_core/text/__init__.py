@@ -1,0 +1,1 @@
+"""Rows of either format, from lines of text and to them."""

@@ -1,0 +1,175 @@
+"""Convert lines of text to columns.
+
+The codec converts plain rows in bulk. Each row that it is not sure of is split by the
+format's own grammar and converted here, so all rules and messages are in Python.
+"""
+
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
+from itertools import chain
+from typing import Any, NamedTuple, TypeAlias
+
+from ..._kernel import codec
+from ..._kernel.fields import CHARACTER, Array, Dialect, Field, pack_strings
+from .. import limits, numbers, strings
+from ..errors import FormatError
+from ..report import Report
+from ..tables.blocks import join_blocks, to_one_type
+from ..threads import ordered_map
+
+# Given a line and its number: the words of each field, or None for one that is missing.
+Splitter: TypeAlias = Callable[[bytes, int], Sequence[Sequence[bytes] | None]]
+
+_BATCH_BYTES = limits.MIB
+_LEAST_BATCH_ROWS = 256
+
+
+class Rows(NamedTuple):
+    """Some lines of a text."""
+
+    data: bytes
+    starts: Array
+    ends: Array
+    numbers: Array
+
+    def part(self, rows: slice) -> "Rows":
+        """Some of these lines."""
+        return Rows(self.data, self.starts[rows], self.ends[rows], self.numbers[rows])
+
+
+Parsed: TypeAlias = tuple[Rows, list[Array], Array]  # with the columns, and unsure rows
+
+
+def convert_word(word: bytes, field: Field, line: int, report: Report) -> Any:
+    """Convert one value by the full rules. Strings stay bytes."""
+    if field.is_text:
+        if field.dtype == CHARACTER and len(strings.decode(word)) > 1:
+            report.note(
+                "more than one character",
+                "It is kept whole; declare it as a string.",
+                line=line,
+                column=field.name,
+                text=word,
+            )
+        return word
+    try:
+        value = numbers.parse_number(word.strip(), field.dtype)
+    except ValueError as error:
+        place = {"line": line, "column": field.name, "text": word}
+        raise report.damage(str(error), **place) from None
+    if not numbers.in_range(value, field.dtype):
+        report.note(
+            f"out of the range of {field.dtype.name}",
+            "A wider type is used; declare one.",
+            line=line,
+            column=field.name,
+            text=word,
+        )
+    return value
+
+
+class RowConverter:
+    """Gathers the rows of one table."""
+
+    def __init__(
+        self, fields: Sequence[Field], dialect: Dialect, split: Splitter, report: Report
+    ) -> None:
+        self.rows = 0
+        self._fields = fields
+        self._wanted = [field for field in fields if field.wanted]
+        self._dialect = dialect
+        self._split = split
+        self._report = report
+        self._blocks: list[list[Array]] = []
+
+    def add(self, groups: Iterable[Rows]) -> None:
+        """Convert rows. If one raises a FormatError, those before it are kept."""
+
+        def parse(batch: Rows) -> Parsed:
+            return batch, *codec.parse_rows(*batch[:3], self._fields, self._dialect)
+
+        batches = chain.from_iterable(map(_batches, groups))
+        with closing(_parsed(parse, batches)) as results:  # so that its threads end
+            for parsed in results:
+                self._complete(*parsed)
+
+    def _complete(self, batch: Rows, block: list[Array], unsure: Array) -> None:
+        """Convert the rows that the codec left, and keep the block."""
+        count, failure, converted = len(batch.starts), None, []
+        for row in unsure.tolist():
+            text = batch.data[batch.starts[row] : batch.ends[row]]
+            try:
+                converted.append(self._convert_row(text, int(batch.numbers[row])))
+            except FormatError as error:
+                count, failure = row, error
+                break
+        if len(unsure):
+            block = self._patch(block, count, unsure, converted)
+        self._blocks.append(block)
+        self.rows += count
+        if failure:
+            raise failure
+
+    def finish(self) -> list[Array]:
+        """Return the wanted columns, with strings as bytes."""
+        return join_blocks(self._blocks, self._fields)
+
+    def _convert_row(self, text: bytes, line: int) -> list[list[Any]]:
+        row = []
+        for field, words in zip(self._fields, self._split(text, line), strict=True):
+            if not field.wanted:
+                continue
+            if words is None:
+                blank = b"" if field.is_text else field.dtype.type(0).item()
+                row.append([blank] * field.cells)
+            else:
+                row.append([convert_word(w, field, line, self._report) for w in words])
+        return row
+
+    def _patch(
+        self, block: list[Array], count: int, unsure: Array, rows: list[list[list[Any]]]
+    ) -> list[Array]:
+        """Put the rows that were converted one by one in their places."""
+        places = unsure[: len(rows)]
+        patched = []
+        for index, field in enumerate(self._wanted):
+            cells = [cell for row in rows for cell in row[index]]
+            if field.is_text:
+                values = pack_strings(cells)
+            else:
+                values = numbers.number_array(cells, field.dtype)
+            column = block[index][:count]
+            column[places] = b"" if field.is_text else 0
+            column, values = to_one_type([column, values], field)
+            column[places] = values.reshape(len(rows), *field.shape)
+            patched.append(column)
+        return patched
+
+
+def _parsed(
+    parse: Callable[[Rows], Parsed], batches: Iterator[Rows]
+) -> Generator[Parsed, None, None]:
+    """Threads take over from the first batch that is large enough to pay for them."""
+    for batch in batches:
+        if codec.RELEASES_GIL and batch.ends[-1] - batch.starts[0] > _BATCH_BYTES // 2:
+            yield from ordered_map(parse, chain([batch], batches), threaded=True)
+        else:
+            yield parse(batch)
+
+
+def _batches(rows: Rows) -> Iterator[Rows]:
+    count = len(rows.starts)
+    if count > _LEAST_BATCH_ROWS:
+        parts = round(int((rows.ends - rows.starts).sum()) / _BATCH_BYTES)
+        step = max(_LEAST_BATCH_ROWS, -(-count // max(parts, 1)))
+        yield from (rows.part(slice(at, at + step)) for at in range(0, count, step))
+    elif count:
+        yield rows
+
+
+def unify_newlines(data: bytes) -> bytes:
+    """Turn the line ends of Windows and of old Macs into line feeds."""
+    if b"\r" not in data:
+        return data
+    # The first form is what Windows makes of a file that is converted twice.
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

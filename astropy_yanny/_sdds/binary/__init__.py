@@ -1,0 +1,1 @@
+"""Binary pages, in both directions. Nothing here knows of `Table`."""

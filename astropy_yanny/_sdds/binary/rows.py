@@ -1,0 +1,83 @@
+"""Read so many binary rows from a window, or as many as are whole.
+
+An array, or a column of a column-major page, is a table with one column.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._core.files.buffer import Window
+from ..._core.tables.blocks import join_blocks
+from ..._kernel import codec
+from ..._kernel.fields import Array, Field, Order
+
+_CHUNK_BYTES = 1 << 18  # small enough to stay in the cache while it is taken apart
+_LEAST_CHUNK_ROWS = 64
+
+
+def sizes_of(fields: Sequence[Field]) -> tuple[int, ...]:
+    """The bytes that each field takes, with 0 for a string."""
+    return tuple(field.dtype.itemsize for field in fields)
+
+
+def read_rows(
+    window: Window, fields: Sequence[Field], count: int, order: Order
+) -> tuple[list[Array], int]:
+    """Return the wanted columns, and the number of rows."""
+    sizes = sizes_of(fields)
+    if all(sizes):
+        return _read_fixed(window, fields, count, order)
+    converts = any(field.wanted for field in fields)
+    blocks, done = [], 0
+    while done < count:
+        data, start = window.data, window.position
+        rows, window.position = codec.measure_rows(
+            data, start, count - done, sizes, order
+        )
+        if rows and converts:
+            run = np.array([start]), np.array([rows])
+            blocks.append(codec.unpack_rows(data, *run, fields, order)[0])
+        done += rows
+        if done < count and (bad_length(window, sizes, order) or not window.extend()):
+            break
+    return join_blocks(blocks, fields), done
+
+
+def bad_length(window: Window, sizes: Sequence[int], order: Order) -> int | None:
+    """Find a string's length in the next row that is negative or past the end."""
+    position = window.position
+    remaining = window.stream.remaining
+    for size in sizes:
+        if not size:
+            raw = window.data[position : position + 4]
+            if len(raw) < 4:
+                return None
+            size = int.from_bytes(raw, "big" if order == ">" else "little", signed=True)
+            position += 4
+            is_past = (
+                remaining is not None and position + size > len(window.data) + remaining
+            )
+            if size < 0 or is_past:
+                return size
+        position += size
+    return None
+
+
+def _read_fixed(
+    window: Window, fields: Sequence[Field], count: int, order: Order
+) -> tuple[list[Array], int]:
+    row_size = sum(sizes_of(fields))
+    if not any(field.wanted for field in fields):
+        return [], window.skip(count * row_size) // row_size if row_size else count
+    rows = window.available(count * row_size) // row_size
+    columns = [np.empty(rows, field.dtype) for field in fields if field.wanted]
+    step = max(_LEAST_CHUNK_ROWS, _CHUNK_BYTES // row_size)
+    for start in range(0, rows, step):
+        size = min(step, rows - start) * row_size
+        chunk = window.take(size)
+        codec.split_rows(chunk, fields, order, columns, start)
+        if len(chunk) < size:  # the file has shrunk since it was opened
+            rows = start + len(chunk) // row_size
+            return [column[:rows] for column in columns], rows
+    return columns, rows

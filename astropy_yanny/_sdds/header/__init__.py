@@ -1,0 +1,1 @@
+"""The header: its grammar, reading it and writing it."""

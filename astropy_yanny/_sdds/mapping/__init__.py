@@ -1,0 +1,1 @@
+"""Between what an SDDS file holds and a Table's columns, `meta` and units."""

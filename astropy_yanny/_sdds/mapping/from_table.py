@@ -1,0 +1,274 @@
+"""Choose the SDDS definitions that hold a Table, and fit later pages to them."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from astropy.table import Table
+
+from ..._core import strings
+from ..._core.numbers import cast_exactly, shortest_double
+from ..._core.options import listing
+from ..._core.report import Report
+from ..._core.tables.flatten import (
+    PlainColumn,
+    cast_column,
+    check_distinct,
+    flatten,
+    flatten_value,
+    refusal,
+    skip_meta,
+)
+from ..._kernel.fields import CHARACTER, Array
+from ..schema import META_KEY, TYPES, Definition, Header
+from .display_formats import printf_format, python_format
+from .units import format_unit, parse_unit
+
+# What the official library takes for a name.
+_NAME = re.compile(r"[A-Za-z.:][A-Za-z0-9@:#+\-%._$&/\[\]]{0,255}")
+_NAME_RULE = (
+    "a name starts with a letter and has only letters, digits and @:#+-%._$&/[]"
+)
+_TYPE_OF_DTYPE = {"b1": "short", "i1": "short", "u1": "short", "f2": "float"} | {
+    dtype.str[1:]: name for name, dtype in reversed(TYPES.items()) if dtype.kind != "S"
+}
+_KEPT = ("symbol", "description", "group_name")
+
+
+class PlainPage(NamedTuple):
+    """A table in plain parts. A parameter is a column of one row."""
+
+    parameters: list[PlainColumn]
+    arrays: list[PlainColumn]
+    columns: list[PlainColumn]
+
+
+def recorded(table: Table, part: str) -> Any:
+    """A part of what the header said, if the table was read from SDDS."""
+    header = table.meta.get(META_KEY)
+    found = header.get(part) if isinstance(header, Mapping) else None
+    empty: Any = [] if part == "associates" else {}
+    return (
+        found if isinstance(found, list if part == "associates" else Mapping) else empty
+    )
+
+
+def plain_page(table: Table, report: Report) -> PlainPage:
+    """Take a table apart."""
+    columns = [
+        part for column in flatten(table, "sdds", report) for part in _elements(column)
+    ]
+    check_distinct(columns)
+    for column in columns:
+        if not _NAME.fullmatch(column.name):
+            raise refusal(column.name, f"{_NAME_RULE}; rename it")
+    page = PlainPage([], [], columns)
+    for key, value in table.meta.items():
+        if key == META_KEY:
+            continue
+        try:
+            if not isinstance(key, str) or not _NAME.fullmatch(key):
+                raise ValueError(_NAME_RULE)
+            plain, is_scalar = flatten_value(key, value, report)
+        except ValueError as error:
+            skip_meta(key, str(error), report)
+            continue
+        if (
+            not is_scalar
+            and key.endswith("[]")
+            and np.isscalar(table.meta.get(key[:-2]))
+        ):
+            plain.name = key[:-2]  # it was marked because a parameter has its name
+        kind = "parameters" if is_scalar else "arrays"
+        if plain.unit is None:
+            old = recorded(table, kind).get(plain.name, {})
+            plain.unit = parse_unit(old.get("units", ""))
+        getattr(page, kind).append(plain)
+    return page
+
+
+def _elements(column: PlainColumn) -> Iterator[PlainColumn]:
+    """A column has one value a row, so an array becomes `x[0]`, `x[1]` and so on."""
+    if column.data.ndim == 1:
+        yield column
+        return
+    if 0 in column.data.shape[1:]:
+        raise refusal(column.name, "its arrays are empty")
+    for index in np.ndindex(column.data.shape[1:]):
+        name = column.name + "".join(f"[{number}]" for number in index)
+        yield replace(column, name=name, data=column.data[:, *index])
+
+
+def declare(table: Table, page: PlainPage, others: Sequence[Table] | None) -> Header:
+    """Define a file by its first page. `others` are the later ones, if known."""
+    header = Header(description=dict(recorded(table, "description")))
+    for associate in recorded(table, "associates"):
+        if associate not in header.associates:  # a join repeats them
+            header.associates.append(dict(associate))
+    known = recorded(table, "parameters")
+    for parameter in page.parameters:
+        old = known.get(parameter.name, {})
+        values = [each.meta.get(parameter.name) for each in (table, *(others or ()))]
+        definition = _meta_definition(
+            parameter, _parameter_type(parameter, values, old), old
+        )
+        if (
+            "fixed_value" in old
+            and others is not None
+            and len(set(map(repr, values))) == 1
+        ):
+            definition.attributes["fixed_value"] = None  # to be filled in
+        header.parameters.append(definition)
+    known = recorded(table, "arrays")
+    for array in page.arrays:
+        old = known.get(array.name, {})
+        definition = _meta_definition(array, _natural_type(array, old), old)
+        definition.attributes["dimensions"] = array.data.ndim
+        header.arrays.append(definition)
+    known = recorded(table, "columns")
+    names = {column.name for column in page.columns}
+    orphans = [old for name, old in known.items() if name not in names]
+    for column in page.columns:
+        old = known.get(column.name) or _before_renaming(column, orphans)
+        header.columns.append(_column_definition(column, old))
+    return header
+
+
+def _natural_type(plain: PlainColumn, old: Mapping[str, Any]) -> str:
+    if not plain.is_text:
+        return _TYPE_OF_DTYPE[plain.data.dtype.str[1:]]
+    is_character = (
+        old.get("type") == "character" and _characters(plain.data) is not None
+    )
+    return "character" if is_character else "string"
+
+
+def _characters(raw: Array) -> Array | None:
+    """One byte for each string, if that holds them."""
+    if raw.dtype == CHARACTER:
+        return raw
+    codes = [strings.encode_character(strings.decode(value)) for value in raw.flat]
+    return None if None in codes else np.array(codes, CHARACTER).reshape(raw.shape)
+
+
+def _parameter_type(
+    plain: PlainColumn, values: list[Any], old: Mapping[str, Any]
+) -> str:
+    """A Python number has no type of its own, so the declared one stays if it can."""
+    if type(values[0]) in (int, float):
+        values = [value for value in values if type(value) in (int, float)]
+        is_whole = all(type(value) is int for value in values)
+        names = ["long", "long64", "ulong64", "double"] if is_whole else ["double"]
+        declared = old.get("type", "string")
+        if TYPES.get(declared, CHARACTER).kind in ("iuf" if is_whole else "f"):
+            names.insert(0, declared)
+        for name in names:
+            if all(_holds(name, value) for value in values):
+                return name
+    return _natural_type(plain, old)
+
+
+def _meta_definition(
+    plain: PlainColumn, type_name: str, old: Mapping[str, Any]
+) -> Definition:
+    attributes = {"type": type_name} | {key: old[key] for key in _KEPT if key in old}
+    if plain.description:
+        attributes["description"] = plain.description
+    printf = old.get("format_string")
+    printf = printf_format(python_format(printf, type_name), type_name, printf)
+    return _with(Definition(plain.name, attributes), plain.unit, printf, old)
+
+
+def _holds(type_name: str, value: float) -> bool:
+    if type_name == "float":  # which is read as the shortest double that rounds to it
+        if abs(value) <= float(np.finfo("f4").max) * (1 + 2**-25):
+            return shortest_double(value) == value
+    number = np.array([value])
+    return number.dtype != object and cast_exactly(number, TYPES[type_name])[1] is None
+
+
+def _column_definition(column: PlainColumn, old: Mapping[str, Any]) -> Definition:
+    type_name = _natural_type(column, old)
+    attributes = {"type": type_name}
+    if symbol := column.meta.get("symbol"):
+        attributes["symbol"] = str(symbol)
+    if column.description:
+        attributes["description"] = column.description
+    printf = printf_format(column.format, type_name, old.get("format_string"))
+    return _with(Definition(column.name, attributes), column.unit, printf, old)
+
+
+def _with(
+    definition: Definition, unit: Any, printf: str | None, old: Mapping[str, Any]
+) -> Definition:
+    """Add the units, as they were read if they have not changed, and the format."""
+    text = old.get("units")
+    if text is not None and _same_unit(text, unit):
+        definition.attributes["units"] = text
+    elif unit is not None:
+        definition.attributes["units"] = format_unit(unit)
+    if printf:
+        definition.attributes["format_string"] = printf
+    return definition
+
+
+def _same_unit(text: str, unit: Any) -> bool:
+    known = parse_unit(text)
+    if known is None or unit is None:
+        return known is unit
+    return bool(known == unit) or text == str(unit)
+
+
+def _before_renaming(
+    column: PlainColumn, orphans: list[Mapping[str, Any]]
+) -> Mapping[str, Any]:
+    """Find the definition that a column had under another name."""
+    for index, old in enumerate(orphans):
+        if old.get("type") == _natural_type(column, old):
+            if _same_unit(old.get("units", ""), column.unit):
+                return orphans.pop(index)
+    return {}
+
+
+def fit(page: PlainPage, header: Header, number: int) -> PlainPage:
+    """Give a page the order and the types of the header, changing no value."""
+    parts = []
+    for kind, plains in page._asdict().items():
+        definitions = getattr(header, kind)
+        by_name = {plain.name: plain for plain in plains}
+        if by_name.keys() != {definition.name for definition in definitions}:
+            raise ValueError(
+                f"page {number} has another layout: its {kind} are {listing(by_name)}, "
+                f"but the file's are {listing(d.name for d in definitions)}"
+            )
+        try:
+            parts.append(
+                [_fitted(by_name[d.name], d, kind == "parameters") for d in definitions]
+            )
+        except ValueError as error:
+            raise ValueError(f"page {number} has another layout: {error}") from None
+    return PlainPage(*parts)
+
+
+def _fitted(
+    plain: PlainColumn, definition: Definition, is_parameter: bool
+) -> PlainColumn:
+    units = definition.attributes.get("units", "")
+    if plain.unit is not None and not _same_unit(units, plain.unit):
+        if units != format_unit(plain.unit):
+            raise refusal(
+                plain.name, f"its unit is {plain.unit}, not {units or 'none'}"
+            )
+    if plain.data.ndim != definition.attributes.get("dimensions", 1):
+        raise refusal(plain.name, "it has another number of dimensions")
+    if is_parameter and definition.type == "float" and plain.data.dtype.char == "d":
+        if _holds("float", plain.data.item()):
+            plain = replace(plain, data=plain.data.astype("f4"))
+    data: Array | None = cast_column(plain, TYPES[definition.type], definition.type)
+    if definition.type == "character":
+        data = _characters(plain.data)
+    if data is None:
+        raise refusal(plain.name, "the type character holds only one byte")
+    return replace(plain, data=data, meta={"type": definition.type})

@@ -1,0 +1,1 @@
+"""Text pages, in both directions. Nothing here knows of `Table`."""

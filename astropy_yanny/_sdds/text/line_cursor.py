@@ -1,0 +1,121 @@
+"""The lines of text pages, read a megabyte at a time."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._core.files.buffer import Window
+from ..._core.text.reading import Rows, unify_newlines
+from ..._kernel import codec
+from ..._kernel.fields import Array
+
+# A number that is cut short is still a number, and many a whole file lacks its last
+# line feed. So our writer says ahead of each page how long its last line is.
+PAGE_COMMENT = b"! page number %d, whose last line has %d bytes\n"
+_PAGE_COMMENT = re.compile(PAGE_COMMENT.replace(b"%d", rb"(\d{1,18})"))
+
+_BLANK, _COMMENT = b"\n!"
+
+
+class Lines:
+    """A cursor over lines. Those that are comments are never returned."""
+
+    def __init__(self, window: Window, first_number: int) -> None:
+        self.unended: int | None = (
+            None  # the last line's number, if it has no line feed
+        )
+        self.last_text = b""  # that line
+        self.promised_length = 0  # of the page's last line
+        self._window = window
+        self._data = b""
+        self._starts: Array = np.zeros(1, np.int64)
+        self._leads = b""
+        self._index = 0
+        self._first_number = first_number
+
+    @property
+    def number(self) -> int:
+        """The number of the next line."""
+        return self._first_number + self._index
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether the last look for a line found the end of the file."""
+        return not self._leads
+
+    def _ready(self) -> bool:
+        """Make sure that there is a line at the index. False at the end."""
+        if self._index < len(self._leads):
+            return True
+        self._first_number += len(self._leads)
+        data, is_last = self._more_text()
+        self._starts, leads = codec.index_lines(data)
+        self._data, self._leads, self._index = data, leads.tobytes(), 0
+        if data[-1:] not in b"\n":
+            if is_last:
+                self.unended = self._first_number + len(leads) - 1
+                self.last_text = data[self._starts[-2] :]
+            else:
+                self._leads = self._leads[:-1]  # it will come again, whole
+        return bool(data)
+
+    def _more_text(self) -> tuple[bytes, bool]:
+        """Return text with at least one whole line, or else the rest of the file."""
+        window, self._data = self._window, b""
+        while window.extend():
+            end = window.data.rfind(b"\n") + 1
+            # The last carriage returns may have their line feed still to come.
+            end = end or window.data.rstrip(b"\r").rfind(b"\r") + 1
+            if end:
+                window.position = end
+                if b"\r" in window.data:
+                    return unify_newlines(window.data[:end]), False
+                return window.data, False  # with a part of a line, to save a copy
+        data = unify_newlines(window.take(window.held))
+        if window.stream.damage:
+            return data[: data.rfind(b"\n") + 1], True
+        return data.removesuffix(b"\x1a"), True  # DOS ended files so
+
+    def _text(self) -> bytes:
+        return self._data[self._starts[self._index] : self._starts[self._index + 1]]
+
+    def peek(self) -> bytes | None:
+        """Return the next line, or None at the end."""
+        while self._ready():
+            text = self._text()
+            if self._leads[self._index] != _COMMENT:
+                return text
+            if promise := _PAGE_COMMENT.fullmatch(text):
+                self.promised_length = int(promise[2])
+            self._index += 1
+        return None
+
+    def advance(self) -> None:
+        """Move past the line that `peek` gave."""
+        self._index += 1
+
+    def skip_blanks(self) -> list[int]:
+        """Move past empty lines, and return their numbers."""
+        numbers = []
+        while self.peek() is not None and self._leads[self._index] == _BLANK:
+            numbers.append(self.number)
+            self.advance()
+        return numbers
+
+    def take_rows(self, count: int | None) -> Iterator[Rows]:
+        """Yield so many lines with text, or with None those up to an empty one."""
+        while count != 0 and self._ready():
+            start, stop = self._index, len(self._leads)
+            if count is not None:
+                stop = min(stop, start + count)
+            elif (blank := self._leads.find(_BLANK, start)) >= 0:
+                stop, count = blank + 1, 0
+            leads = np.frombuffer(self._leads, np.uint8, stop - start, start)
+            indices = np.flatnonzero((leads != _BLANK) & (leads != _COMMENT)) + start
+            self._index = stop
+            if count:
+                count -= len(indices)
+            if len(indices):
+                starts, ends = self._starts[indices], self._starts[indices + 1]
+                yield Rows(self._data, starts, ends, indices + self._first_number)

@@ -1,0 +1,272 @@
+"""Read text pages: the parameters, the arrays, the row count and the rows."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from ..._core.errors import FormatError
+from ..._core.files.buffer import Window
+from ..._core.report import Report
+from ..._core.text.reading import convert_word
+from ..._kernel.fields import STRING, Array, Field
+from ..schema import TYPES, Definition, Header, Need, Pages, page_of
+from ..shapes import reshaped
+from . import grammar as words
+from .line_cursor import Lines
+from .rows import TextTable, note_extra_words
+
+_COUNT = Field("", TYPES["long64"])
+
+
+class _Head(NamedTuple):
+    """What comes before a page's rows."""
+
+    values: list[Any]
+    arrays: list[Array]
+    rows: int | None  # None without row counts
+    report: Report  # its irregularities, which matter only if the page is wanted
+
+
+class TextPages:
+    """Reads the pages in turn."""
+
+    def __init__(
+        self, window: Window, header: Header, first_line: int, report: Report
+    ) -> None:
+        self.failure: FormatError | None = None  # why no more pages can be read
+        self.unfinished_count = 0  # the row count of a page that the file ends within
+        self._has_surplus = False
+        self._stream = window.stream
+        self._lines = Lines(window, first_line)
+        self._header = header
+        self._varying = [parameter.field() for parameter in header.varying]
+        self._lengths = [_length(column) for column in header.columns]
+        self._report = report
+        self._page = 0
+        self._blanks: deque[int] = deque()  # empty lines that were looked past
+        self._next_head: _Head | FormatError | None = None
+        self._ended = False
+        self._is_open = False  # the last page has no count, and no empty line after it
+        self._lines_due = header.layout.additional_header_lines
+        while self._lines_due and self._lines.peek() is not None:
+            self._lines.advance()
+            self._lines_due -= 1
+
+    def separator(self) -> bytes:
+        """What must follow the last line for a page to be added, once all are read.
+
+        Raises a ValueError with the cause if none can be.
+        """
+        header, layout = self._header, self._header.layout
+        if self._has_surplus:
+            raise ValueError("its last page has more rows than its count says")
+        if self._lines_due:
+            raise ValueError("it lacks some of its additional header lines")
+        if layout.lines_per_row > 1 or any(
+            map(_length, header.arrays + header.columns)
+        ):
+            raise ValueError(
+                "its rows are not one a line, or have fields of fixed length"
+            )
+        blank_matters = layout.no_row_counts and not header.arrays
+        if self._varying:
+            blank_matters = self._varying[0].dtype == STRING
+        if self._blanks and blank_matters:
+            raise ValueError("the empty lines at its end would be read as data")
+        return b"\n" * self._is_open
+
+    def read(self, fields: Sequence[Field], need: Need, *, merge: bool) -> Pages | None:
+        """Read the next page, or as much as is whole. None if there is none."""
+        if self.failure or self._ended:
+            return None
+        head, self._next_head = self._next_head, None
+        try:
+            if isinstance(head, FormatError):
+                raise head
+            if head is None and not self._has_page():
+                self._check_end()
+                return None
+            head = head or self._head(doubted=False)
+        except FormatError as error:
+            self._fail(error)
+            return None
+        report = Report(self._report.filename) if need is Need.NOTHING else self._report
+        report.absorb(head.report)
+        layout = self._header.layout
+        table = TextTable(
+            self._lines, fields, self._lengths, layout.lines_per_row, report
+        )
+        try:
+            if fields:
+                self._rows(table, head.rows)
+        except FormatError as error:
+            self._fail(error)
+        self._page += 1
+        self._lines.promised_length = 0  # the next page may be another writer's
+        if head.rows is not None and fields and not self.failure:
+            self._look_for_surplus()
+        return page_of(table.rows, head.values, head.arrays, table.converter.finish())
+
+    def _fail(self, error: FormatError) -> None:
+        error.page = self._page
+        self.failure = error
+
+    def _has_page(self) -> bool:
+        if not self._header.has_page_data:  # then the header stands for one page
+            self._ended = True
+            return True
+        self._blanks.extend(self._lines.skip_blanks())
+        return self._lines.peek() is not None
+
+    def _check_end(self) -> None:
+        if damage := self._stream.damage:
+            raise self._report.error(
+                damage.reason, damage.advice, line=self._lines.number
+            )
+
+    def _cut(self, reason: str, column: str | None = None) -> FormatError:
+        self._check_end()
+        line = self._lines.unended or self._lines.number
+        return self._report.damage(f"the file ends {reason}", line=line, column=column)
+
+    def _line(
+        self, name: str | None, *, may_be_empty: bool = False
+    ) -> tuple[bytes, int]:
+        """Take the next line of a page's head, and its number."""
+        if may_be_empty and self._blanks:
+            return b"", self._blanks.popleft()
+        lines = self._lines
+        if not may_be_empty:
+            self._blanks.clear()
+            lines.skip_blanks()
+        text, number = lines.peek(), lines.number
+        is_short = number == lines.unended and len(text or b"") < lines.promised_length
+        if text is None or is_short:
+            raise self._cut("before the page's rows", name)
+        lines.advance()
+        return text, number
+
+    def _head(self, *, doubted: bool) -> _Head:
+        """Read a page's head. One that is doubted must have no word to spare."""
+        report = Report(self._report.filename, strict=doubted)
+        values = [self._parameter(field, report) for field in self._varying]
+        arrays = [self._array(array, report) for array in self._header.arrays]
+        count = None
+        if self._header.columns and not self._header.layout.no_row_counts:
+            (count,) = self._counts(1, None, report)
+        if doubted:
+            report.flush()
+        return _Head(values, arrays, count, report)
+
+    def _parameter(self, field: Field, report: Report) -> Any:
+        is_string = field.dtype == STRING
+        text, line = self._line(field.name, may_be_empty=is_string)
+        try:
+            if is_string:
+                word, *extra = words.string_line(text)
+            else:
+                word, *extra = words.split_words(text)
+                word = words.value_of(word)
+        except ValueError as error:
+            raise report.damage(
+                str(error), line=line, column=field.name, text=text
+            ) from None
+        if extra:
+            note_extra_words(extra, line, field.name, report)
+        return convert_word(word, field, line, report)
+
+    def _counts(self, size: int, name: str | None, report: Report) -> list[int]:
+        """Read the row count, or the dimensions of the array of this name."""
+        text, line = self._line(name)
+        counts: list[int] = []
+        with suppress(ValueError):
+            found = words.split_words(text)
+            counts = [
+                convert_word(words.value_of(w), _COUNT, line, report)
+                for w in found[:size]
+            ]
+        if len(counts) < size or not all(0 <= count < 2**63 for count in counts):
+            what = f"the array's {size} dimensions" if name else "the row count"
+            raise report.damage(f"expected {what}", line=line, column=name, text=text)
+        if found[size:]:
+            note_extra_words(found[size:], line, name or "row count", report)
+        return counts
+
+    def _array(self, array: Definition, report: Report) -> Array:
+        shape = self._counts(array.attributes["dimensions"], array.name, report)
+        line = self._lines.number - 1
+        table = TextTable(self._lines, [array.field()], [_length(array)], 0, report)
+        table.read(math.prod(shape))
+        if table.rows < math.prod(shape):
+            raise self._cut(f"within an array of {math.prod(shape)} values", array.name)
+        return reshaped(
+            table.converter.finish()[0], shape, array.name, report, line=line
+        )
+
+    def _rows(self, table: TextTable, count: int | None) -> None:
+        if count is None and self._blanks:  # an empty line has ended the page already
+            self._blanks.popleft()
+            return
+        table.read(count)
+        self._is_open = count is None and self._lines.is_spent
+        if count is not None and table.rows < count:
+            self.unfinished_count = count
+            if not self._header.layout.fixed_row_count:
+                raise self._cut(f"after {table.rows} of the page's {count} rows")
+        if (count is None or table.rows < count) and self._lines.is_spent:
+            self._check_end()
+
+    def _look_for_surplus(self) -> None:
+        """Tell rows past the count from the start of the next page."""
+        text = self._lines.peek() if self._has_page() else None
+        if text is None or not self._resembles_row(text):
+            return
+        line = self._lines.number
+        try:
+            self._next_head = self._head(doubted=True)
+        except FormatError as error:
+            if self._lines.is_spent and self._could_start_page(text):
+                self._next_head = error  # more likely a page that is cut short
+                return
+            self._ended = self._has_surplus = True
+            self._report.note(
+                "more rows than the page's count says",
+                "The file is ignored from this line on; correct the count.",
+                line=line,
+                page=self._page - 1,
+                text=text,
+            )
+
+    def _resembles_row(self, text: bytes) -> bool:
+        fields = [column.field() for column in self._header.columns]
+        try:
+            if any(self._lengths):
+                found = words.fixed_words(text, self._lengths, 0)
+            else:
+                found = words.split_words(text)
+        except ValueError:
+            return False
+        is_whole_row = self._header.layout.lines_per_row == 1
+        if len(found) < len(fields) and is_whole_row:
+            return False
+        return _all_convert(found, fields)
+
+    def _could_start_page(self, text: bytes) -> bool:
+        first = self._varying[0] if self._varying else _COUNT
+        found = text.split()
+        return len(found) == 1 and _all_convert(found, [first])
+
+
+def _all_convert(found: Sequence[bytes], fields: Sequence[Field]) -> bool:
+    try:
+        for word, field in zip(found, fields, strict=False):
+            convert_word(words.value_of(word), field, 0, Report(""))
+    except FormatError:
+        return False
+    return True
+
+
+def _length(definition: Definition) -> int:
+    return int(definition.attributes.get("field_length", 0))

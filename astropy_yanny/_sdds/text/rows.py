@@ -1,0 +1,184 @@
+"""Find and convert the rows of a text table, however they are laid over lines.
+
+The elements of an array are taken as the rows of a table with one column.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..._core.report import Report
+from ..._core.text.reading import RowConverter, Rows
+from ..._kernel.fields import Field
+from ..escapes import DIALECT
+from . import grammar as words
+from .line_cursor import Lines
+
+_REGROUPED_ROWS = 1 << 14
+
+
+def note_extra_words(
+    extra: Sequence[bytes], line: int, name: str, report: Report
+) -> None:
+    """Warn of words that no value takes."""
+    advice = "They are ignored; if they belong to a string, quote it."
+    text = b" ".join(extra[:40])
+    report.note("words after the last value", advice, line=line, column=name, text=text)
+
+
+class TextTable:
+    """Reads one table of one page."""
+
+    def __init__(
+        self,
+        lines: Lines,
+        fields: Sequence[Field],
+        lengths: Sequence[int],
+        lines_per_row: int,
+        report: Report,
+    ) -> None:
+        self.converter = RowConverter(fields, DIALECT, self._split, report)
+        self._skipped = 0
+        self._lines = lines
+        self._fields = fields
+        self._lengths = lengths
+        self._lines_per_row = lines_per_row
+        self._report = report
+
+    @property
+    def rows(self) -> int:
+        """How many whole rows have been read."""
+        return self._skipped + self.converter.rows
+
+    def read(self, count: int | None) -> None:
+        """Read so many rows, or with None those up to an empty line.
+
+        The file's end stops it without an error, short of a row that may be cut. If it
+        raises a FormatError, the rows before that have been read.
+        """
+        is_plain = self._lines_per_row == 1 and not any(self._lengths)
+        batches = self._line_rows(count) if is_plain else self._regrouped(count)
+        if any(field.wanted for field in self._fields):
+            self.converter.add(batches)
+            return
+        for batch in batches:
+            self._skipped += len(batch.starts)
+
+    def _line_rows(self, count: int | None) -> Iterator[Rows]:
+        lines, found = self._lines, 0
+        for batch in lines.take_rows(count):
+            found += len(batch.starts)
+            if batch.numbers[-1] != lines.unended:
+                yield batch
+                continue
+            yield batch.part(slice(-1))
+            is_short = count is not None and found < count
+            if self._is_cut(is_short) or (is_short and not self._fills_row()):
+                return
+            if not self._fills_row():  # say so even if nothing is being converted
+                self._split(lines.last_text, int(batch.numbers[-1]))
+            yield batch.part(slice(-1, None))
+
+    def _is_cut(self, is_short: bool) -> bool:
+        """Whether the last word of a file without a final line feed is in doubt."""
+        lines = self._lines
+        if words.is_whole(lines.last_text) and not any(self._lengths):
+            return False
+        return is_short or len(lines.last_text) < lines.promised_length
+
+    def _fills_row(self) -> bool:
+        try:
+            return len(words.split_words(self._lines.last_text)) >= len(self._fields)
+        except ValueError:
+            return False
+
+    def _regrouped(self, count: int | None) -> Iterator[Rows]:
+        """Lay each row on a line of its own, with its words between spaces."""
+        texts: list[bytes] = []
+        numbers: list[int] = []
+
+        def batch() -> Rows:
+            edges = np.cumsum([0, *map(len, texts)], dtype=np.int64)
+            rows = Rows(b"".join(texts), edges[:-1], edges[1:], np.array(numbers))
+            texts.clear()
+            numbers.clear()
+            return rows
+
+        try:
+            for row, number in self._word_rows(count):
+                texts.append(b" ".join(row) + b"\n")
+                numbers.append(number)
+                if len(texts) == _REGROUPED_ROWS:
+                    yield batch()
+        except ValueError:
+            yield batch()
+            raise
+        yield batch()
+
+    def _word_rows(self, count: int | None) -> Iterator[tuple[list[bytes], int]]:
+        lines, size, done = self._lines, len(self._fields), 0
+        held: list[bytes] = []
+        first = used_lines = 0
+        while done != count and (text := lines.peek()) is not None:
+            number = lines.number
+            lines.advance()
+            if text.isspace():
+                if count is None:
+                    break
+                continue
+            first = first if held else number
+            held += self._words(text, number, len(held))
+            used_lines += 1
+            if number == lines.unended:
+                if self._is_cut(
+                    count is not None and len(held) < (count - done) * size
+                ):
+                    del held[-1:]
+                    if len(held) < size:
+                        return
+            if self._lines_per_row == 0:
+                rows = len(held) // size
+                rows = rows if count is None else min(rows, count - done)
+                for row in range(rows):
+                    yield held[row * size : (row + 1) * size], number if row else first
+                del held[: rows * size]
+                done, first = done + rows, number if rows else first
+            elif used_lines == self._lines_per_row or len(held) >= size:
+                yield self._checked(held, first), first
+                held, used_lines, done = [], 0, done + 1
+        if held and done == count:
+            note_extra_words(held, first, self._fields[-1].name, self._report)
+        elif held and count is None:
+            self._checked(held, first)
+
+    def _words(self, text: bytes, line: int, done: int = 0) -> list[bytes]:
+        try:
+            if any(self._lengths):
+                return words.fixed_words(text, self._lengths, done)
+            return words.split_words(text)
+        except ValueError as error:
+            raise self._report.damage(str(error), line=line, text=text) from None
+
+    def _checked(self, row: list[bytes], line: int) -> list[bytes]:
+        size = len(self._fields)
+        if len(row) < size:
+            text = b" ".join(row[:40])
+            reason = f"the row has {len(row)} of its {size} values"
+            if b"," in text or b";" in text:
+                reason += "; only spaces part them, not commas or semicolons"
+            column = self._fields[len(row)].name
+            raise self._report.damage(reason, line=line, column=column, text=text)
+        if len(row) > size:
+            note_extra_words(row[size:], line, self._fields[-1].name, self._report)
+        return row[:size]
+
+    def _split(self, text: bytes, line: int) -> list[list[bytes]]:
+        try:
+            row = words.split_words(text)
+        except ValueError as error:
+            raise self._report.damage(str(error), line=line, text=text) from None
+        row = self._checked(row, line)
+        for index, field in enumerate(self._fields[:-1]):
+            if not field.is_text:  # "1, 2" can't be a decimal comma
+                row[index] = row[index].removesuffix(b",")
+        return [[words.value_of(word)] for word in row]

@@ -1,0 +1,1 @@
+"""From bytes to lines, typedefs and rows. Nothing here knows of `Table`."""

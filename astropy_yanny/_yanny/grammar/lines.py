@@ -1,0 +1,117 @@
+"""From the bytes of a Yanny file to its logical lines."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.errors import FormatError
+from ..._core.files import signatures
+from ..._core.files.source import Stream
+from ..._core.report import Report
+from ..._core.text.reading import unify_newlines
+from ..._kernel import codec
+from ..._kernel.fields import Array
+from ..schema import MAGIC
+
+_CONTINUATION = re.compile(rb"\\[ \t]*+(?:\n|\Z)")
+# Up to a comment or an unclosed quote. One after a letter or digit (5") is no quote.
+_CODE = re.compile(rb'(?>[^#"]++|(?<=\w)"|"[^"]*+")*+')
+_BINARY = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_TYPEDEF = re.compile(rb"(?<![^\r\n])[ \t]*+typedef\s++(?:struct|enum)\b")
+# C source has typedefs too, and a CSV file may quote one.
+_OTHER_TEXT = re.compile(
+    rb"^(?:#(?:include|define|ifndef|pragma) |/[*/]|[\w\"]*+,)", re.M
+)
+_SDDS_COMMAND = re.compile(rb"^\s?&(?:description|parameter|array|column|data)\s", re.M)
+_MARK = "\ufeff".encode()
+
+
+class Lines(NamedTuple):
+    """A text with its continued lines joined."""
+
+    data: bytes
+    starts: Array  # of each line, and then the end of the data
+    numbers: Array  # of each line in the file
+    damage: FormatError | None  # why the text ends early, if it does
+
+    @property
+    def unended(self) -> int | None:
+        """The number of the last line if it has no line feed, so may be cut short."""
+        return None if self.data[-1:] in b"\n" else int(self.numbers[-1])
+
+
+def foreign_kind(head: bytes) -> str | None:
+    """Say what a file is, if it plainly is not Yanny."""
+    kind = signatures.kind_of(head)
+    if not kind and _BINARY.search(head[:64].partition(b"\n")[0]):
+        return "a binary file"
+    is_marked = head.startswith(MAGIC.encode())
+    if not kind and not is_marked and b"&" in head and _SDDS_COMMAND.search(head):
+        return "an SDDS header without SDDS1 or the like on its first line"
+    return kind
+
+
+def opens_like_yanny(head: bytes) -> bool:
+    """Whether a file's start has the format's mark, or a typedef."""
+    if head.startswith(MAGIC.encode()):
+        return True
+    typedef = _TYPEDEF.search(head)
+    return typedef is not None and not _OTHER_TEXT.search(head, 0, typedef.start())
+
+
+def read_lines(stream: Stream, report: Report) -> Lines:
+    """Read the whole text, up to any damage."""
+    stream.transcode()
+    if kind := foreign_kind(stream.head):
+        advice = 'Read it with format="sdds".'
+        if kind != signatures.SDDS:
+            advice = "Check the file's name, and how it was fetched."
+        raise report.error(f"this is {kind}, not a Yanny file", advice, line=1)
+    stream.commit()
+    data = stream.read()
+    cause = stream.damage and stream.damage[:2]
+    if cause and not report.partial:  # spare the work on a text that is of no use
+        raise report.error(*cause, line=data.count(b"\n") + 1)
+    data = unify_newlines(data).removesuffix(b"\x1a")  # DOS ended files so
+    if b"\xef" in data:  # files joined with cat keep their byte-order marks
+        data = data.replace(b"\n" + _MARK, b"\n")
+    if (nul := data.find(b"\0")) >= 0:
+        data = data[:nul]
+    damage = None
+    if cause or nul >= 0:
+        line = data.count(b"\n") + 1
+        damage = report.damage("a NUL byte, which is not text", line=line)
+        damage = report.error(*cause, line=line) if cause and nul < 0 else damage
+        data = data[: data.rfind(b"\n") + 1]
+    data, joints = _join_continued(data, drop_unfinished=damage is not None)
+    starts, _ = codec.index_lines(data)
+    numbers = np.arange(1, len(starts))
+    if joints:
+        numbers += np.searchsorted(joints, starts[:-1])
+    return Lines(data, starts, numbers, damage)
+
+
+def _join_continued(data: bytes, *, drop_unfinished: bool) -> tuple[bytes, list[int]]:
+    """Put a space for each continuation, and list where those spaces are."""
+    if b"\\" not in data:
+        return data, []
+    joined, joints = bytearray(), []
+    copied, quote = 0, b""
+    for match in _CONTINUATION.finditer(data):
+        start = data.rfind(b"\n", 0, match.start()) + 1
+        line = (quote if start == copied else b"") + data[start : match.start()]
+        code = _CODE.match(line)
+        assert code
+        stop = line[code.end() : code.end() + 1]
+        if stop != b"#":
+            joined += data[copied : match.start()]
+            joints.append(len(joined))
+            joined += b" "
+            copied, quote = match.end(), stop
+    if not joints:
+        return data, []
+    if copied == len(data) and drop_unfinished:
+        del joined[joined.rfind(b"\n") + 1 :]
+    joined += memoryview(data)[copied:]
+    return bytes(joined), joints

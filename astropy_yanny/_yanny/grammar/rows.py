@@ -1,0 +1,195 @@
+"""The full grammar of a row, for those that the codec is not sure of.
+
+    row    := name value* [comment]
+    value  := word | quoted | "{" (word | quoted | braced)* "}"
+
+What a brace means depends on the column: an array, or a string as Tcl quotes one.
+"""
+
+import re
+from collections.abc import Sequence
+
+from ..._core.errors import FormatError
+from ..._core.report import Report
+from ..._kernel.fields import Field
+
+_SPACE = re.compile(rb"\s*+")
+_NAME = re.compile(rb'\s*+[^\s#][^\s#{"]*+')
+_TEXT_WORD = re.compile(rb"[^\s#]++")
+_NUMBER_WORD = re.compile(rb'[^\s#{"]++')
+_ELEMENT_WORD = re.compile(rb"[^\s#}]++")
+_IN_BRACES = re.compile(rb'(?<![^\s{])"[^"]*+"|[{}#]')
+_EMPTY_BRACES = re.compile(rb"\{\s*+\}")
+_FINAL_QUOTE = re.compile(rb'"\s*+(?:#|\Z)')
+_TOUCHING = re.compile(rb"[^\s#{}]")
+_QUOTE, _OPEN, _CLOSE, _HASH = b'"{}#'
+
+
+class _Cursor:
+    """A place in a line. Its methods raise ValueError with the cause."""
+
+    def __init__(self, text: bytes, position: int = 0) -> None:
+        self.text = text
+        self.position = position
+        self.lacks_braces = False  # then an array is sure only if the row fits
+
+    def next_byte(self) -> int | None:
+        """Move to the next value and give its first byte, or None at the row's end."""
+        self._take(_SPACE)
+        if self.position == len(self.text) or self.text[self.position] == _HASH:
+            return None
+        return self.text[self.position]
+
+    def _take(self, pattern: re.Pattern[bytes]) -> bytes:
+        match = pattern.match(self.text, self.position)
+        assert match
+        self.position = match.end()
+        return match[0]
+
+    def value(self, word: re.Pattern[bytes], *, is_last: bool = False) -> bytes:
+        first = self.text[self.position]
+        if first == _QUOTE:
+            return self._quoted(is_last)
+        if first == _OPEN:
+            return self._braced()
+        if first == _CLOSE:
+            raise ValueError("a brace is closed that was not opened")
+        return self._take(word)
+
+    def _quoted(self, is_last: bool) -> bytes:
+        start = self.position + 1
+        end = self.text.find(b'"', start)
+        if end < 0:
+            raise ValueError("a quote is not closed")
+        if _TOUCHING.match(self.text, end + 1):
+            if not is_last:
+                raise ValueError("a quote is directly followed by text, not by a space")
+            end = self._outer_quote(end)
+        self.position = end + 1
+        return self.text[start:end]
+
+    def _outer_quote(self, inner: int) -> int:
+        """Find the quote that ends the row, preferring one that pairs the others."""
+        ends = [match.start() for match in _FINAL_QUOTE.finditer(self.text, inner)]
+        quotes, counted = 0, inner
+        for end in ends:
+            quotes, counted = quotes + self.text.count(b'"', counted, end), end
+            if quotes % 2 == 0:
+                return end
+        return ends[0] if ends else inner
+
+    def _braced(self) -> bytes:
+        depth = 0
+        for match in _IN_BRACES.finditer(self.text, self.position):
+            if match[0] == b"#":
+                break
+            depth += (match[0] == b"{") - (match[0] == b"}")
+            if not depth:
+                inner = self.text[self.position + 1 : match.start()].strip()
+                self.position = match.end()
+                return b"" if _EMPTY_BRACES.fullmatch(inner) else inner
+        raise ValueError("a brace is not closed")
+
+    def array(self, field: Field) -> list[bytes]:
+        if self.text[self.position] != _OPEN:
+            return self._array_without_braces(field)
+        self.position += 1
+        words = []
+        while (first := self.next_byte()) != _CLOSE:
+            if first is None:
+                raise ValueError("a brace is not closed")
+            words.append(self.value(_ELEMENT_WORD))
+        self.position += 1
+        if not field.is_text and any(b"," in word for word in words):
+            pieces = b" ".join(words).removesuffix(b",").split(b",")
+            numbers = [word for piece in pieces for word in piece.split() or [b""]]
+            if len(numbers) == field.cells:
+                return numbers
+        if len(words) != field.cells:
+            raise ValueError(f"expected {field.cells} values, found {len(words)}")
+        return words
+
+    def _array_without_braces(self, field: Field) -> list[bytes]:
+        self.lacks_braces = True
+        words: list[bytes] = []
+        while len(words) < field.cells and self.next_byte() not in (None, _OPEN):
+            if field.is_text:
+                words.append(self.value(_TEXT_WORD))
+            else:
+                words += self.value(_NUMBER_WORD).removesuffix(b",").split(b",")
+        if len(words) != field.cells:
+            raise ValueError(f"expected {field.cells} values, found {len(words)}")
+        return words
+
+
+class RowSplitter:
+    """Splits the rows of one struct, and remembers those that end early."""
+
+    def __init__(
+        self, fields: Sequence[Field], report: Report, unended_line: int | None = None
+    ) -> None:
+        self.short_rows: dict[int, int] = {}  # the line, and how many fields it has
+        self._fields = fields
+        self._report = report
+        self._unended_line = unended_line
+
+    def __call__(self, text: bytes, line: int) -> list[list[bytes] | None]:
+        """Return the words of each field. The first field is the struct's name."""
+        name = _NAME.match(text)
+        assert name
+        cursor = _Cursor(text, name.end())
+        row: list[list[bytes] | None] = [[]]
+        for field in self._fields[1:]:
+            if cursor.next_byte() is None:
+                break
+            start = cursor.position
+            try:
+                row.append(self._words(cursor, field))
+            except ValueError as error:
+                raise self._error(str(error), line, field, text[start:]) from None
+        missing = self._fields[len(row) :]
+        if missing or cursor.next_byte() is not None:
+            self._judge_misfit(cursor, missing, line)
+        if missing:
+            self.short_rows[line] = len(row)
+        return row + [None] * len(missing)
+
+    def _words(self, cursor: _Cursor, field: Field) -> list[bytes]:
+        if field.shape:
+            return cursor.array(field)
+        if field.is_text:
+            return [cursor.value(_TEXT_WORD, is_last=field is self._fields[-1])]
+        return [cursor.value(_NUMBER_WORD)]
+
+    def _judge_misfit(
+        self, cursor: _Cursor, missing: Sequence[Field], line: int
+    ) -> None:
+        field = missing[0] if missing else self._fields[-1]
+        if cursor.lacks_braces:
+            reason = "an array has no braces, and the row does not fit its struct"
+            raise self._error(reason, line, field, cursor.text)
+        if missing and line == self._unended_line:
+            raise self._error("the file ends within a row", line, field, cursor.text)
+        if missing:
+            reason, text = "the row ends early", cursor.text
+            advice = "The cells from here on are masked."
+        else:
+            reason, text = "words after the last column", cursor.text[cursor.position :]
+            advice = "They are ignored; if they belong to a string, quote it."
+        self._report.note(reason, advice, line=line, column=field.name, text=text)
+
+    def _error(self, reason: str, line: int, field: Field, text: bytes) -> FormatError:
+        return self._report.damage(reason, line=line, column=field.name, text=text)
+
+
+def reads_back(word: bytes, value: bytes, *, in_array: bool, is_last: bool) -> bool:
+    """Whether a way to write a string gives that string, and leaves nothing over."""
+    cursor = _Cursor(word)
+    if cursor.next_byte() is None:
+        return False
+    try:
+        pattern = _ELEMENT_WORD if in_array else _TEXT_WORD
+        found = cursor.value(pattern, is_last=is_last and not in_array)
+    except ValueError:
+        return False
+    return found == value and cursor.position == len(word)

@@ -1,0 +1,189 @@
+"""The grammar of a typedef.
+
+    typedef := "typedef" ("struct" | "enum") [tag] "{" body "}" name ";"
+    member  := type sizes name sizes ("," name sizes)* [";"] [comment]
+    sizes   := ("[" [digits] "]" | "<" [digits] ">")*
+
+Comments are taken out first, so nothing in one can be mistaken for grammar. Lines are
+counted from 0 at the typedef's start, so that a survey's files can share one result.
+"""
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import islice
+from typing import NamedTuple
+
+from ..._core import limits, strings
+from ..._core.errors import FormatError, FormatWarning
+from ..._core.options import unique_name
+from ..schema import Enum, Member, Struct
+
+NAME = r"[^\s#;,{}\[\]<>=\"*]++"
+TYPE_NAME = re.compile(r"[\w.+-]+")
+UNIT_MARK = "(unit:"
+
+_GAP = rb"(?>\s++|#[^\n]*+)*+"
+_WORD = rb'[^\s#;{}"]++'
+_OPENING = re.compile(
+    rb"[ \t\v\f]*typedef\s+(struct|enum)\b%s(%s)?%s\{" % (_GAP, _WORD, _GAP)
+)
+_BODY = re.compile(rb"((?>[^#{}]++|#[^\n]*+)*+)\}")
+_CLOSING = re.compile(
+    rb"(?:%s(%s)%s;|[ \t]*+(%s)?)[ \t;]*+(?:#[^\n]*+)?" % (_GAP, _WORD, _GAP, _WORD)
+)
+_UNNAMED_CLOSING = re.compile(rb"[ \t]*+;[ \t;]*+(?:#[^\n]*+)?")
+
+_SIZES = r"(?>[ \t]*+[\[<][^\]>\n;]*+[\]>])*+"
+_C_WORD = r"(?:unsigned|signed|long|short|int|char|double)\b"
+_TYPE = re.compile(rf"[\s;]*+({NAME}(?>[ \t]++{_C_WORD}(?=[ \t]++{NAME}))*+)({_SIZES})")
+_DECLARATOR = re.compile(rf"\s*+({NAME})({_SIZES})\s*+(,?)")
+_SIZE = re.compile(r"[\[<]\s*+([^\]>]*+)")
+_LABEL = re.compile(r"([^\s,=]++)(\s*+=[^,\n]*+)?")
+_C_COMMENT = re.compile(r"(?<![^\s;,])/[/*]")
+_LONGEST_UNIT = 200
+_CACHED_BYTES = 1 << 16
+
+
+class Typedef(NamedTuple):
+    """A definition, with the warnings that it is due."""
+
+    definition: Struct | Enum
+    warnings: tuple[FormatWarning, ...]
+
+
+def _error(reason: str, line: int, text: str | bytes | None = None) -> FormatError:
+    return FormatError(reason, line=line, text=text)
+
+
+def parse_typedef(data: bytes, start: int) -> tuple[Typedef, int]:
+    """Parse the typedef at an offset, and return the offset after it."""
+    opening = _OPENING.match(data, start)
+    if not opening:
+        text = data[start : start + 200].partition(b"\n")[0]
+        raise _error("expected 'typedef struct {' or 'typedef enum {'", 0, text)
+    body = _BODY.match(data, opening.end())
+    if not body:
+        raise _error("the typedef's brace is not closed", 0)
+    closing = _UNNAMED_CLOSING.match(data, body.end())
+    name = opening[2] if closing else None
+    if not closing:
+        closing = _CLOSING.match(data, body.end())
+        assert closing
+        name = closing[1] or closing[2]
+    if not name or not TYPE_NAME.fullmatch(strings.decode(name)):
+        line = data.count(b"\n", start, body.end())
+        raise _error("the typedef has no name of letters and digits", line, name)
+    text = b"\n" * opening[0].count(b"\n") + body[1]
+    parse = _parse_body if len(text) > _CACHED_BYTES else _parse_known_body
+    return parse(opening[1], strings.decode(name), text), closing.end()
+
+
+def _parse_body(kind: bytes, name: str, body: bytes) -> Typedef:
+    lines = [strings.decode(line).partition("#") for line in body.split(b"\n")]
+    code = "\n".join(line[0] for line in lines)
+    if comment := _C_COMMENT.search(code):
+        line = code.count("\n", 0, comment.start())
+        raise _error("a comment must start with '#'", line, lines[line][0].strip())
+    if kind == b"enum":
+        return _parse_enum(name, code)
+    members, warnings = [], []
+    taken: set[str] = set()
+    declared = list(islice(_members(code), limits.MEMBERS + 1))
+    if len(declared) > limits.MEMBERS:
+        raise _error(f"the typedef is past the limit of {limits.MEMBERS:,} members", 0)
+    names = {member.name for member, _ in declared}
+    last_on_line = {member.line: statement for member, statement in declared}
+    comments = {line: split_unit(lines[line][2].strip()) for line in last_on_line}
+    for member, statement in declared:
+        if last_on_line[member.line] == statement:
+            description, unit = comments[member.line]
+            member = member._replace(description=description or None, unit=unit or None)
+        if member.name in taken:
+            reason = "the name of a member is repeated"
+            advice = "It gets a suffix; rename it."
+            warnings.append(
+                FormatWarning(
+                    reason, line=member.line, column=member.name, advice=advice
+                )
+            )
+            member = member._replace(name=unique_name(member.name, names))
+        taken.add(member.name)
+        members.append(member)
+    return Typedef(Struct(name.upper(), tuple(members)), tuple(warnings))
+
+
+_parse_known_body = lru_cache(maxsize=128)(_parse_body)
+
+
+def _parse_enum(name: str, code: str) -> Typedef:
+    found = _LABEL.findall(code)
+    warnings = []
+    if any(number for _, number in found):
+        reason, advice = "an enum gives its labels numbers", "Only the labels are kept."
+        warnings.append(FormatWarning(reason, line=0, text=name, advice=advice))
+    return Typedef(Enum(name, tuple(dict(found))), tuple(warnings))
+
+
+def _members(code: str) -> Iterator[tuple[Member, int]]:
+    """Yield each member, with the offset of the statement that declares it."""
+    end = len(code.rstrip("; \t\n\v\f"))
+    position = counted = line = 0
+
+    def unexpected() -> FormatError:
+        rest = code[position:].lstrip("; \t\n\v\f")
+        where = code.count("\n", 0, len(code) - len(rest))
+        reason = "expected a type and a name in the typedef"
+        return _error(reason, where, rest.partition("\n")[0])
+
+    while position < end and (kind := _TYPE.match(code, position)):
+        declarator = _DECLARATOR.match(code, kind.end())
+        if not declarator:
+            raise unexpected()
+        while declarator:
+            line += code.count("\n", counted, declarator.start(1))
+            counted = declarator.start(1)
+            sizes = _SIZE.findall(declarator[2] + kind[2])
+            type_name = " ".join(kind[1].split())
+            yield (
+                _sized(Member(declarator[1], type_name, line=line), sizes),
+                kind.start(),
+            )
+            position = declarator.end()
+            declarator = _DECLARATOR.match(code, position) if declarator[3] else None
+    if code[position:].replace(";", "").strip():
+        raise unexpected()
+
+
+def _sized(member: Member, sizes: list[str]) -> Member:
+    def error(reason: str) -> FormatError:
+        text = "".join(f"[{size}]" for size in sizes)
+        return FormatError(reason, line=member.line, column=member.name, text=text)
+
+    def number(size: str, limit: int) -> int:
+        if not (size.isascii() and size.strip().isdigit()):
+            raise error("a length in the typedef is not a whole number")
+        if len(size) > 30 or int(size) > limit:
+            raise error(f"a length in the typedef is past the limit of {limit:,}")
+        return int(size)
+
+    dimensions, length = list(sizes), 0
+    if member.type == "char" and dimensions:
+        length = number(dimensions.pop() or "0", limits.STRING_LENGTH)
+    if len(dimensions) > 1:
+        raise error("an array in a typedef can have only one dimension")
+    shape = tuple(number(size, limits.ARRAY_LENGTH) for size in dimensions)
+    return member._replace(shape=shape, length=length)
+
+
+def split_unit(comment: str) -> tuple[str, str | None]:
+    """Split a comment into the description and the unit that ends it, if any."""
+    description, mark, unit = comment.rpartition(UNIT_MARK)
+    if mark and unit.endswith(")") and len(unit) <= _LONGEST_UNIT:
+        depth = 0
+        for character in unit[:-1]:
+            depth += (character == "(") - (character == ")")
+            if depth < 0:
+                return comment, None
+        return description.rstrip(), unit[:-1].strip()
+    return comment, None

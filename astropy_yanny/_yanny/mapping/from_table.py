@@ -1,0 +1,134 @@
+"""Choose the Yanny declarations that hold a Table's columns."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from astropy.table import Table
+
+from ..._core import limits, strings
+from ..._core.report import Report
+from ..._core.tables.flatten import (
+    PlainColumn,
+    cast_column,
+    check_distinct,
+    flatten,
+    refusal,
+)
+from ..._kernel.fields import Array
+from ..grammar.typedefs import NAME, TYPE_NAME
+from ..schema import NUMBER_TYPES, Enum, Member, Struct
+from .units import format_unit
+
+Enums: TypeAlias = Mapping[str, tuple[str, Sequence[str]]]
+
+_TYPE_OF_DTYPE = {
+    "b1": "short", "i1": "short", "u1": "short", "i2": "short",
+    "u2": "int", "i4": "int",
+    "u4": "long", "i8": "long", "u8": "long",
+    "f2": "float", "f4": "float",
+}  # fmt: skip
+_NAME = re.compile(rf"(?!/[/*]){NAME}")
+_LABEL = re.compile(r"(?!/[/*])[^\s#{},;=]++")
+_ELEMENT = re.compile(r"(.+)\[(\d+)\]")
+_RESERVED = frozenset({"typedef", "char", *NUMBER_TYPES})
+
+
+class Declared(NamedTuple):
+    """A table that is ready to be written."""
+
+    struct: Struct
+    columns: list[PlainColumn]
+    enums: dict[str, Enum]  # by column
+
+
+def declare(name: str, table: Table, enums: Enums, report: Report) -> Declared:
+    """Work out the struct of a table. The `enums` overrule those of its columns."""
+    if not TYPE_NAME.fullmatch(name) or name.lower() == "typedef":
+        raise ValueError(f"{name!r} can't be the name of a struct; pass one as struct=")
+    columns = _regrouped(flatten(table, "yanny", report))
+    members, used = [], {}
+    for column in columns:
+        if not (column.name.isprintable() and _NAME.fullmatch(column.name)):
+            raise refusal(column.name, "a member can't have that name; rename it")
+        if column.data.ndim > 2:
+            raise refusal(column.name, "an array can have only one dimension")
+        if column.name in enums:
+            used[column.name] = _enum(column, *enums[column.name])
+            check_labels(column, used[column.name])
+        elif column.is_text and isinstance(enum := column.meta.get("enum"), Mapping):
+            used[column.name] = _enum(column, enum.get("name"), enum.get("values", ()))
+        members.append(_member(column, used.get(column.name)))
+        column.data = cast_column(column, members[-1].dtype, members[-1].type)
+    return Declared(Struct(name.upper(), tuple(members)), columns, used)
+
+
+def _regrouped(columns: list[PlainColumn]) -> list[PlainColumn]:
+    """Make one array of `x[0]`, `x[1]`..., as which an SDDS file holds it."""
+
+    def array_of(column: PlainColumn) -> Any:
+        element = _ELEMENT.fullmatch(column.name)
+        kind = "text" if column.is_text else column.data.dtype
+        return element and (element[1], kind, column.unit, column.description)
+
+    regrouped = []
+    for array, run in groupby(columns, array_of):
+        parts = list(run)
+        if array and all(c.name == f"{array[0]}[{n}]" for n, c in enumerate(parts)):
+            data = np.stack([part.data for part in parts], axis=1)
+            parts = [replace(parts[0], name=array[0], data=data)]
+        regrouped += parts
+    check_distinct(regrouped)
+    return regrouped
+
+
+def _enum(column: PlainColumn, name: Any, labels: Iterable[Any]) -> Enum:
+    if not column.is_text:
+        raise refusal(column.name, "only a column of strings can be an enum")
+    if not isinstance(name, str) or not TYPE_NAME.fullmatch(name) or name in _RESERVED:
+        raise refusal(column.name, f"an enum can't have the name {name!r}")
+    enum = Enum(name, tuple(dict.fromkeys(map(str, labels))))  # vstack repeats them
+    for label in enum.labels:
+        if not (label.isprintable() and _LABEL.fullmatch(label)) or label.endswith(
+            "\\"
+        ):
+            raise refusal(column.name, f"an enum can't have the label {label!r}")
+    return enum
+
+
+def check_labels(column: PlainColumn, enum: Enum) -> None:
+    """Refuse a value that the enum lacks, but for the blank of a masked cell."""
+    labels = {b"", *(label.encode() for label in enum.labels)}
+    values = column.data.ravel().tolist()
+    if not labels.issuperset(values):
+        index = next(n for n, value in enumerate(values) if value not in labels)
+        reason = f"{strings.decode(values[index])!r} is not in the enum {enum.name}"
+        raise refusal(column.name, reason, index * len(column.data) // len(values))
+
+
+def longest_value(raw: Array) -> str:
+    """The longest string of a column."""
+    if not raw.size:
+        return ""
+    if raw.dtype == object:
+        return strings.decode(max(raw.flat, key=len))
+    last_bytes = strings.codes_of(raw)[:, max(strings.longest(raw) - 1, 0)]
+    return strings.decode(raw.flat[int(last_bytes.argmax())])
+
+
+def _member(column: PlainColumn, enum: Enum | None) -> Member:
+    length = 0
+    if enum:
+        type_name = enum.name
+    elif column.is_text:
+        type_name, declared = "char", column.meta.get("length")
+        declared = min(declared, limits.STRING_LENGTH) if type(declared) is int else 0
+        length = max(declared, column.width, strings.longest(column.data) + 1)
+    else:
+        type_name = _TYPE_OF_DTYPE.get(column.data.dtype.str[1:], "double")
+    unit = None if column.unit is None else format_unit(column.unit)
+    shape = column.data.shape[1:]
+    return Member(column.name, type_name, shape, length, column.description, unit)

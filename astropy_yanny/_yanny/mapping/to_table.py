@@ -1,0 +1,179 @@
+"""Convert the rows of a Yanny file's structs to columns."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core import limits, strings
+from ..._core.errors import FormatError
+from ..._core.options import ReadOptions
+from ..._core.report import Report
+from ..._core.tables.building import RawColumn, RawTable
+from ..._core.text.reading import RowConverter, Rows
+from ..._kernel.fields import STRING, Array, Field
+from ..grammar.document import Document
+from ..grammar.rows import RowSplitter
+from ..schema import DIALECT, NUMBER_TYPES, Enum, Member, Struct
+from .units import parse_unit
+
+
+class _Rows(NamedTuple):
+    """The converted rows of a struct."""
+
+    struct: Struct
+    converter: RowConverter
+    wanted: list[tuple[int, Member]]  # with each one's place in a row
+    lines: Array
+    short_rows: dict[int, int]
+
+
+def convert_structs(
+    document: Document, names: list[str], options: ReadOptions, report: Report
+) -> dict[str, RawTable]:
+    """Convert the structs of these names. The document's text is then dropped."""
+    structs = [document.structs[name] for name in names]
+    columns = dict.fromkeys(m.name for struct in structs for m in struct.members)
+    selected = options.select(list(columns), report.filename)
+    _check_size(document, structs, report)
+    converted = [_convert(document, struct, selected, report) for struct in structs]
+    # Free the text before the columns take their full size.
+    document.lines = document.lines._replace(data=b"")
+    return {rows.struct.name: _table(document, rows, report) for rows in converted}
+
+
+def _check_size(document: Document, structs: Sequence[Struct], report: Report) -> None:
+    spare = limits.SPARE_CELLS + limits.CELLS_PER_BYTE * len(document.lines.data)
+    for struct in structs:
+        cells = sum(member.shape[0] if member.shape else 1 for member in struct.members)
+        spare -= cells * len(document.rows[struct.name])
+        if spare < 0:
+            raise report.error(
+                f"{struct.name} declares {cells:,} values a row, which is past the "
+                "limit of what the file's rows could hold",
+                "Correct the typedef.",
+                line=struct.line,
+            )
+
+
+def _convert(
+    document: Document, struct: Struct, selected: set[str], report: Report
+) -> _Rows:
+    lines, rows = document.lines, document.rows[struct.name]
+    if document.damage:
+        rows = rows[lines.numbers[rows] < document.damage.line]
+    fields = [Field(struct.name, STRING, wanted=False)]
+    fields += [
+        Field(m.name, m.dtype, m.shape, m.name in selected) for m in struct.members
+    ]
+    splitter = RowSplitter(fields, report, lines.unended)
+    converter = RowConverter(fields, DIALECT, splitter, report)
+    numbers = lines.numbers[rows]
+    try:
+        converter.add(
+            [Rows(lines.data, lines.starts[rows], lines.starts[rows + 1], numbers)]
+        )
+    except FormatError as error:
+        if not report.partial:
+            raise
+        document.damage = error
+    wanted = [(n, m) for n, m in enumerate(struct.members, 1) if m.name in selected]
+    return _Rows(
+        struct, converter, wanted, numbers[: converter.rows], splitter.short_rows
+    )
+
+
+def _table(document: Document, rows: _Rows, report: Report) -> RawTable:
+    arrays, lines = rows.converter.finish(), rows.lines
+    if document.damage:  # which may have been met in a later struct's rows
+        lines = lines[lines < document.damage.line]
+        arrays = [array[: len(lines)] for array in arrays]
+    field_counts = None
+    if rows.short_rows:
+        whole = len(rows.struct.members) + 1
+        field_counts = np.array([rows.short_rows.get(n, whole) for n in lines.tolist()])
+    columns = {}
+    for (place, member), data in zip(rows.wanted, arrays, strict=True):
+        enum = document.enum_of(member)
+        missing = None if field_counts is None else field_counts <= place
+        columns[member.name] = column = _column(member, enum, data, missing)
+        if enum:
+            _check_labels(data, missing, member, enum, lines, report)
+        elif column.is_text and member.type != "char":
+            report.note(
+                "the type is not defined",
+                "Its values are kept as strings.",
+                line=rows.struct.line + member.line,
+                column=member.name,
+                text=member.type,
+            )
+    return RawTable(columns, make_meta(document, rows.struct.name), len(lines))
+
+
+def _column(
+    member: Member, enum: Enum | None, data: Array, missing: Array | None
+) -> RawColumn:
+    """Strings get room for any legal value that the user may assign."""
+    column = RawColumn(data, is_text=member.type not in NUMBER_TYPES)
+    if enum:
+        column.width = max(map(len, enum.labels), default=0)
+        labels = {"name": enum.name, "values": list(enum.labels)}
+        column.attributes["meta"] = {"enum": labels}
+    elif member.length <= limits.RESERVED_WIDTH:
+        column.width = member.length
+    else:  # the dtype will not show it
+        column.attributes["meta"] = {"length": member.length}
+    if missing is not None and missing.any():
+        column.mask = np.zeros(data.shape, bool)
+        column.mask[missing] = True
+    if member.description:
+        column.attributes["description"] = member.description
+    if member.unit:
+        column.attributes["unit"] = parse_unit(member.unit)
+    return column
+
+
+def _check_labels(
+    raw: Array,
+    missing: Array | None,
+    member: Member,
+    enum: Enum,
+    lines: Array,
+    report: Report,
+) -> None:
+    labels = set(enum.labels)
+    if raw.dtype != object and len(labels) <= 16:
+        known = np.zeros(raw.shape, bool)
+        for label in labels:
+            known |= raw == label.encode()
+        if known.all():
+            return
+    declared = {
+        word: strings.decode(word) in labels for word in set(raw.ravel().tolist())
+    }
+    known = np.array([declared[word] for word in raw.ravel().tolist()], bool)
+    strays = np.argwhere(~known.reshape(raw.shape))
+    if missing is not None:
+        strays = strays[~missing[strays[:, 0]]]
+    if len(strays):
+        report.note(
+            f"a value that the enum {enum.name} does not declare",
+            "It is kept; add it to the enum.",
+            count=len(strays),
+            line=int(lines[strays[0, 0]]),
+            column=member.name,
+            text=bytes(raw[tuple(strays[0])]),
+        )
+
+
+def make_meta(document: Document, name: str | None) -> dict[str, Any]:
+    """A new `meta` for the struct of this name, or for none."""
+    meta: dict[str, Any] = {
+        key: value if isinstance(value, str) else list(value)
+        for key, value in document.keywords.items()
+    }
+    if name is not None:
+        meta["typedef"] = name
+    if document.comments:
+        meta.setdefault("comments", list(document.comments))
+    return meta
