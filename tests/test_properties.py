@@ -97,7 +97,8 @@ def test_both_codecs_read_alike(file, partial):
 def test_both_codecs_write_alike(form, data):
     def bytes_or_error():
         try:
-            return written(table, **form)
+            with recorded_warnings():
+                return written(table, **form)
         except ValueError as error:
             return str(error)
 

@@ -94,7 +94,8 @@ def test_an_sdds_file_and_its_ecsv():
     table, stored = read_sdds(SDDS), Table.read(SDDS_AS_ECSV, format="ascii.ecsv")
     assert (values(table), table.meta) == ({"p": [2.5], "c": [" "]}, stored.meta)
     stored["c"][0] = " "
-    assert written(stored, format="sdds").decode() == SDDS
+    wide_count = SDDS.replace("\n1\n", f"\n{1:20}\n")
+    assert written(stored, format="sdds").decode() == wide_count
     with pytest.raises(FormatError, match="after 0 of"):
         read_sdds(SDDS[:-2])
 

@@ -17,6 +17,8 @@ _collected: ContextVar[list[Warning] | None] = ContextVar("collected", default=N
 class _Finding(Exception):
     """Where, what and why: the part that the error and the warning share."""
 
+    kind = "column"  # for one that was pickled without it
+
     def __init__(
         self,
         reason: str,
@@ -29,6 +31,7 @@ class _Finding(Exception):
         text: str | bytes | None = None,
         advice: str | None = None,
         count: int = 1,
+        kind: str = "column",
     ) -> None:
         super().__init__(reason)
         if isinstance(text, bytes):
@@ -44,11 +47,12 @@ class _Finding(Exception):
         self.text = text
         self.advice = advice
         self.count = count
+        self.kind = kind
 
     @property
     def message(self) -> str:
         """All that is printed after the file name and the line."""
-        places = (("page", self.page), ("byte", self.offset), ("column", self.column))
+        places = (("page", self.page), ("byte", self.offset), (self.kind, self.column))
         place = ", ".join(f"{k} {v!r}" for k, v in places if v is not None)
         message = f"{place}: {self.reason}" if place else self.reason
         if self.text is not None:
@@ -78,7 +82,9 @@ class FormatError(_Finding, ValueError):
     page, offset : int or None
         The SDDS page, and the byte of a binary file, both counted from 0.
     column : str or None
-        The column, parameter or array.
+        The name of the column, parameter or array.
+    kind : {"column", "parameter", "array"}
+        Which of these it is.
     text : str or None
         The start of the text at fault.
     advice : str or None

@@ -11,6 +11,9 @@ ARRAY_LENGTH = 10_000_000  # as declared in a Yanny struct
 STRING_LENGTH = 1_000_000_000  # likewise
 RESERVED_WIDTH = 256  # the longest declared string length that is allocated
 
+# A column of strings that is nearly all padding holds objects if it would be larger.
+PADDED_BYTES = 2048 * MIB
+
 # Short rows are padded with masked cells that no bytes of the file stand for.
 SPARE_CELLS = 1 << 18
 CELLS_PER_BYTE = 4

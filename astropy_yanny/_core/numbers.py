@@ -25,11 +25,12 @@ _COMMA = re.compile(rb"[+-]?[\d.]*,\d+(?:[ed][+-]?\d+)?", re.I)
 _EXPONENT = bytes.maketrans(b"dD", b"ee")
 _FLOAT32_OVERFLOW = 2.0**128 - 2.0**103  # the least that rounds to infinity
 _TOO_LARGE = "the number is too large for any type"
+_DOUBLE = np.dtype("f8")
 _INTEGER_TYPES = [np.dtype(code) for code in ("i2", "u2", "i4", "u4", "i8", "u8")]
 
 
 def parse_number(text: bytes, dtype: DType) -> Number:
-    """Read a number, rounded to the type unless it is out of the type's range.
+    """Read a number, rounded to the type unless the type can't hold it.
 
     Raises a ValueError that gives the cause.
     """
@@ -42,23 +43,24 @@ def parse_number(text: bytes, dtype: DType) -> Number:
         if _DECIMAL.fullmatch(text):
             value = float(text.translate(_EXPONENT))
         else:
-            value = float(_nearest(text, np.dtype("f8"), overflow=math.inf))
+            value = float(_nearest(text, _DOUBLE, overflow=math.inf))
         if math.isfinite(value):
             return _to_single(value, text) if dtype.char == "f" else value
     return np.longdouble(_nearest(text, np.dtype(np.longdouble)))
 
 
-def _parse_integer(text: bytes) -> int:
+def _parse_integer(text: bytes) -> int | float:
     if _INTEGER.fullmatch(text):
         return int(text)
-    if _SPECIAL.fullmatch(text):
-        raise ValueError("not a whole number")
-    value = _exact(text)
-    if value.denominator != 1:
-        raise ValueError("not a whole number")
-    if abs(value) >= 10**40:
-        raise ValueError(_TOO_LARGE)
-    return int(value)
+    if not _SPECIAL.fullmatch(text):
+        value = _exact(text)
+        if abs(value) >= 10**40:
+            raise ValueError(_TOO_LARGE)
+        if value.denominator == 1:
+            return int(value)
+        if not float(value).is_integer():  # or the fraction would be lost
+            return float(value)
+    raise ValueError("not a whole number")
 
 
 def _exact(text: bytes) -> Fraction:
@@ -135,6 +137,9 @@ def _integer_type(low: int, high: int, declared: DType) -> DType:
 def number_array(values: Sequence[Any], declared: DType) -> Array:
     """Put results of `parse_number` in the declared type, or a wider one if need be."""
     if declared.kind != "f":
+        if float in map(type, values):
+            is_exact = all(float(value) == value for value in values)
+            return np.array(values, _DOUBLE if is_exact else object)
         low, high = min(values, default=0), max(values, default=0)
         return np.array(values, _integer_type(low, high, declared))
     strays = [value for value in values if not in_range(value, declared)]
@@ -155,12 +160,19 @@ def shortest_double(value: float) -> float:
 
 
 def _widen(values: Array, dtype: DType) -> Array:
-    if values.dtype.kind != "f" or values.dtype == dtype:
+    if values.dtype.kind != "f" or dtype in (values.dtype, object):
         return values.astype(dtype, copy=False)
     # By way of the shortest text, so that the file's 0.1 does not become 0.1000000015.
     texts = (np.format_float_scientific(value).encode() for value in values.flat)
     widened = [parse_number(text, dtype) for text in texts]
     return np.array(widened, dtype).reshape(values.shape)
+
+
+def has_fractions(values: Array) -> bool:
+    """Whether a column that is declared as integers has other numbers too."""
+    if values.dtype == object:
+        return float in map(type, values.flat)
+    return values.dtype.kind == "f"
 
 
 def to_common_type(blocks: Sequence[Array], declared: DType) -> list[Array]:
@@ -169,6 +181,9 @@ def to_common_type(blocks: Sequence[Array], declared: DType) -> list[Array]:
         return list(blocks)
     if declared.kind == "f":
         dtype = np.result_type(*{block.dtype for block in blocks})
+    elif any(map(has_fractions, blocks)):
+        values = (number_array([0.5, *b.ravel().tolist()], declared) for b in blocks)
+        dtype = np.result_type(*{doubles.dtype for doubles in values})
     else:
         low = min(int(block.min(initial=0)) for block in blocks)
         high = max(int(block.max(initial=0)) for block in blocks)

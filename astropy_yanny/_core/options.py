@@ -81,13 +81,15 @@ class ReadOptions(NamedTuple):
             arguments.get("max_decompressed_size"),
         )
 
-    def select(self, available: Sequence[str], filename: str) -> set[str]:
+    def select(
+        self, available: Sequence[str], filename: str, kind: str = "column"
+    ) -> set[str]:
         """Return the names to read, of those that the file has."""
         known = set(available)
         for name in (*(self.include_names or ()), *self.exclude_names):
             if name not in known:
                 raise UnknownColumnError(
-                    f"{filename} has no column {name!r}; it has {listing(available)}",
+                    f"{filename} has no {kind} {name!r}; it has {listing(available)}",
                     available,
                 )
         included = known if self.include_names is None else set(self.include_names)

@@ -1,10 +1,12 @@
 """Collect the irregularities of one file, to warn once for each cause and column."""
 
+from copy import copy
 from typing import Any
 
 from .errors import FormatError, FormatWarning, warn
 
-PARTIAL_ADVICE = "Mend the file, or pass partial=True to get the whole rows before it."
+MEND = "Mend the file."
+PARTIAL_RESULT = "Only the whole rows before it are read."
 
 
 class Report:
@@ -14,18 +16,21 @@ class Report:
         self, filename: str, *, strict: bool = False, partial: bool = False
     ) -> None:
         self.filename = filename
-        self._strict = strict
         self.partial = partial
+        self._strict = strict
+        self._defaults: dict[str, Any] = {"filename": filename}
         self._pending: dict[tuple[str, str | None], FormatWarning] = {}
         self._issued: set[tuple[str, str | None]] = set()
 
-    def error(self, reason: str, advice: str, **place: Any) -> FormatError:
-        """Make an error about this file, for the caller to raise."""
-        return FormatError(reason, filename=self.filename, advice=advice, **place)
+    def about(self, kind: str) -> "Report":
+        """The same report, where a name is that of a "parameter" or an "array"."""
+        view = copy(self)
+        view._defaults = self._defaults | {"kind": kind}
+        return view
 
-    def damage(self, reason: str, **place: Any) -> FormatError:
-        """Make an error that `partial=True` can get past."""
-        return self.error(reason, PARTIAL_ADVICE, **place)
+    def error(self, reason: str, advice: str = MEND, /, **place: Any) -> FormatError:
+        """Make an error about this file, for the caller to raise."""
+        return FormatError(reason, advice=advice, **self._defaults | place)
 
     def note(self, reason: str, advice: str, **place: Any) -> None:
         """Count an irregularity, or `count` of them. Only the first's place is kept."""
@@ -33,23 +38,38 @@ class Report:
         if key in self._pending:
             self._pending[key].count += place.get("count", 1)
         elif key not in self._issued:
-            self._pending[key] = FormatWarning(
-                reason, filename=self.filename, advice=advice, **place
-            )
+            fields = self._defaults | place
+            self._pending[key] = FormatWarning(reason, advice=advice, **fields)
+
+    @property
+    def is_clean(self) -> bool:
+        """Whether nothing is noted that has yet to be issued."""
+        return not self._pending
+
+    def line_of(self, reason: str, column: str) -> int | None:
+        """Where an irregularity that has yet to be issued was first met."""
+        found = self._pending.get((reason, column))
+        return found and found.line
 
     def absorb(self, other: "Report") -> None:
         """Take over what another report has noted."""
         for found in other._pending.values():
-            fields = {k: v for k, v in vars(found).items() if k != "filename"}
-            self.note(**fields)
+            self.note(**vars(found))
 
-    def stop_at(self, error: FormatError) -> None:
-        """Raise the error, or with `partial=True` note that reading ends there."""
+    def stop_at(self, error: FormatError, *, has_rows: bool) -> None:
+        """Raise the error, or with `partial=True` note that reading ends there.
+
+        That option is advised only if the read `has_rows` to give without the rest.
+        """
+        advice = error.advice or MEND
         if not self.partial:
+            if has_rows:
+                option = "partial=True" + " without strict=True" * self._strict
+                error.advice = (
+                    f"{advice[:-1]}, or pass {option} to get the whole rows before it."
+                )
             raise error
-        advice = "Only the whole rows before it are read."
-        if error.advice != PARTIAL_ADVICE:
-            advice = f"{advice} {error.advice}"
+        advice = PARTIAL_RESULT if advice == MEND else f"{PARTIAL_RESULT} {advice}"
         fields: dict[str, Any] = vars(error) | {"advice": advice}
         if (key := (error.reason, error.column)) not in self._issued:
             self._pending[key] = FormatWarning(**fields)
@@ -58,9 +78,10 @@ class Report:
         """Issue the warnings in file order, or with `strict=True` raise the first."""
         if not self._pending:
             return
-        pending, self._pending = self._pending, {}
-        self._issued.update(pending)
-        for warning in sorted(pending.values(), key=lambda found: found.line or 0):
+        pending = sorted(self._pending.values(), key=lambda found: found.line or 0)
+        self._issued.update(self._pending)
+        self._pending.clear()
+        for warning in pending:
             if self._strict:
                 advice = f"Without strict=True this is a warning: {warning.advice}"
                 fields: dict[str, Any] = vars(warning) | {"advice": advice}

@@ -2,12 +2,14 @@
 
 import codecs
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from .._kernel import codec
 from .._kernel.fields import Array, is_too_wide, pack_strings
+from . import limits
 
 # The five bytes that cp1252 leaves out keep their Latin-1 meaning.
 _LEGACY = "".join(
@@ -66,7 +68,12 @@ def decode_column(
 ) -> Array:
     """Make a column of `str`, or of UTF-8 as astropy keeps it, at least so wide."""
     if raw.dtype == object:
-        plain, rows, odd = np.zeros(raw.size, "S1"), np.arange(raw.size), raw.ravel()
+        is_odd = [
+            len(one) > limits.RESERVED_WIDTH or not one.isascii() for one in raw.flat
+        ]
+        rows = np.flatnonzero(is_odd)
+        plain = np.where(is_odd, np.array(b"", object), raw.ravel()).astype(bytes)
+        odd = raw.ravel()[rows]
     else:
         plain, codes = raw.ravel(), codes_of(raw)
         rows = np.zeros(0, np.intp)
@@ -83,12 +90,20 @@ def decode_column(
     def total_length() -> int:
         return int(_lengths(plain).sum()) + sum(map(len, values))
 
+    def fixed() -> Array:
+        return (
+            plain.astype(f"S{width}") if as_bytes else widen_ascii(plain, used, width)
+        )
+
     if is_too_wide(raw.size, width, total_length):
-        column = (plain if as_bytes else plain.astype(str)).astype(object)
-    elif as_bytes:
-        column = plain.astype(f"S{width}")
+        column = None
+        if raw.size * width * (1 if as_bytes else 4) <= limits.PADDED_BYTES:
+            with suppress(MemoryError):
+                column = fixed()
+        if column is None:
+            column = (plain if as_bytes else plain.astype(str)).astype(object)
     else:
-        column = widen_ascii(plain, used, width)
+        column = fixed()
     if values:
         column[rows] = np.array(values, object)
     return column.reshape(raw.shape)

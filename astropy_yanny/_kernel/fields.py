@@ -50,7 +50,7 @@ class Dialect(NamedTuple):
 
 
 def is_too_wide(cells: int, width: int, total_length: Callable[[], int]) -> bool:
-    """Whether a fixed width would be large, and nearly all padding."""
+    """Whether strings are better held as objects, until a Table needs them."""
     size = cells * width
     return width > 256 and size > 1 << 22 and size > 16 * total_length()
 

@@ -13,7 +13,7 @@ def inspect_existing(
     with open_source(source, ReadOptions()) as stream:
         file = PageFile(stream, ReadOptions())
         file.skip_rest()
-        file.check()
+        file.check(is_short=True)
         layout = file.header.layout
         layout.byteorder = layout.byteorder or str(chosen.get("byteorder", "little"))
         try:
@@ -31,6 +31,11 @@ def _check_suits(file: PageFile, chosen: dict[str, object]) -> None:
     is_text = layout.mode == "ascii"
     if file.stream.transcoded_from not in (None, "utf-8-sig"):
         raise ValueError(f"it is in {file.stream.transcoded_from}")
+    if file.header.is_amended:
+        raise ValueError("its header does not describe its pages; write it anew")
+    kinds = file.header.definitions().values()
+    if not is_text and any(d.packed_as for kind in kinds for d in kind):
+        raise ValueError("it has CERN's booleans or short strings; write it anew")
     if not file.header.has_page_data and (is_text or not file.number):
         raise ValueError("it defines nothing that a page could hold")
     for key, value in chosen.items():

@@ -20,8 +20,10 @@ _TO_ESCAPE = re.compile(rb'[\x00-\x1f\x7f!"\\]')
 _NEEDS_QUOTES = re.compile(rb"[\s,;]|^$")
 
 # Other backslashes in a description are literal, as in "\theta" or "C:\new".
-_HEADER_ESCAPE = re.compile(rb'\\(["!]|0[0-3][0-7]|134|177)')
-_HEADER_TO_ESCAPE = re.compile(rb'[\x00-\x1f\x7f"]|\\(?![A-Za-z])')
+_HEADER_CODES = rb'["!]|0[0-3][0-7]|134|177'
+_HEADER_ESCAPE = re.compile(rb"\\(%s)" % _HEADER_CODES)
+_HEADER_TO_ESCAPE = re.compile(rb'[\x00-\x1f\x7f"]|\\(?=%s|\Z)' % _HEADER_CODES)
+_HEADER_QUOTE = re.compile(rb'(?<!\\)\\++"')
 
 
 def _unescaped(match: re.Match[bytes]) -> bytes:
@@ -34,7 +36,9 @@ def _octal(match: re.Match[bytes]) -> bytes:
 
 
 def _escaped(match: re.Match[bytes]) -> bytes:
-    return b"\\" + match[0] if match[0] in b'!"\\' else _octal(match)
+    # The official reader gets "\\" and "\!" wrong before a quote, and where its
+    # buffer ends.
+    return b'\\"' if match[0] == b'"' else _octal(match)
 
 
 def unescape(text: bytes) -> bytes:
@@ -61,11 +65,14 @@ def spell_fixed(value: bytes) -> bytes:
     return _TO_ESCAPE.sub(_octal, value)
 
 
-def unescape_header(text: bytes) -> bytes:
-    """Read the escapes of a field of a command."""
-    return _HEADER_ESCAPE.sub(_unescaped, text) if b"\\" in text else text
+def unescape_header(text: bytes, *, is_value: bool) -> bytes:
+    """Read the escapes of a field of a command. A `fixed_value` has those of a page."""
+    if b"\\" not in text:
+        return text
+    text = _HEADER_QUOTE.sub(b'"', text)
+    return (_ESCAPE if is_value else _HEADER_ESCAPE).sub(_unescaped, text)
 
 
 def escape_header(text: bytes) -> bytes:
     """Write a field of a command, to go between quotes."""
-    return _HEADER_TO_ESCAPE.sub(lambda m: b'\\"' if m[0] == b'"' else _octal(m), text)
+    return _HEADER_TO_ESCAPE.sub(_escaped, text)

@@ -36,6 +36,7 @@ class PageFile:
             )
         self._skipped = [column.field(wanted=False) for column in self.header.columns]
         self._fields = self._skipped
+        self._has_rows = False  # whether any that were asked for have been read
         self._start_pages()
 
     def _start_pages(self) -> None:
@@ -69,7 +70,8 @@ class PageFile:
 
     def count_ahead(self) -> int:
         """Count the pages, and go back to the first."""
-        self.skip_rest()
+        for run in self.read_rest(Need.NOTHING):
+            self._has_rows = run.counts[-1] > 0 or not self.header.columns
         if not self.report.partial:
             self.check()
         count = self.number
@@ -81,6 +83,9 @@ class PageFile:
         fields = self._fields if need is Need.ALL else self._skipped
         pages = self._pages.read(fields, need, merge=merge)
         self.number += len(pages.counts) if pages else 0
+        if pages and need is not Need.NOTHING:
+            is_tabular = need is Need.ALL and bool(self.header.columns)
+            self._has_rows |= any(pages.counts) or not is_tabular
         if need is not Need.ALL:
             self.stream.release()
         return pages
@@ -102,15 +107,20 @@ class PageFile:
         for _ in self.read_rest(Need.NOTHING):
             pass
 
-    def check(self) -> None:
-        """Raise any damage met so far, or with `partial=True` note it."""
+    def check(self, *, is_short: bool = False) -> None:
+        """Raise any damage met so far, or with `partial=True` note it.
+
+        That option does not help a read that `is_short` of a page that it must have.
+        """
+        has_rows = self._has_rows and not is_short
         damage = self.stream.damage
         if self._pages.failure:
-            self.report.stop_at(self._pages.failure)
+            self.report.stop_at(self._pages.failure, has_rows=has_rows)
         elif damage and damage.spoils_earlier_data:
             offset = self.stream.position
             self.report.stop_at(
-                self.report.error(damage.reason, damage.advice, offset=offset)
+                self.report.error(damage.reason, damage.advice, offset=offset),
+                has_rows=has_rows,
             )
 
     def note_later_damage(self) -> None:

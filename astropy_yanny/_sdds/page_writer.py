@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._core.files.target import Chunk
-from .._core.tables.flatten import PlainColumn, refusal
+from .._core.tables.flatten import PlainColumn
 from .._core.text.writing import format_rows, row_batches
 from .._kernel import codec
 from .._kernel.fields import CHARACTER, STRING, Array, Field, Order
@@ -50,7 +50,7 @@ def text_page(page: PlainPage, number: int, layout: Layout) -> Iterator[Chunk]:
         head += map(bytes, _text_rows([replace(array, data=array.data.ravel())]))
     count = len(page.columns[0].data) if page.columns else None
     if count is not None and not layout.no_row_counts:
-        head.append(b"%d\n" % count)
+        head.append(b"%20d\n" % count)  # the toolkit needs the room to add rows
     elif count == 0 and not head:
         raise ValueError("a file without row counts can't end with an empty page")
     last_row = [replace(column, data=column.data[-1:]) for column in page.columns]
@@ -58,8 +58,6 @@ def text_page(page: PlainPage, number: int, layout: Layout) -> Iterator[Chunk]:
     length = len(end) - end.rfind(b"\n", 0, -1) - 2
     yield PAGE_COMMENT % (number + 1, max(length, 0)) + b"".join(head)
     yield from _text_rows(page.columns)
-    if count is not None and layout.no_row_counts:
-        yield b"\n"
 
 
 def binary_page(page: PlainPage, layout: Layout) -> Iterator[Chunk]:
@@ -73,7 +71,7 @@ def binary_page(page: PlainPage, layout: Layout) -> Iterator[Chunk]:
     yield from _binary_rows(page.parameters, order)
     for array in page.arrays:
         if max(array.data.shape) >= 2**31:
-            raise refusal(array.name, "a dimension must fit 32 bits")
+            raise array.refusal("a dimension must fit 32 bits")
         yield struct.pack(f"{order}{array.data.ndim}i", *array.data.shape)
         yield from _binary_rows([replace(array, data=array.data.ravel())], order)
     for columns in (

@@ -100,7 +100,8 @@ def read_pages(source: Source, pages: Any, options: ReadOptions) -> list[Table]:
                 tables[number] = maker.page(page)
             else:
                 break
-        _finish(file)
+        file.check(is_short=not is_range and last >= file.number)
+        file.report.flush()
     if isinstance(numbers, range):
         return [tables[n] for n in sorted(tables, reverse=numbers.step < 0)]
     if last >= file.number:
@@ -161,7 +162,7 @@ def read_parameters(source: Source, options: ReadOptions) -> Table:
     with _opened(source, options) as file:
         file.stream.commit()
         available = [parameter.name for parameter in file.header.parameters]
-        names = options.select(available, file.report.filename)
+        names = options.select(available, file.report.filename, "parameter")
         runs = [run._replace(arrays=[]) for run in file.read_rest(Need.PARAMETERS)]
         table = TableMaker(file, options, ()).parameters(runs, names)
         _finish(file)

@@ -32,6 +32,8 @@ class Definition(NamedTuple):
     name: str
     attributes: dict[str, Any]  # the fields of its command, but for the name
     line: int = 0
+    # In CERN's binary files: the type of a boolean, or of a string's length.
+    packed_as: str | None = None
 
     @property
     def type(self) -> str:
@@ -72,6 +74,15 @@ class Header:
     columns: list[Definition] = field(default_factory=list)
     associates: list[dict[str, Any]] = field(default_factory=list)
     layout: Layout = field(default_factory=Layout)
+    is_amended: bool = False  # to suit a first page that belies it
+
+    def definitions(self) -> dict[str, list[Definition]]:
+        """The definitions, by the name of their command."""
+        return {
+            "parameter": self.parameters,
+            "array": self.arrays,
+            "column": self.columns,
+        }
 
     @property
     def varying(self) -> list[Definition]:

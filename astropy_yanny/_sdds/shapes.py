@@ -15,5 +15,5 @@ def reshaped(
 ) -> Array:
     """Refuse the absurd dimensions that an array can have if one of them is 0."""
     if not values.size and math.prod(filter(None, shape)) > _MOST_EMPTY_CELLS:
-        raise report.damage(f"the dimensions {shape} are absurd", column=name, **place)
+        raise report.error(f"the dimensions {shape} are absurd", column=name, **place)
     return values.reshape(shape)

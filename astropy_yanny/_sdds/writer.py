@@ -125,6 +125,9 @@ def _pages(
         elif number and not header.has_page_data:
             raise ValueError('text can\'t tell empty pages apart; use mode="binary"')
         else:
+            # Never after a page: the official library adds its own before it appends.
+            if number > start and layout.no_row_counts and header.columns:
+                yield b"\n"
             yield from text_page(page, number, layout)
 
 
@@ -137,7 +140,10 @@ def _check_fixed(
         agrees = fixed == strings.decode(bytes(value))
     else:
         number = convert_word(
-            fixed.encode(), definition.field(), definition.line, report
+            fixed.encode(),
+            definition.field(),
+            definition.line,
+            report.about("parameter"),
         )
         agrees = number == value or (number != number and value != value)
     if not agrees:

@@ -1,13 +1,14 @@
 """Write a Yanny file's comments, keywords and typedefs, so that text stays text."""
 
 import re
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from astropy.time import Time
 from astropy.units import Quantity
 
+from .._core.files.signatures import conflict_offset
 from .._core.numbers import shortest_double
 from .._core.report import Report
 from .._core.tables.flatten import skip_meta
@@ -15,6 +16,7 @@ from .._core.text.writing import format_number
 from .grammar.document import resembles_row, split_keyword
 from .grammar.typedefs import UNIT_MARK, split_unit
 from .mapping.units import format_unit
+from .other_readers import namings
 from .schema import MAGIC, Enum, Member, Struct
 
 _BREAK = re.compile(r"[\n\r\0\ud800-\udfff]+")
@@ -22,6 +24,7 @@ _KEY = re.compile(r"[^\s#}][^\s#]*")
 _STARTS_TYPEDEF = re.compile(r'typedef(?:[{"]|$)')
 # pydl finds typedefs in comments, and looks for these in a typedef's comments too.
 _TYPEDEF_BRACE = re.compile(r"(typedef\s++(?:struct|enum)\s*+)\{")
+_OPENING = "typedef struct {"
 _PYDL_SAFE = str.maketrans("{};", "[],")
 
 
@@ -74,6 +77,8 @@ def keyword_lines(
 
 def _is_key(key: Any) -> bool:
     if not isinstance(key, str) or not key.isprintable() or not _KEY.fullmatch(key):
+        return False
+    if conflict_offset(key.encode()) is not None:
         return False
     return not _STARTS_TYPEDEF.match(key) and not any(c in key for c in ",;")
 
@@ -145,10 +150,28 @@ def enum_lines(enum: Enum, longest_value: str) -> list[str]:
     return ["", "typedef enum {", *labels, f"}} {enum.name};"]
 
 
-def struct_lines(struct: Struct, report: Report) -> list[str]:
-    """The typedef of a struct, with one member a line, as the IDL reader needs."""
-    members = [f"    {m.declaration()};{_comment(m, report)}" for m in struct.members]
-    return ["", "typedef struct {", *members, f"}} {struct.name};"]
+def member_line(member: Member, report: Report) -> str:
+    """A member on a line of its own, as the IDL reader needs."""
+    return f"    {member.declaration()};{_comment(member, report)}"
+
+
+def struct_lines(
+    structs: Sequence[Struct], old: Mapping[str, str], report: Report
+) -> tuple[list[str], dict[str, str]]:
+    """The typedefs of structs, and the comments that the file's `old` ones now need."""
+    bodies = {s.name: [member_line(m, report) for m in s.members] for s in structs}
+    texts = {name: "\n".join([_OPENING, *body]) for name, body in bodies.items()}
+    named, lines = namings(texts, old) if texts else {}, []
+    for name, body in bodies.items():
+        spelling, hint = named.pop(name)
+        lines += [
+            "",
+            _OPENING,
+            *[f"    # {hint}"] * bool(hint),
+            *body,
+            f"}} {spelling};",
+        ]
+    return lines, {name: hint for name, (_, hint) in named.items() if hint}
 
 
 def _comment(member: Member, report: Report) -> str:
@@ -160,6 +183,8 @@ def _comment(member: Member, report: Report) -> str:
         reason = "line breaks in a description are written as spaces"
         report.note(reason, "A comment has only one line.", column=member.name)
     comment = _BREAK.sub(" ", comment).translate(_PYDL_SAFE)
+    if comment.count('"') % 2:  # the IDL reader would drop the member
+        comment = comment.replace('"', "''")
     if member.unit and split_unit(comment)[1] != member.unit.strip():
         reason = "a unit is written in a comment that will not read back as that unit"
         report.note(reason, "Give the column a real unit.", column=member.name)

@@ -1,5 +1,7 @@
 """Choose the structs of a Yanny file to read, and say when a choice can't be met."""
 
+from collections.abc import Iterable
+
 from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
 
@@ -18,9 +20,10 @@ def _scan(stream: Stream, options: ReadOptions) -> tuple[Document, Report]:
     return scan(stream, report), report
 
 
-def _finish(document: Document, report: Report) -> None:
+def _finish(document: Document, report: Report, found: Iterable[int] = ()) -> None:
+    """Raise or note any damage, given how much of each part was `found` before it."""
     if document.damage:
-        report.stop_at(document.damage)
+        report.stop_at(document.damage, has_rows=any(found))
     report.flush()
 
 
@@ -28,7 +31,7 @@ def read_keywords(source: Source, options: ReadOptions) -> Keywords:
     """Read the keywords alone."""
     with open_source(source, options) as stream:
         document, report = _scan(stream, options)
-    _finish(document, report)
+    _finish(document, report, [len(document.keywords)])
     return document.keywords
 
 
@@ -37,7 +40,7 @@ def read_structs(source: Source, options: ReadOptions) -> dict[str, Table]:
     with open_source(source, options) as stream:
         document, report = _scan(stream, options)
     tables = convert_structs(document, list(document.structs), options, report)
-    _finish(document, report)
+    _finish(document, report, (table.rows for table in tables.values()))
     as_bytes = options.character_as_bytes
     return {name: raw.as_table(as_bytes=as_bytes) for name, raw in tables.items()}
 
@@ -60,7 +63,7 @@ def read_raw_struct(stream: Stream, name: str | None, options: ReadOptions) -> R
         )
     chosen = names[:1] if name is None else [str(name).upper()]
     tables = convert_structs(document, chosen, options, report)
-    _finish(document, report)
+    _finish(document, report, (table.rows for table in tables.values()))
     if name is None and len(names) > 1:
         message = (
             f"{report.filename} has several structs, so the first is read. "
@@ -73,7 +76,8 @@ def read_raw_struct(stream: Stream, name: str | None, options: ReadOptions) -> R
 def summarize(stream: Stream, options: ReadOptions) -> Summary:
     """Describe the structs without converting a row."""
     document, report = _scan(stream, options)
-    _finish(document, report)
+    counts = [len(rows) for rows in document.rows.values()]
+    _finish(document, report, counts)
     definitions = {
         name: [
             column_summary(m.name, m.type + m.sizes, m.unit, m.description)
@@ -81,5 +85,4 @@ def summarize(stream: Stream, options: ReadOptions) -> Summary:
         ]
         for name, struct in document.structs.items()
     }
-    counts = [len(rows) for rows in document.rows.values()]
     return Summary(dict(document.keywords), {}, counts, definitions)

@@ -1,10 +1,11 @@
 """What a Yanny file declares."""
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
 
-from .._kernel.fields import STRING, Dialect, DType
+from .._kernel.fields import STRING, Dialect, DType, Field
 
 MAGIC = "#%yanny"
 
@@ -58,6 +59,13 @@ class Struct(NamedTuple):
     name: str  # in upper case
     members: tuple[Member, ...]
     line: int = 0
+
+    def fields(self, wanted: Container[str] = ()) -> list[Field]:
+        """How a row is converted. Its first field is the struct's name."""
+        members = (
+            Field(m.name, m.dtype, m.shape, m.name in wanted) for m in self.members
+        )
+        return [Field(self.name, STRING, wanted=False), *members]
 
 
 class Enum(NamedTuple):

@@ -14,13 +14,14 @@ from .._core.files.target import Chunk, Target, open_target
 from .._core.options import ReadOptions, listing
 from .._core.report import Report
 from .._core.tables.equality import same_value
-from .._core.tables.flatten import PlainColumn, cast_column, refusal
+from .._core.tables.flatten import PlainColumn, cast_column
 from .._core.text.writing import format_rows
 from . import header_writer
 from .grammar.document import Document, resembles_row, scan
 from .grammar.rows import reads_back
 from .mapping.from_table import Declared, Enums, check_labels, declare, longest_value
 from .mapping.units import parse_unit
+from .other_readers import note_misreads
 from .schema import DIALECT, Enum, Struct
 
 _NOT_KEYWORDS = ("typedef", "__sdds__")
@@ -34,6 +35,8 @@ def default_name(table: Table) -> str | None:
         return str(table.meta["typedef"])
     if not table.columns:
         return None
+    if "TYPEDEF" in table.meta:  # as FITS spells it
+        return str(table.meta["TYPEDEF"])
     if "EXTNAME" in table.meta:
         return re.sub(r"[^\w.+-]", "_", str(table.meta["EXTNAME"]).strip()) or "TABLE"
     return "TABLE"
@@ -68,9 +71,15 @@ def write_structs(
         lines += header_writer.keyword_lines(values, _parameter_units(tables.values()))
         lines += _typedef_lines(declared, {}, report)
         report.flush()
-        output.write(chain([_joined(lines)], *map(_rows, declared)))
+        output.write(chain([_joined(lines)], *(_rows(t, report) for t in declared)))
     else:
         _append(declared, keywords, existing, output, report)
+
+
+def _meta_without_fits_name(table: Table) -> Mapping[Any, Any]:
+    if "typedef" in table.meta or not table.columns:
+        return dict(table.meta)
+    return {key: value for key, value in table.meta.items() if key != "TYPEDEF"}
 
 
 def _split_meta(
@@ -79,7 +88,7 @@ def _split_meta(
     """Return the opening comments, and the keywords."""
     comments: dict[tuple[str, ...], None] = {}
     merged: dict[Any, Any] = {}
-    metas = [table.meta for table in tables]
+    metas = list(map(_meta_without_fits_name, tables))
     if keywords is not None and "typedef" in keywords:  # a table's own meta
         metas, keywords = [keywords], None
     for meta in metas:
@@ -121,15 +130,14 @@ def _typedef_lines(
             if enum := table.enums.get(column.name):
                 if enums.setdefault(enum.name, enum) != enum:
                     reason = f"another enum is named {enum.name}, with other labels"
-                    raise refusal(column.name, reason)
+                    raise column.refusal(reason)
                 values = longest.get(enum.name, ""), longest_value(column.data)
                 longest[enum.name] = max(values, key=len)
     lines = []
     for name in longest:
         if name not in known:
             lines += header_writer.enum_lines(enums[name], longest[name])
-    for table in declared:
-        lines += header_writer.struct_lines(table.struct, report)
+    lines += header_writer.struct_lines([t.struct for t in declared], {}, report)[0]
     return [*lines, ""] if lines else lines
 
 
@@ -137,7 +145,7 @@ def _joined(lines: Iterable[str]) -> bytes:
     return "".join(f"{line}\n" for line in lines).encode()
 
 
-def _rows(table: Declared) -> Iterator[Chunk]:
+def _rows(table: Declared, report: Report) -> Iterator[Chunk]:
     def spell(value: bytes, column: PlainColumn) -> bytes:
         if b"\n" in value or b"\r" in value:
             raise ValueError("a string can't hold a line break")
@@ -153,7 +161,9 @@ def _rows(table: Declared) -> Iterator[Chunk]:
         text = strings.decode(value)[:80]
         raise ValueError(f"the format has no escape for the quotes in {text!r}")
 
-    return format_rows(table.columns, DIALECT, spell, table.struct.name.encode())
+    yield from format_rows(table.columns, DIALECT, spell, table.struct.name.encode())
+    note_misreads(table.columns, report)
+    report.flush()
 
 
 def _append(
@@ -169,6 +179,8 @@ def _append(
         old = stream.read()
         stream.rewind()
         document = scan(stream, Report(output.name))
+    if document.damage:
+        raise document.damage
     new = [table for table in declared if table.struct.name not in document.structs]
     new_names = {table.struct.name for table in new}
     for key in document.keywords:
@@ -190,7 +202,7 @@ def _append(
         reason = "a string is longer than the file declares, so pydl will cut it"
         report.note(reason, "Pass the file's name, so that its typedef can be changed.")
     report.flush()
-    chunks = chain([_joined(lines)], *map(_rows, declared))
+    chunks = chain([_joined(lines)], *(_rows(table, report) for table in declared))
     if widened != old and output.can_rewrite:
         output.write(chain([widened], chunks))
     else:
@@ -222,10 +234,10 @@ def _fitted(table: Declared, struct: Struct, document: Document) -> Declared:
     for member in struct.members:
         column = by_name[member.name]
         if column.data.shape[1:] != member.shape:
-            raise refusal(member.name, f"the file declares {member.declaration()}")
+            raise column.refusal(f"the file declares {member.declaration()}")
         if column.unit is not None:
             if not member.unit or column.unit != parse_unit(member.unit):
-                raise refusal(member.name, f"its unit in the file is {member.unit}")
+                raise column.refusal(f"its unit in the file is {member.unit}")
         column.data = cast_column(column, member.dtype, member.type)
         enum = document.enum_of(member)
         if enum and enum != table.enums.get(member.name):

@@ -1,17 +1,19 @@
 import pickle
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 from astropy.table import QTable, Table
 from astropy.utils.exceptions import AstropyUserWarning
-from helpers import read_yanny, recorded_warnings, sdds, stream, values, yanny
+from helpers import packed, read_yanny, recorded_warnings, sdds, stream, values, yanny
 
 from astropy_yanny import (
     FormatError,
     FormatWarning,
     iter_pages,
     read_pages,
+    read_parameters,
     read_structs,
 )
 
@@ -125,3 +127,51 @@ def test_an_error_leaves_no_thread_for_the_garbage_collector_to_end():
     for thread in set(threading.enumerate()) - before:
         thread.join(60)
     assert (set(threading.enumerate()), caught.value.line) == (before, 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (sdds("parameter p long", body="x\n"), "parameter 'p': not a number"),
+        (sdds("parameter p long fixed_value=x"), "parameter 'p': not a number"),
+        (sdds("parameter p short", body="70000\n"), "parameter 'p': out of"),
+        (sdds("parameter p quad"), "parameter 'p': an unknown type"),
+        (sdds("parameter p long", "parameter p long"), "parameter 'p': a repeated"),
+        (sdds("array a long", body="1\nx\n"), "array 'a': not a number"),
+        (packed("parameter p long", layout="<ih", values=[0, 1]), "parameter 'p'"),
+        (packed("array a long", layout="<2i", values=[0, 1]), "array 'a'"),
+    ],
+)
+def test_a_parameter_is_not_called_a_column(text, words):
+    with pytest.raises(FormatError, match=words) as caught:
+        read_pages(stream(text), strict=True)
+    assert "partial" not in str(caught.value)
+
+
+TWO_PAGES = sdds("parameter p long", "column n long", body="1\n2\n3\n4\n" * 2)
+TWO_STRUCTS = yanny("int n;", 1) + "typedef struct { int n; } T;\nT 2\nT 3\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "read"),
+    [
+        *[
+            (TWO_PAGES, partial(Table.read, format="sdds", page=page))
+            for page in (None, 0, 1, -1, "all")
+        ],
+        (TWO_PAGES, read_parameters),
+        (TWO_STRUCTS.encode(), partial(Table.read, format="yanny", struct="T")),
+    ],
+)
+def test_partial_is_advised_only_where_it_gives_rows(text, read):
+    advised = 0
+    for at in range(len(text)):
+        for broken in (text[:at], text[:at] + b'"' + text[at + 1 :]):
+            with recorded_warnings():
+                try:
+                    read(stream(broken))
+                except (FormatError, LookupError) as error:
+                    if "partial=True" in str(error):
+                        assert len(read(stream(broken), partial=True)), broken
+                        advised += 1
+    assert advised

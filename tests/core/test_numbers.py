@@ -81,7 +81,7 @@ def test_integers(read, word, value, others):
         ],
         *[
             ("int", word, "not a whole number")
-            for word in ("2.5", "nan", "inf", "1e-99999999")
+            for word in ("nan", "inf", "1e-99999999", "9007199254740993.5")
         ],
         *[(kind, "1e99999999999", "too large") for kind in ("int", "double")],
         ("double", "0x1p99999", "too large"),
@@ -183,3 +183,18 @@ def test_any_bits_read_back_whatever_numpy_prints(form, size):
     table["x"].format = ".1f"
     with np.printoptions(legacy="1.13", precision=2):
         assert_same_bits(rewritten(table, **form)["x"], table["x"])
+
+
+@pytest.mark.parametrize("others", [1, 400_000])
+def test_a_fraction_makes_an_integer_column_float(read, others):
+    with pytest.warns(FormatWarning, match="not a whole number: '8.95'.*float64"):
+        column = read("int", ["16777217"] * others + ["8.95", "3"])
+    assert (column.dtype, column[-3:].tolist()) == ("f8", [16777217, 8.95, 3])
+
+
+@pytest.mark.parametrize("others", [0, 400_000])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_fraction_may_not_change_another_value(read, others, order):
+    words = ["0.5", *["1"] * others, str(2**53 + 1)][::order]
+    with pytest.raises(FormatError, match=r"line \d+.*'x'.*would change.*740993"):
+        read("long", words)

@@ -43,7 +43,8 @@ def test_the_whole_text():
         "&column name=s, type=string, &end\n"
         "&data mode=ascii, &end\n"
         "! page number 1, whose last line has 8 bytes\n"
-        '3\n"hi there\\!"\n1 2\n1.0\n0.0\n2\n0.1 "a\\\\b\\012"\n1e+22 ""\n'
+        '3\n"hi there\\041"\n1 2\n1.0\n0.0\n'
+        f'{2:20}\n0.1 "a\\134b\\012"\n1e+22 ""\n'
     )
 
 

@@ -3,7 +3,7 @@ import pytest
 from astropy import units as u
 from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
-from helpers import read_yanny, recorded_warnings, stream, values, yanny
+from helpers import read_yanny, recorded_warnings, stream, values, written, yanny
 
 from astropy_yanny import FormatError, FormatWarning, read_keywords, read_structs
 
@@ -88,7 +88,7 @@ def test_strings_have_room_for_any_legal_value():
 def test_one_huge_string_gives_objects(quote):
     huge = "x" * 200_000
     word = f"{{{huge}}}" if quote else huge
-    column = read_yanny(yanny("char s[];", word, *["é", "a"] * 500))["s"]
+    column = read_yanny(yanny("char s[];", word, *["é", "a"] * 5000))["s"]
     assert column.dtype == object
     assert column[:3].tolist() == [huge, "é", "a"]
 
@@ -126,7 +126,8 @@ def test_a_file_without_a_struct_gives_its_meta():
     table = read_yanny("# about\nplate 7\n")
     assert (table.colnames, table.meta) == ([], {"plate": "7", "comments": ["about"]})
     assert read_structs(stream("plate 7\n")) == {}
-    assert read_yanny("").meta == {}
+    with pytest.warns(FormatWarning, match="no bytes"):
+        assert read_yanny("").meta == {}
 
 
 @pytest.mark.parametrize(
@@ -227,7 +228,8 @@ def test_names_within_names_and_a_struct_with_no_rows():
     text = "".join(
         f"typedef struct {{ int n; }} {name};\n" for name in ("A", "AB", "B")
     )
-    tables = read_structs(stream(text + "AB 1\na 2\nab{3}\nABC 4\n"))
+    with pytest.warns(FormatWarning, match="under another name: 'ABC 4'"):
+        tables = read_structs(stream(text + "AB 1\na 2\nab{3}\nABC 4\n"))
     assert [t["n"].tolist() for t in tables.values()] == [[2], [1, 3], []]
     assert tables["B"].meta["ABC"] == "4"
 
@@ -295,7 +297,7 @@ def test_irregularities_warn_once_or_raise_if_strict(text, expected, line, reaso
         (yanny("char s[];", "{a # }"), 2, "brace is not closed"),
         (yanny("char s[];", "{a"), 2, "brace is not closed"),
         (yanny("int v[1]; char s[];", "{1}}"), 2, "not opened"),
-        (yanny("char s[];", "a\\\nb", '"open'), 4, "quote is not closed"),
+        (yanny("char s[];", "a\\\nb", '"open').rstrip(), 4, "quote is not closed"),
         (yanny("char s[]; int n;", '"a"1 2'), 2, "directly followed"),
         (yanny("char s[]; char t[];", '"a "b"'), 2, "directly followed"),
         (yanny("char s[2][];", '{"a","b"}'), 2, "directly followed"),
@@ -344,3 +346,78 @@ def test_partial_stops_at_damage_outside_the_rows(damage):
 def test_selected_names_may_be_in_any_struct():
     tables = read_structs(stream(NIGHT), include_names=["text", "ra"])
     assert [t.colnames for t in tables.values()] == [["ra"], ["text"]]
+
+
+LINES = "typedef struct { int n; char s[]; float v[2]; } LINE;\n"
+FIRST, LAST = "LINE 1 a {1 2}\n", "LINE 9 z {1 2}\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (LINES + FIRST + "LIEN 2 b {1 2}\n", "row of LINE under another name"),
+        (LINES + 'lines 2 "b c" {1 2} # d\n', "row of LINE under another name"),
+        ("LN 2 b {1 2}\n" + LINES, "row of LINE under another name"),
+        (LINES + FIRST + "ARCLAMP 2 b {1 2}\n" + LAST, "row of LINE"),
+        (LINES + "-2.5e3 b\n", "lost its struct's name"),
+        (yanny("char s[]; int n;", "a 1") + "bright 2\nS c 3\n", "S that has lost"),
+        (yanny("char s[]; int n;") + '"a b" 2\n', "S that has lost"),
+    ],
+)
+def test_a_row_does_not_vanish_into_meta_unseen(text, words):
+    for read in (read_structs, read_keywords):
+        with pytest.warns(FormatWarning, match=words):
+            read(stream(text))
+    with pytest.raises(FormatError, match=words):
+        read_yanny(text, strict=True)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "indv 2 b {1 2}\n" + LINES + FIRST + LAST + "limits 2 b {1 2}\n",
+        LINES + FIRST + "LINES 2\nnote two b {1 2}\nLIEN 2 b {1 2} 3\n" + LAST,
+        "2mass 1\n" + LINES,
+        "1 2 3\n",
+        "id 1\n" + yanny("int n;"),
+    ],
+)
+def test_keywords_that_are_no_rows_stay_silent(text):
+    assert read_keywords(stream(text), strict=True)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LINES + "{0}" + FIRST + "=======\n" + LAST + ">>>>>>> main\n",
+        "typedef enum {{\n{0}A,\n=======\nB,\n>>>>>>> main\n}} E;\n",
+        "typedef struct {{\n{0}int a;\n=======\n>>>>>>> main\n}} S;\n",
+        "k 1\r\n{0}k 2\r\n",
+    ],
+)
+def test_a_merge_conflict(text):
+    text = text.replace("{0}", "<<<<<<< HEAD\n").replace("{{", "{").replace("}}", "}")
+    with pytest.raises(FormatError, match="line 2: a merge conflict"):
+        read_yanny(text)
+
+
+def test_a_last_quote_left_open_is_closed_at_the_lines_end():
+    with pytest.warns(FormatWarning, match="line 2.*quote is not closed"):
+        table = read_yanny(yanny("int n; char s[];", '1 "Ne I  ', '2 "Ar"'))
+    assert table["s"].tolist() == ["Ne I", "Ar"]
+
+
+def test_a_name_alone_after_typedef_is_ignored():
+    table = read_yanny("k 1\ntypedef OBJ\ntypedef struct\n{ int n; } S;\nS 1\n")
+    assert (values(table), table.meta) == ({"n": [1]}, {"k": "1", "typedef": "S"})
+
+
+@pytest.mark.parametrize("as_bytes", [False, True])
+def test_one_long_string_leaves_a_column_that_fits_takes(as_bytes):
+    text = yanny("char s[];", *["a"] * 100_000, "é" + "x" * 299)
+    table = read_yanny(text, character_as_bytes=as_bytes)
+    assert (table["s"].dtype, table["s"][-1][-2:]) == (
+        "S301" if as_bytes else "U300",
+        "xx",
+    )
+    assert len(Table.read(stream(written(table[:-1], format="fits")))) == 100_000

@@ -77,12 +77,14 @@ def test_strings_that_need_quotes(value):
 @pytest.mark.parametrize("value", ['5"', 'a "b" c', '"a"', 'say "hi"'])
 def test_strings_with_quotes_read_back(value):
     table = Table({"s": [value, "a b"], "v": [[value, ""]] * 2, "t": [value, ""]})
-    assert values(rewritten(table, format="yanny")) == values(table)
+    with pytest.warns(FormatWarning, match="IDL reader"):
+        assert values(rewritten(table, format="yanny")) == values(table)
 
 
 def test_inner_quotes_that_only_the_last_column_can_hold():
     table = Table({"n": [1], "s": ['a "b" #c']})
-    assert values(rewritten(table, format="yanny")) == values(table)
+    with pytest.warns(FormatWarning, match="IDL reader"):
+        assert values(rewritten(table, format="yanny")) == values(table)
     with pytest.raises(ValueError, match=r"'s', row 0.*quotes"):
         text_of(table["s", "n"])
 
@@ -178,7 +180,7 @@ def test_meta_that_cannot_be_held_is_skipped(meta):
     assert (values(table), table.meta) == ({"n": [1]}, {"typedef": "TABLE"})
 
 
-@pytest.mark.parametrize("description", ["ends in \\", "not a (unit: m)", '# "x', "é"])
+@pytest.mark.parametrize("description", ["ends in \\", "not a (unit: m)", '# "x"', "é"])
 @pytest.mark.parametrize(
     "unit", [None, "", "1.23456789e-17 erg / (s cm2)", "m(1/2) / s", "mag(AB)"]
 )
@@ -331,3 +333,21 @@ def test_a_longer_string_appended_to_an_open_file_warns():
 def test_write_structs_needs_names():
     with pytest.raises(TypeError, match="a dict"):
         structs_text([Table()])
+
+
+@pytest.mark.parametrize("cell", ["{{}}", "a { { } } b", ["a", "}"]])
+def test_a_string_that_other_readers_misread_warns(cell):
+    table = Table({"s": [np.full_like(cell, "x"), cell]})
+    with pytest.warns(FormatWarning, match=r"'s'.*misread.*row 1"):
+        assert values(rewritten(table, format="yanny")) == values(table)
+
+
+def test_an_odd_quote_in_a_description_is_spelt_for_the_idl_reader():
+    assert "# A 5'' hole\n" in text_of(
+        Table([Column([1], "n", description='A 5" hole')])
+    )
+
+
+def test_the_structs_name_comes_through_plain_fits():
+    copy = rewritten(read_yanny("mjd 5\n" + yanny("int n;", 1)), format="fits")
+    assert rewritten(copy, format="yanny").meta == {"MJD": "5", "typedef": "S"}

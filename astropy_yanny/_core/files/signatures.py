@@ -3,7 +3,7 @@
 import codecs
 import re
 
-COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
+COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma", ".lzma": "lzma"}
 
 _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -32,13 +32,21 @@ _SIGNATURES = {
 }
 _KINDS = re.compile(b"|".join(b"(%s)" % pattern for pattern in _SIGNATURES.values()))
 SDDS = next(iter(_SIGNATURES))
+# It has no mark, but a byte of settings, a round dictionary size, the data's size or
+# -1, and a zero. No text has these bytes, in any encoding.
+_OLDER_LZMA = re.compile(
+    rb"[\0-\xe0]\0(?!\0\0\0)(?:\0..|.\0\0)(?:\xff{8}|.{5}\0\0\0)\0", re.S
+)
+# What a merge leaves where it can't choose.
+_CONFLICT = re.compile(rb"^(?:<{7}|>{7})(?!\S)", re.M)
+CONFLICT = "a merge conflict that is not resolved"
 
 
 def compression_of(head: bytes) -> str | None:
     """Name the standard library's module that opens a compressed file."""
     if head.startswith(b"\x1f\x8b"):
         return "gzip"
-    if head.startswith(b"\xfd7z"):
+    if head.startswith(b"\xfd7z") or _OLDER_LZMA.match(head):
         return "lzma"
     if head.startswith(b"BZh") and head[4:6] in (b"1A", b"\x17r", b"1", b""):
         return "bz2"
@@ -68,3 +76,11 @@ def kind_of(head: bytes) -> str | None:
     """Describe a file that has a known signature, in words that follow "this is"."""
     match = _KINDS.match(head[:1024])
     return list(_SIGNATURES)[match.lastindex - 1] if match and match.lastindex else None
+
+
+def conflict_offset(text: bytes) -> int | None:
+    """Find the first line that marks a merge conflict."""
+    if b"<" in text or b">" in text:  # far quicker than the pattern
+        if (b"<" * 7 in text or b">" * 7 in text) and (found := _CONFLICT.search(text)):
+            return found.start()
+    return None

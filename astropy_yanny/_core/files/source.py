@@ -17,7 +17,7 @@ from astropy.utils.data import get_readable_fileobj, is_url
 
 from .. import limits
 from ..options import ReadOptions
-from ..report import PARTIAL_ADVICE
+from ..report import MEND
 from . import signatures
 from .decompress import decompressing
 
@@ -34,7 +34,7 @@ class Damage(NamedTuple):
     """Why a stream ended early."""
 
     reason: str
-    advice: str = PARTIAL_ADVICE
+    advice: str = MEND
     spoils_earlier_data: bool = False
 
 
@@ -227,7 +227,7 @@ class Stream:
             )
             if from_system or not compressed:
                 raise
-            advice = "Fetch it again. partial=True gives its rows, which may be wrong."
+            advice = "Its rows may be wrong, so fetch it again."
             return self._fail(f"the compressed data is corrupt ({error})", advice, True)
         self._expanded += len(data)
         if compressed and (limit := self._exceeded_limit()) is not None:
@@ -260,9 +260,7 @@ class Stream:
             self._fail(f"the text is not valid {self.transcoded_from}", advice)
         return text.encode("utf-8", "replace")
 
-    def _fail(
-        self, reason: str, advice: str = PARTIAL_ADVICE, spoils: bool = False
-    ) -> bytes:
+    def _fail(self, reason: str, advice: str = MEND, spoils: bool = False) -> bytes:
         self.damage = self.damage or Damage(reason, advice, spoils)
         self._ended = True
         return b""

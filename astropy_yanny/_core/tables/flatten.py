@@ -13,6 +13,7 @@ from ..._kernel.fields import Array, DType
 from .. import strings
 from ..numbers import cast_exactly
 from ..report import Report
+from .mixins import attribute_text, describe_mixin
 
 
 @dataclass
@@ -26,17 +27,19 @@ class PlainColumn:
     format: Any = None
     meta: dict[str, Any] = field(default_factory=dict)
     width: int = 0  # how many characters the Table had room for
+    kind: str = "column"  # or, for an entry of `meta`, "parameter" or "array"
 
     @property
     def is_text(self) -> bool:
         """Whether the column holds strings."""
         return self.data.dtype.kind in "SO"
 
-
-def refusal(column: str, reason: str, row: int | None = None) -> ValueError:
-    """Make the error for what can't be written faithfully."""
-    place = f"column {column!r}" if row is None else f"column {column!r}, row {row}"
-    return ValueError(f"cannot write {place}: {reason}")
+    def refusal(self, reason: str, row: int | None = None) -> ValueError:
+        """Make the error for what can't be written faithfully."""
+        place = f"{self.kind} {self.name!r}"
+        if row is not None and self.kind == "column":
+            place += f", row {row}"
+        return ValueError(f"cannot write {place}: {reason}")
 
 
 def skip_meta(key: Any, reason: str, report: Report) -> None:
@@ -51,13 +54,13 @@ def cast_column(column: PlainColumn, dtype: DType, type_name: str) -> Array:
     """Convert a column to a type of the file, provided that no value changes."""
     if column.is_text != (dtype.kind == "S"):
         held = "strings" if column.is_text else "numbers"
-        raise refusal(column.name, f"it holds {held}, but its type is {type_name}")
+        raise column.refusal(f"it holds {held}, but its type is {type_name}")
     if column.is_text:
         return column.data
     cast, row = cast_exactly(column.data, dtype)
     if row is not None:
         reason = f"the type {type_name} can't hold {column.data[row]!s} exactly"
-        raise refusal(column.name, reason, row)
+        raise column.refusal(reason, row)
     return cast
 
 
@@ -78,8 +81,8 @@ def flatten(table: Table, format: str, report: Report) -> list[PlainColumn]:
     return columns
 
 
-def flatten_value(key: str, value: Any, report: Report) -> tuple[PlainColumn, bool]:
-    """Treat an entry of `meta` as a column, and say whether it is a scalar.
+def flatten_value(key: str, value: Any, report: Report) -> PlainColumn:
+    """Treat an entry of `meta` as a column. A scalar has one row.
 
     Raises a ValueError with the cause, if it is not numbers or strings.
     """
@@ -97,12 +100,13 @@ def flatten_value(key: str, value: Any, report: Report) -> tuple[PlainColumn, bo
         value = np.array(value, None if is_typed else object)
     is_scalar = value.ndim == 0
     column = value.reshape(1) if is_scalar else value
-    plain = PlainColumn(key, column, getattr(value, "unit", None))
+    kind = "parameter" if is_scalar else "array"
+    plain = PlainColumn(key, column, getattr(value, "unit", None), kind=kind)
     try:
         (plain,) = _flatten_data(plain, column, None, report)
     except ValueError:
         raise ValueError("it is not plain numbers or text of one type") from None
-    return plain, is_scalar
+    return plain
 
 
 def check_distinct(columns: list[PlainColumn]) -> None:
@@ -110,7 +114,7 @@ def check_distinct(columns: list[PlainColumn]) -> None:
     names = set()
     for column in columns:
         if column.name in names:
-            raise refusal(column.name, "a part of another column has the same name")
+            raise column.refusal("a part of another column has the same name")
         names.add(column.name)
 
 
@@ -153,6 +157,10 @@ def _flatten_time(
     description = plain.description
     if time.scale != "utc":
         description = f"{description or 'Time'} in {time.scale.upper()}"
+    if time.location is not None and time.location.isscalar:
+        description = (
+            f"{description or 'Time'}, location {attribute_text(time.location)}"
+        )
     plain = replace(plain, description=description, format=None)
     mask = time.mask if time.masked else None
     time = getattr(time, "unmasked", time)
@@ -180,13 +188,13 @@ def _flatten_mixin(
         alone = Table([mixin], names=[plain.name], copy=False)
         parts = represent_mixins_as_columns(alone, exclude_classes=(Quantity,))
     except TypeError as error:
-        raise refusal(plain.name, str(error)) from None
-    description = plain.description
-    if frame := getattr(getattr(mixin, "frame", None), "name", None):
-        description = f"{description or 'Coordinate'} in the frame {frame}"
+        raise plain.refusal(str(error)) from None
+    definition = parts.meta.get("__serialized_columns__", {}).get(plain.name, {})
     for name, part in parts.columns.items():
         for column in _flatten_column(name, part, "ecsv", report):
-            yield replace(column, description=column.description or description)
+            start = column.description or plain.description
+            path = name.removeprefix(f"{plain.name}.").split(".")
+            yield replace(column, description=describe_mixin(start, definition, path))
 
 
 def _flatten_array(
@@ -205,11 +213,11 @@ def _flatten_array(
         data = np.datetime_as_string(data)
         data = data.astype(f"U{np.char.str_len(data).max(initial=1)}")
     elif data.dtype.kind in "OT":
-        data, fill = _from_objects(plain.name, data.astype(object), mask), None
+        data, fill = _from_objects(plain, data.astype(object), mask), None
     if data.dtype.kind not in "biufUSO":
-        raise refusal(plain.name, f"the format has no type for {data.dtype}")
+        raise plain.refusal(f"the format has no type for {data.dtype}")
     if mask is not None:
-        data = _filled(plain.name, data, mask, fill, report)
+        data = _filled(plain, data, mask, fill, report)
     if data.dtype.kind in "biuf":
         yield replace(plain, data=data.astype(data.dtype.newbyteorder("="), copy=False))
         return
@@ -217,11 +225,11 @@ def _flatten_array(
     try:
         encoded = strings.encode_column(data)
     except ValueError as error:
-        raise refusal(plain.name, *error.args) from None
+        raise plain.refusal(*error.args) from None
     yield replace(plain, data=encoded, width=width)
 
 
-def _from_objects(name: str, data: Array, mask: Array | None) -> Array:
+def _from_objects(plain: PlainColumn, data: Array, mask: Array | None) -> Array:
     """Accept objects that are all strings, or all numbers that one type can hold."""
     present = np.ones(data.shape, bool) if mask is None else ~mask
     values, rows = data[present].tolist(), np.nonzero(present)[0].tolist()
@@ -232,7 +240,7 @@ def _from_objects(name: str, data: Array, mask: Array | None) -> Array:
     for row, value in zip(rows, values, strict=True):
         if not isinstance(value, allowed):
             kind = "strings" if is_text else "numbers"
-            raise refusal(name, f"a {type(value).__name__} is not one of {kind}", row)
+            raise plain.refusal(f"a {type(value).__name__} is not one of {kind}", row)
     if is_text:
         return data
     numbers = np.array(values)
@@ -240,25 +248,38 @@ def _from_objects(name: str, data: Array, mask: Array | None) -> Array:
         exact = number == (value.item() if isinstance(value, np.generic) else value)
         too_large = isinstance(number, int) and not -(2**63) <= number < 2**64
         if too_large or (not exact and value == value):
-            raise refusal(name, f"no type holds {value} and the other values", row)
+            raise plain.refusal(f"no type holds {value} and the other values", row)
     result = np.zeros(data.shape, numbers.dtype)
     result[present] = numbers
     return result
 
 
-def _filled(name: str, data: Array, mask: Array, fill: Any, report: Report) -> Array:
+def _filled(
+    plain: PlainColumn, data: Array, mask: Array, fill: Any, report: Report
+) -> Array:
     if data.dtype.kind in "biu":
-        if fill is None:
-            fill = np.ma.default_fill_value(data)
-        fill = np.array(fill).astype(data.dtype)
+        fill = _integer_fill(data, fill)
         report.note(
-            f"masked integers are written as {int(fill)}",
+            f"masked integers are written as {fill}",
             "Set the column's fill_value, or call filled(), to choose.",
             count=int(mask.sum()),
-            column=name,
+            column=plain.name,
+            kind=plain.kind,
         )
     else:
         fill = np.nan if data.dtype.kind == "f" else ""
     data = data.copy()
     data[mask] = fill
     return data
+
+
+def _integer_fill(data: Array, fill: Any) -> int:
+    """The fill value, or the type's most extreme if numpy's default does not fit."""
+    default = np.ma.default_fill_value(data)
+    value = int(default if fill is None else fill)
+    if data.dtype.kind == "b":
+        return value
+    limits = np.iinfo(data.dtype)
+    # Some versions of numpy, and some operations, wrap the default round.
+    is_default = value in (default, np.array(default).astype(data.dtype))
+    return (limits.min or limits.max) if is_default and default > limits.max else value

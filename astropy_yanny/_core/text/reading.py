@@ -22,6 +22,7 @@ Splitter: TypeAlias = Callable[[bytes, int], Sequence[Sequence[bytes] | None]]
 
 _BATCH_BYTES = limits.MIB
 _LEAST_BATCH_ROWS = 256
+_FRACTION = "not a whole number"
 
 
 class Rows(NamedTuple):
@@ -55,17 +56,31 @@ def convert_word(word: bytes, field: Field, line: int, report: Report) -> Any:
     try:
         value = numbers.parse_number(word.strip(), field.dtype)
     except ValueError as error:
-        place = {"line": line, "column": field.name, "text": word}
-        raise report.damage(str(error), **place) from None
-    if not numbers.in_range(value, field.dtype):
-        report.note(
-            f"out of the range of {field.dtype.name}",
-            "A wider type is used; declare one.",
-            line=line,
-            column=field.name,
-            text=word,
-        )
+        raise report.error(
+            str(error), line=line, column=field.name, text=word
+        ) from None
+    if field.dtype.kind != "f" and isinstance(value, float):
+        reason, advice = _FRACTION, "It is read as float64; declare it as a double."
+    elif not numbers.in_range(value, field.dtype):
+        reason = f"out of the range of {field.dtype.name}"
+        advice = "A wider type is used; declare one."
+    else:
+        return value
+    report.note(reason, advice, line=line, column=field.name, text=word)
     return value
+
+
+def refuse_rounding(values: Array, field: Field, report: Report) -> Array:
+    """Pass a column on, unless it has both fractions and integers past a double's."""
+    if values.dtype == object and numbers.has_fractions(values):
+        large = next(v for v in values.flat if float(v) != v)
+        raise report.error(
+            f"{_FRACTION}, and float64 would change the value {large}",
+            "Mend the file, or declare it as a string.",
+            line=report.line_of(_FRACTION, field.name),
+            column=field.name,
+        )
+    return values
 
 
 class RowConverter:
@@ -112,7 +127,8 @@ class RowConverter:
 
     def finish(self) -> list[Array]:
         """Return the wanted columns, with strings as bytes."""
-        return join_blocks(self._blocks, self._fields)
+        pairs = zip(join_blocks(self._blocks, self._fields), self._wanted, strict=True)
+        return [refuse_rounding(*pair, self._report) for pair in pairs]
 
     def _convert_row(self, text: bytes, line: int) -> list[list[Any]]:
         row = []

@@ -13,7 +13,7 @@ from ..._kernel import codec
 from ..._kernel.fields import Array, Dialect, pack_strings
 from .. import limits
 from ..files.target import Chunk
-from ..tables.flatten import PlainColumn, refusal
+from ..tables.flatten import PlainColumn
 from ..threads import ordered_map
 
 # Given a string and its column: its form in the file, or a ValueError with the cause.
@@ -60,7 +60,7 @@ def format_rows(
                     words.append(spell(value, column))
             except ValueError as error:
                 row = batch.start + len(words) // (values.size // len(values))
-                raise refusal(column.name, str(error), row) from None
+                raise column.refusal(str(error), row) from None
         else:
             return None
         return pack_strings(words).reshape(values.shape)

@@ -15,7 +15,7 @@ from ..._kernel.fields import Array, Field
 from ..schema import BYTE_ORDERS, TYPES, Definition, Header, Need, Pages, page_of
 from ..shapes import reshaped
 from . import x87
-from .rows import bad_length, read_rows, sizes_of
+from .rows import bad_length, read_packed_rows, read_rows, sizes_of
 
 LONG_COUNT = -(2**31)  # in the place of a row count: one of 64 bits follows
 _STRUCT_CODES = {"i2": "h", "u2": "H", "i4": "i", "u4": "I", "i8": "q", "u8": "Q"}
@@ -49,6 +49,9 @@ class BinaryPages:
             for code in (_STRUCT_CODES.get(f.dtype.str[1:]) for f in self._varying)
         ]
         self._report = report
+        self._is_plain = not any(
+            d.packed_as for kind in header.definitions().values() for d in kind
+        )
         self._page = 0
         self._ended = False
         self._tables_of: tuple[Sequence[Field], list[list[Field]]] = ([], [])
@@ -60,16 +63,18 @@ class BinaryPages:
         """
         if self.failure or self._ended:
             return None
-        window = self._window
+        window, report = self._window, self._report
         try:
             if not window.held and not window.extend():
                 self._check_end()
                 return None
             tables = self._tables(fields)
-            if merge and (pages := self._run(tables)):
+            if merge and self._is_plain and (pages := self._run(tables)):
                 return pages
             count = self._row_count()
+            self._report = report.about("parameter")
             values = [self._parameter(n) for n in range(len(self._varying))]
+            self._report = report.about("array")
             arrays = [
                 self._array(array, need is not Need.ALL)
                 for array in self._header.arrays
@@ -77,6 +82,8 @@ class BinaryPages:
         except FormatError as error:
             self.failure = error
             return None
+        finally:
+            self._report = report
         columns, rows = self._table(tables, count)
         self._page += 1
         return page_of(rows, values, arrays, columns)
@@ -94,7 +101,7 @@ class BinaryPages:
         place = {"page": self._page, "offset": self._window.offset, "column": column}
         if damage := self._window.stream.damage:
             return self._report.error(damage.reason, damage.advice, **place)
-        return self._report.damage(reason, **place)
+        return self._report.error(reason, **place)
 
     def _check_end(self) -> None:
         if self._window.stream.damage:
@@ -123,6 +130,11 @@ class BinaryPages:
 
     def _parameter(self, index: int) -> Any:
         field, layout = self._varying[index], self._formats[index]
+        if not self._is_plain and self._header.varying[index].packed_as:
+            values, found = self._rows([field], 1, self._header.varying[index:])
+            if not found:
+                raise self._damage("the file ends before the page's rows", field.name)
+            return values[0].item()
         if layout:
             value = self._unpack(layout, field.name)
             if field.dtype == x87.RAW:
@@ -140,7 +152,7 @@ class BinaryPages:
         shape = [self._size("i", "a dimension", array.name) for _ in dimensions]
         field, count = binary_field(array, not skip), math.prod(shape)
         offset = self._window.offset
-        values, found = read_rows(self._window, [field], min(count, 2**56), self._order)
+        values, found = self._rows([field], count, [array])
         if found < count:
             raise self._short([field], f"after {found} of an array's {count} values")
         if skip:
@@ -150,20 +162,28 @@ class BinaryPages:
             self._decoded(values[0], field), shape, array.name, self._report, **place
         )
 
+    def _rows(
+        self, fields: Sequence[Field], count: int, definitions: Sequence[Definition]
+    ) -> tuple[list[Array], int]:
+        packing = [definition.packed_as for definition in definitions[: len(fields)]]
+        if any(packing):
+            return read_packed_rows(self._window, fields, packing, count, self._order)
+        return read_rows(self._window, fields, min(count, 2**56), self._order)
+
     def _short(self, fields: Sequence[Field], progress: str) -> FormatError:
         column = fields[0].name if len(fields) == 1 else None
         length = bad_length(self._window, sizes_of(fields), self._order)
-        if length is not None and length < 0:
+        if length is not None and length < 0 and self._is_plain:
             return self._damage(f"a string's length is negative ({length})", column)
         return self._damage(f"the file ends {progress}", column)
 
     def _table(self, tables: list[list[Field]], count: int) -> tuple[list[Array], int]:
         columns: list[Array] = []
         rows = count if tables else 0
-        for fields in tables:
+        for index, fields in enumerate(tables):
             if rows < count:  # an earlier column is cut short, so no row is whole
                 return [self._decoded(f.empty(0), f) for f in _wanted(*tables)], 0
-            raw, rows = read_rows(self._window, fields, min(count, 2**56), self._order)
+            raw, rows = self._rows(fields, count, self._header.columns[index:])
             columns += map(self._decoded, raw, _wanted(fields))
             if rows < count:
                 self._end_early(fields, rows, count, is_last=fields is tables[-1])
@@ -177,7 +197,8 @@ class BinaryPages:
     ) -> None:
         self._ended = True
         length = bad_length(self._window, sizes_of(fields), self._order) or 0
-        is_logging = self._header.layout.fixed_row_count and is_last and length >= 0
+        is_logging = self._header.layout.fixed_row_count and is_last
+        is_logging &= length >= 0 or not self._is_plain
         if not is_logging or self._window.stream.damage:
             self.failure = self._short(
                 fields, f"after {rows} of the page's {count} rows"

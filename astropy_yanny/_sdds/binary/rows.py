@@ -4,6 +4,8 @@ An array, or a column of a column-major page, is a table with one column.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import Literal
 
 import numpy as np
 
@@ -81,3 +83,39 @@ def _read_fixed(
             rows = start + len(chunk) // row_size
             return [column[:rows] for column in columns], rows
     return columns, rows
+
+
+def read_packed_rows(
+    window: Window,
+    fields: Sequence[Field],
+    packing: Sequence[str | None],
+    count: int,
+    order: Order,
+) -> tuple[list[Array], int]:
+    """Like `read_rows`, where booleans or lengths are of CERN's short types."""
+    if len(fields) == 1 and not fields[0].is_text:
+        narrow = [fields[0]._replace(dtype=np.dtype(packing[0]))]
+        columns, rows = read_rows(window, narrow, min(count, 2**56), order)
+        return [column.astype(fields[0].dtype) for column in columns], rows
+    byteorder: Literal["big", "little"] = "big" if order == ">" else "little"
+
+    def take(size: int) -> bytes:
+        if size < 0 or window.available(size) < size:
+            raise EOFError
+        return window.take(size)
+
+    def usual_form(size: int, packed_as: str | None) -> bytes:
+        if size and not packed_as:
+            return take(size)
+        # A short length is taken as unsigned, since none can be negative.
+        raw = take(int(packed_as[1]) if packed_as else 4)
+        number = int.from_bytes(raw, byteorder, signed=size > 0 or not packed_as)
+        head = number.to_bytes(size or 4, byteorder, signed=True)
+        return head if size else head + take(number)
+
+    usual, sizes = [], sizes_of(fields)
+    with suppress(EOFError):
+        for _ in range(count):
+            usual.append(b"".join(map(usual_form, sizes, packing)))  # noqa: PERF401
+    run = np.array([0]), np.array([len(usual)])
+    return codec.unpack_rows(b"".join(usual), *run, fields, order)[0], len(usual)

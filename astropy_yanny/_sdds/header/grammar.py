@@ -12,18 +12,42 @@ from typing import NamedTuple
 
 from ..._core.errors import FormatError
 
-_QUOTED = rb'"(?>[^"\\]++|\\.)*+"'
+_DESCRIBED = ("name", "type", "symbol", "units", "description", "format_string")
+FIELDS = {
+    "description": ("text", "contents"),
+    "parameter": (*_DESCRIBED, "fixed_value", "modifier"),
+    "array": (*_DESCRIBED, "group_name", "field_length", "dimensions", "modifier"),
+    "column": (*_DESCRIBED, "field_length", "modifier"),
+    "associate": ("name", "filename", "path", "description", "contents", "sdds"),
+    "include": ("filename",),
+    "data": (
+        "mode",
+        "endian",
+        "lines_per_row",
+        "no_row_counts",
+        "additional_header_lines",
+        "column_major_order",
+        "fixed_row_count",
+    ),
+}
+
+# No quote after a backslash closes: the toolkit adds a backslash with each copy.
+_QUOTED = rb'"(?>[^"\\]++|\\++"?)*+"'
 _COMMENT = rb"![^\n]*+"
 _BETWEEN = re.compile(rb"(?>[^&!]++|!(?!#)[^\n]*+)*+")
 _DIRECTIVE = re.compile(rb"!#([^\n]*+)")
 _COMMAND = re.compile(
-    rb'&(\w*+)((?>[^"!&\\]++|\\.|%s|%s|&(?!end\b))*+)&end\b' % (_QUOTED, _COMMENT),
+    rb'&(\w*+)((?>[^"!&\\]++|\\++.|%s|%s|&(?!end\b))*+)&end\b' % (_QUOTED, _COMMENT),
     re.S | re.I,
 )
 _GAP = rb"(?>[\s,]++|%s)*+" % _COMMENT
+# In "units= type=long" the value is missing, but in "fixed_value=K1=2" it is not.
+_NAMES = "|".join(sorted({name for names in FIELDS.values() for name in names}))
+_NEXT_FIELD = rb"(?<=\s)(?i:%s)\s*+=" % _NAMES.encode()
+_WORD = rb'(?>[^\s,"!\\]++|\\++\S?)*+'
 _FIELD = re.compile(
-    rb'%s(?:(\w++)\s*+=\s*+(?:(%s)|(?!\w++\s*+=)((?>[^\s,"!\\]++|\\\S?)*+))?|(\Z))?'
-    % (_GAP, _QUOTED),
+    rb"%s(?:(\w++)\s*+=\s*+(?:(%s)|(?!%s)(%s))?|(\Z))?"
+    % (_GAP, _QUOTED, _NEXT_FIELD, _WORD),
     re.S,
 )
 _LINE_END = re.compile(rb"\r*\n")

@@ -15,27 +15,17 @@ from ..._core.report import Report
 from ..._core.text.reading import unify_newlines
 from .. import escapes
 from ..schema import BYTE_ORDERS, META_KEY, TYPES, Definition, Header
-from .grammar import Command, commands
+from .grammar import FIELDS, Command, commands
 
-_DESCRIBED = ("name", "type", "symbol", "units", "description", "format_string")
-FIELDS = {
-    "description": ("text", "contents"),
-    "parameter": (*_DESCRIBED, "fixed_value"),
-    "array": (*_DESCRIBED, "group_name", "field_length", "dimensions"),
-    "column": (*_DESCRIBED, "field_length"),
-    "associate": ("name", "filename", "path", "description", "contents", "sdds"),
-    "include": ("filename",),
-    "data": (
-        "mode",
-        "endian",
-        "lines_per_row",
-        "no_row_counts",
-        "additional_header_lines",
-        "column_major_order",
-        "fixed_row_count",
-    ),
+_INTEGER_FIELDS = frozenset({"field_length", "dimensions", *FIELDS["data"][2:]})
+# The types of OPAL-X and of CERN's programs.
+_OTHER_TYPES = {
+    "int": "long",
+    "llong": "long64",
+    "char": "character",
+    "boolean": "short",
 }
-_INTEGER_FIELDS = frozenset({"field_length", "dimensions", "sdds", *FIELDS["data"][2:]})
+_LENGTH_TYPES = ("i1", "u1", "i2", "u2", "i4", "u4")
 _VERSION = re.compile(rb"\s*+SDDS(\d{1,9})(?!\w)[^\r\n]*+(\r(?!\r?\n))?")
 _INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 _LAST_VERSION = 5
@@ -75,6 +65,9 @@ def read_header(window: Window, report: Report) -> tuple[Header, int]:
     if rest := data[end : window.position].partition(b"!")[0].strip(b", \t\r\n"):
         reason = "text follows the header on its last line"
         raise report.error(reason, _MEND, line=line, text=rest)
+    if (conflict := signatures.conflict_offset(data[:end])) is not None:
+        line = data.count(b"\n", 0, conflict) + 1
+        raise report.error(signatures.CONFLICT, "Keep one side of it.", line=line)
     builder.rename_repeats()
     return builder.header, line + 1
 
@@ -155,12 +148,14 @@ class _Builder:
         return values
 
     def _value(self, key: str, raw: bytes) -> str | int:
-        unescape = escapes.unescape if key == "fixed_value" else escapes.unescape_header
+        plain = escapes.unescape_header(raw, is_value=key == "fixed_value")
         try:
-            text = strings.decode(unescape(raw), self._encoding)
+            text = strings.decode(plain, self._encoding)
         except UnicodeError:
             reason, advice = f"not valid {self._encoding}", "Pass the true encoding=."
             raise FormatError(reason, text=raw, advice=advice) from None
+        if key == "sdds" and _INTEGER.fullmatch(text):
+            return int(text)
         if key not in _INTEGER_FIELDS:
             return text
         if not _INTEGER.fullmatch(text):
@@ -249,19 +244,20 @@ class _Builder:
     def rename_repeats(self) -> None:
         """Give a suffix to each name that is taken."""
         header = self.header
-        for definitions in (header.parameters, header.arrays, header.columns):
+        for kind, definitions in header.definitions().items():
             seen = set() if definitions is header.columns else {META_KEY}
             if definitions is header.arrays:  # an array's key must not hide a parameter
                 names = {parameter.name for parameter in header.parameters}
                 seen |= {name[:-2] for name in names if name.endswith("[]")} & names
                 seen |= {f"{d.name}[]" for d in definitions if d.name in names}
             taken = seen | {definition.name for definition in definitions}
-            for index, (name, attributes, line) in enumerate(definitions):
-                if name in seen:
+            for index, definition in enumerate(definitions):
+                if (name := definition.name) in seen:
+                    place = {"line": definition.line, "column": name, "kind": kind}
                     advice = "It gets a suffix; rename it."
-                    self._report.note("a repeated name", advice, line=line, column=name)
+                    self._report.note("a repeated name", advice, **place)
                     name = unique_name(name, taken)
-                    definitions[index] = Definition(name, attributes, line)
+                    definitions[index] = definition._replace(name=name)
                 seen.add(name)
 
 
@@ -272,19 +268,26 @@ def _has_text(data: bytes) -> bool:
 
 def _definition(command: Command, fields: dict[str, Any]) -> Definition:
     name = fields.pop("name", "")
+
+    def error(reason: str, text: str | None = None, advice: str = _MEND) -> FormatError:
+        place: dict[str, Any] = {"column": name or None, "kind": command.name}
+        return FormatError(reason, text=text, advice=advice, **place)
+
     if not name or "type" not in fields:
-        raise FormatError(
-            f"&{command.name} needs a name and a type", column=name or None
-        )
-    kind = fields["type"].lower()
-    fields["type"] = kind = "long" if kind == "int" else kind  # as OPAL-X writes it
-    if kind not in TYPES:
-        advice = f"The types are {', '.join(TYPES)}."
-        raise FormatError("an unknown type", column=name, text=kind, advice=advice)
+        raise error(f"&{command.name} needs a name and a type")
+    written = fields["type"].lower()
+    fields["type"] = _OTHER_TYPES.get(written, written)
+    if fields["type"] not in TYPES:
+        raise error("an unknown type", written, f"The types are {', '.join(TYPES)}.")
+    packed_as = "i1" if written == "boolean" else None
+    if (modifier := fields.pop("modifier", "").lower()) and written == "string":
+        if modifier not in _LENGTH_TYPES:
+            raise error("an unknown type for the length of a string", modifier)
+        packed_as = None if modifier.endswith("4") else modifier
     if command.name == "array":
         if not 1 <= fields.setdefault("dimensions", 1) <= limits.ARRAY_DIMENSIONS:
             reason = (
                 f"dimensions must be from 1 to the limit of {limits.ARRAY_DIMENSIONS}"
             )
-            raise FormatError(reason, column=name, text=str(fields["dimensions"]))
-    return Definition(name, fields, command.line)
+            raise error(reason, str(fields["dimensions"]))
+    return Definition(name, fields, command.line, packed_as)

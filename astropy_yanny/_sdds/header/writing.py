@@ -7,7 +7,7 @@ from typing import Any
 from ..._core.report import Report
 from .. import escapes
 from ..schema import Header
-from .reading import FIELDS
+from .grammar import FIELDS
 
 _VERSIONS = {"ushort": 2, "ulong": 2, "longdouble": 4, "long64": 5, "ulong64": 5}
 _BARE = re.compile(rb"[\w.:/+\-]+")
@@ -20,11 +20,7 @@ def format_header(header: Header, report: Report) -> bytes:
     layout = header.layout
     is_binary = layout.mode == "binary"
     column_major = is_binary and layout.column_major
-    definitions = {
-        "parameter": header.parameters,
-        "array": header.arrays,
-        "column": header.columns,
-    }
+    definitions = header.definitions()
     versions = [_VERSIONS.get(d.type, 1) for kind in definitions.values() for d in kind]
     version = max([3 if column_major else 1, *versions])
     lines = [b"SDDS%d" % version]
@@ -74,5 +70,6 @@ def _command(command: str, fields: Mapping[str, Any], report: Report) -> bytes:
             "Keep long text in a parameter.",
             count=0,
             column=fields.get("name"),
+            kind=command,
         )
     return line

@@ -4,11 +4,11 @@ import re
 from typing import Any
 
 _PRINTF = re.compile(
-    r"([^%]*+)%([-+ #0]*+\d{0,3}(?:\.\d{0,3})?)(?:hh|ll|[hlL])?([a-zA-Z])"
+    r"([^%]*+)%([-+ #0]*+\d{0,3}(?:\.\d{0,3})?)((?:hh|ll|[hlL])?([a-zA-Z]))"
     r"((?>[^%]++|%%)*+)"
 )
 _PYTHON = re.compile(r"(?:\{0?:)?>?([+ #0]*+\d{0,3}(?:\.\d{1,3})?[deEfgGs])\}?")
-# The official library refuses a file whose conversion does not suit the type just so.
+# The official library refuses a file unless each format suits its type just so.
 _CONVERSIONS = {
     "short": ("hd",),
     "ushort": ("hu",),
@@ -20,36 +20,44 @@ _CONVERSIONS = {
     "string": ("s",),
 }
 _OF_FLOATS = tuple("eEfgG")
-
-
-def _letters(type_name: str) -> str:
-    if type_name in ("character", "string"):
-        return "cs" if type_name == "character" else "s"
-    return "diuxXo" if type_name in _CONVERSIONS else "eEfFgG"
+_OPTIONS = {"character": "", "string": "-0123456789"}
+_OF_NUMBERS = "-+. 0123456789"
 
 
 def python_format(printf: str | None, type_name: str) -> str | None:
-    """The same format for `column.format`, if Python can apply it."""
+    """The same format for `column.format`, if it adds something and can't fail.
+
+    Integers get none. Arithmetic and `QTable` turn them into floats and keep the
+    format, which would then hide their decimals or raise.
+    """
     match = _PRINTF.fullmatch(printf or "")
-    if not match or match[3] not in _letters(type_name):
+    if not match or printf in ("%s", "%c"):
         return None
-    before, options, letter, after = match.groups()
-    return f"{before}%{options}{letter.translate(str.maketrans('cu', 'sd'))}{after}"
+    before, options, _, letter, after = match.groups()
+    if type_name in _OPTIONS and letter in ("s", *_CONVERSIONS[type_name]):
+        return f"{before}%{options}s{after}"
+    if type_name not in _CONVERSIONS and letter in "eEfFgG":
+        return f"{before}%{options}{letter}{after}"
+    return None
 
 
 def printf_format(format: Any, type_name: str, recorded: str | None) -> str | None:
     """The `format_string` for a `column.format`, as it was read if that still holds."""
     conversions = _CONVERSIONS.get(type_name, _OF_FLOATS)
-    if recorded and format == python_format(recorded, type_name):
-        match = _PRINTF.fullmatch(recorded)
-        if match and recorded[match.end(2) : match.end(3)] in conversions:
-            return recorded
-    if not isinstance(format, str):
-        return None
-    if spec := _PYTHON.fullmatch(format):
+    is_unchanged = format == python_format(recorded, type_name)
+    if is_unchanged:
+        format = recorded
+    elif isinstance(format, str) and (spec := _PYTHON.fullmatch(format)):
         format = f"%{spec[1]}"
-    match = _PRINTF.fullmatch(format)
-    if not match or match[3] not in _letters(type_name) or match[3] in "xXoF":
+    match = _PRINTF.fullmatch(format) if isinstance(format, str) else None
+    if not match or match[2].strip(_OPTIONS.get(type_name, _OF_NUMBERS)):
         return None
-    conversion = match[3] if conversions is _OF_FLOATS else conversions[0]
-    return f"{match[1]}%{match[2]}{conversion}{match[4]}"
+    before, options, conversion, letter, after = match.groups()
+    if conversions is _OF_FLOATS:
+        conversion = letter
+    elif not (is_unchanged and conversion in conversions):
+        is_suited = letter in ("cs" if type_name in _OPTIONS else "diu")
+        conversion = conversions[0] if is_suited else ""
+    return (
+        f"{before}%{options}{conversion}{after}" if conversion in conversions else None
+    )

@@ -18,7 +18,6 @@ from ..._core.tables.flatten import (
     check_distinct,
     flatten,
     flatten_value,
-    refusal,
     skip_meta,
 )
 from ..._kernel.fields import CHARACTER, Array
@@ -63,7 +62,7 @@ def plain_page(table: Table, report: Report) -> PlainPage:
     check_distinct(columns)
     for column in columns:
         if not _NAME.fullmatch(column.name):
-            raise refusal(column.name, f"{_NAME_RULE}; rename it")
+            raise column.refusal(f"{_NAME_RULE}; rename it")
     page = PlainPage([], [], columns)
     for key, value in table.meta.items():
         if key == META_KEY:
@@ -71,17 +70,17 @@ def plain_page(table: Table, report: Report) -> PlainPage:
         try:
             if not isinstance(key, str) or not _NAME.fullmatch(key):
                 raise ValueError(_NAME_RULE)
-            plain, is_scalar = flatten_value(key, value, report)
+            plain = flatten_value(key, value, report)
         except ValueError as error:
             skip_meta(key, str(error), report)
             continue
         if (
-            not is_scalar
+            plain.kind == "array"
             and key.endswith("[]")
             and np.isscalar(table.meta.get(key[:-2]))
         ):
             plain.name = key[:-2]  # it was marked because a parameter has its name
-        kind = "parameters" if is_scalar else "arrays"
+        kind = f"{plain.kind}s"
         if plain.unit is None:
             old = recorded(table, kind).get(plain.name, {})
             plain.unit = parse_unit(old.get("units", ""))
@@ -95,7 +94,7 @@ def _elements(column: PlainColumn) -> Iterator[PlainColumn]:
         yield column
         return
     if 0 in column.data.shape[1:]:
-        raise refusal(column.name, "its arrays are empty")
+        raise column.refusal("its arrays are empty")
     for index in np.ndindex(column.data.shape[1:]):
         name = column.name + "".join(f"[{number}]" for number in index)
         yield replace(column, name=name, data=column.data[:, *index])
@@ -205,10 +204,10 @@ def _with(
 ) -> Definition:
     """Add the units, as they were read if they have not changed, and the format."""
     text = old.get("units")
-    if text is not None and _same_unit(text, unit):
+    if (text is not None and _same_unit(text, unit)) or (
+        unit is not None and (text := format_unit(unit))
+    ):
         definition.attributes["units"] = text
-    elif unit is not None:
-        definition.attributes["units"] = format_unit(unit)
     if printf:
         definition.attributes["format_string"] = printf
     return definition
@@ -226,7 +225,8 @@ def _before_renaming(
 ) -> Mapping[str, Any]:
     """Find the definition that a column had under another name."""
     for index, old in enumerate(orphans):
-        if old.get("type") == _natural_type(column, old):
+        # A new ratio, such as px / pz, must not take the "1" of a column that is gone.
+        if old.get("type") == _natural_type(column, old) and old.get("units") != "1":
             if _same_unit(old.get("units", ""), column.unit):
                 return orphans.pop(index)
     return {}
@@ -244,25 +244,20 @@ def fit(page: PlainPage, header: Header, number: int) -> PlainPage:
                 f"but the file's are {listing(d.name for d in definitions)}"
             )
         try:
-            parts.append(
-                [_fitted(by_name[d.name], d, kind == "parameters") for d in definitions]
-            )
+            parts.append([_fitted(by_name[d.name], d) for d in definitions])
         except ValueError as error:
             raise ValueError(f"page {number} has another layout: {error}") from None
     return PlainPage(*parts)
 
 
-def _fitted(
-    plain: PlainColumn, definition: Definition, is_parameter: bool
-) -> PlainColumn:
+def _fitted(plain: PlainColumn, definition: Definition) -> PlainColumn:
     units = definition.attributes.get("units", "")
     if plain.unit is not None and not _same_unit(units, plain.unit):
         if units != format_unit(plain.unit):
-            raise refusal(
-                plain.name, f"its unit is {plain.unit}, not {units or 'none'}"
-            )
+            raise plain.refusal(f"its unit is {plain.unit}, not {units or 'none'}")
     if plain.data.ndim != definition.attributes.get("dimensions", 1):
-        raise refusal(plain.name, "it has another number of dimensions")
+        raise plain.refusal("it has another number of dimensions")
+    is_parameter = plain.kind == "parameter"
     if is_parameter and definition.type == "float" and plain.data.dtype.char == "d":
         if _holds("float", plain.data.item()):
             plain = replace(plain, data=plain.data.astype("f4"))
@@ -270,5 +265,5 @@ def _fitted(
     if definition.type == "character":
         data = _characters(plain.data)
     if data is None:
-        raise refusal(plain.name, "the type character holds only one byte")
+        raise plain.refusal("the type character holds only one byte")
     return replace(plain, data=data, meta={"type": definition.type})

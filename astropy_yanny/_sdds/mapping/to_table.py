@@ -13,7 +13,7 @@ from ..._core.report import Report
 from ..._core.tables.blocks import join_blocks
 from ..._core.tables.building import finish_strings, make_column, make_table
 from ..._core.tables.equality import same_value
-from ..._core.text.reading import convert_word
+from ..._core.text.reading import convert_word, refuse_rounding
 from ..._kernel.fields import Array, pack_strings
 from ..page_file import PageFile
 from ..schema import META_KEY, TYPES, Definition, Pages
@@ -46,7 +46,10 @@ class TableMaker:
         if parameter.field().is_text:
             return text.rstrip("\0")
         return convert_word(
-            text.encode(), parameter.field(), parameter.line, self._report
+            text.encode(),
+            parameter.field(),
+            parameter.line,
+            self._report.about("parameter"),
         )
 
     def page(self, page: Pages | None) -> Table:
@@ -95,6 +98,8 @@ class TableMaker:
                 meta[key] = arrays[0] if is_constant else arrays
         fields = [column.field() for column in self._columns]
         raw = join_blocks([run.columns for run in runs], fields)
+        for column, field in zip(raw, fields, strict=True):
+            refuse_rounding(column, field, self._report)
         columns += self._make_columns(self._columns, raw)
         return make_table(columns, meta | {META_KEY: described})
 
@@ -127,7 +132,7 @@ class TableMaker:
                 )
                 index += 1
             if values and isinstance(values[0], bytes):
-                values = [self._decode(value, parameter.name) for value in values]
+                values = [self._decode(value, parameter) for value in values]
             elif parameter.type == "float":
                 single = TYPES["float"]
                 values = [
@@ -146,14 +151,20 @@ class TableMaker:
         if parameter.field().is_text:
             raw = pack_strings([value.encode() for value in values])
             return strings.decode_column(raw, None, as_bytes=self._as_bytes)
-        return numbers.number_array(values, TYPES[parameter.type])
+        array = numbers.number_array(values, TYPES[parameter.type])
+        return refuse_rounding(
+            array, parameter.field(), self._report.about("parameter")
+        )
 
-    def _decode(self, raw: bytes, name: str) -> str:
+    def _decode(self, raw: bytes, definition: Definition) -> str:
         try:
             return strings.decode(raw.rstrip(b"\0"), self._encoding)
         except UnicodeError:
             reason, advice = f"not valid {self._encoding}", "Pass the true encoding=."
-            raise self._report.error(reason, advice, column=name, text=raw) from None
+            kinds = self._header.definitions().items()
+            kind = next(kind for kind, listed in kinds if definition in listed)
+            place = {"column": definition.name, "kind": kind, "text": raw}
+            raise self._report.error(reason, advice, **place) from None
 
     def _finished(self, raw: Array, definition: Definition, *, as_bytes: bool) -> Array:
         if definition.type not in ("string", "character"):
@@ -161,7 +172,7 @@ class TableMaker:
         try:
             return strings.decode_column(raw, self._encoding, as_bytes=as_bytes)
         except UnicodeDecodeError as error:
-            self._decode(error.object, definition.name)
+            self._decode(error.object, definition)
             raise
 
     def _make_columns(

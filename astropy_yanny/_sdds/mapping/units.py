@@ -4,8 +4,10 @@ The text is free, so only what is beyond doubt is read as a unit. To astropy "Tm
 terametre, "S" a siemens and "mR" a millirayleigh; in these files they hardly ever are.
 """
 
+import math
 import re
 from collections import deque
+from contextlib import suppress
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
@@ -159,23 +161,33 @@ def _named(name: str) -> Any:
 
 
 def format_unit(unit: Any) -> str:
-    """Write a unit so that `parse_unit` gives it back, if it can."""
+    """Write a unit as elegant does, which compares it letter for letter.
+
+    `parse_unit` gives it back, if it can.
+    """
     if isinstance(unit, u.UnrecognizedUnit) or not isinstance(unit, u.UnitBase):
         return str(unit)
-    if unit == parse_unit(_MOMENTUM) and u.M_e in unit.bases:
-        return _MOMENTUM
+    for text in ("", _MOMENTUM):
+        with suppress(u.UnitsError):
+            if math.isclose(unit.to(parse_unit(text or "1")), 1, rel_tol=1e-14):
+                return text
     pairs = list(zip(unit.bases, unit.powers, strict=True))
-    above = [_format_factor(base, power) for base, power in pairs if power > 0]
-    below = [_format_factor(base, -power) for base, power in pairs if power < 0]
+    above = [(base, power) for base, power in pairs if power > 0]
+    text = "*".join(_format_factor(*pair) for pair in above)
+    if len(above) > 1 and above[0][1] != 1 and len({p for _, p in above}) == 1:
+        product = "*".join(_format_factor(base, 1) for base, _ in above)
+        text = f"({product}){_format_power(above[0][1])}"
     if unit.scale != 1:
-        above.insert(0, str(unit.scale))
-    text = " ".join(above) or "1"
-    if len(below) > 1:
-        return f"{text}/({' '.join(below)})"
-    return "/".join([text, *below])
+        text = f"{unit.scale} {text}".rstrip()
+    below = (_format_factor(base, -power) for base, power in pairs if power < 0)
+    return "/".join([text or "1", *below])
+
+
+def _format_power(power: Any) -> str:
+    return "" if power == 1 else f"$a{Fraction(power).limit_denominator(99)}$n"
 
 
 def _format_factor(base: Any, power: Any) -> str:
     names = [str(base), *base.names]
     name = next((n for n in names if parse_unit(n) == base), names[0])
-    return name if power == 1 else f"{name}$a{Fraction(power).limit_denominator(99)}$n"
+    return name + _format_power(power)

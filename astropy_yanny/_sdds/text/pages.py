@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ..._core.errors import FormatError
 from ..._core.files.buffer import Window
+from ..._core.numbers import parse_number
 from ..._core.report import Report
 from ..._core.text.reading import convert_word
 from ..._kernel.fields import STRING, Array, Field
@@ -126,13 +127,13 @@ class TextPages:
                 damage.reason, damage.advice, line=self._lines.number
             )
 
-    def _cut(self, reason: str, column: str | None = None) -> FormatError:
+    def _cut(self, reason: str, report: Report, name: str | None = None) -> FormatError:
         self._check_end()
         line = self._lines.unended or self._lines.number
-        return self._report.damage(f"the file ends {reason}", line=line, column=column)
+        return report.error(f"the file ends {reason}", line=line, column=name)
 
     def _line(
-        self, name: str | None, *, may_be_empty: bool = False
+        self, name: str | None, report: Report, *, may_be_empty: bool = False
     ) -> tuple[bytes, int]:
         """Take the next line of a page's head, and its number."""
         if may_be_empty and self._blanks:
@@ -144,25 +145,54 @@ class TextPages:
         text, number = lines.peek(), lines.number
         is_short = number == lines.unended and len(text or b"") < lines.promised_length
         if text is None or is_short:
-            raise self._cut("before the page's rows", name)
+            raise self._cut("before the page's rows", report, name)
         lines.advance()
         return text, number
 
     def _head(self, *, doubted: bool) -> _Head:
         """Read a page's head. One that is doubted must have no word to spare."""
         report = Report(self._report.filename, strict=doubted)
-        values = [self._parameter(field, report) for field in self._varying]
-        arrays = [self._array(array, report) for array in self._header.arrays]
+        of_parameters, of_arrays = report.about("parameter"), report.about("array")
+        values = [self._parameter(n, of_parameters) for n in range(len(self._varying))]
+        arrays = [self._array(array, of_arrays) for array in self._header.arrays]
         count = None
-        if self._header.columns and not self._header.layout.no_row_counts:
+        if self._header.columns and self._has_counts(doubted=doubted):
             (count,) = self._counts(1, None, report)
         if doubted:
             report.flush()
         return _Head(values, arrays, count, report)
 
-    def _parameter(self, field: Field, report: Report) -> Any:
+    def _has_counts(self, *, doubted: bool) -> bool:
+        """Older OPAL leaves the counts out without saying so, which page 0 shows."""
+        layout, lines = self._header.layout, self._lines
+        if not (layout.no_row_counts or self._page or doubted):
+            lines.skip_blanks()
+            text = lines.peek() or b""
+            first, *rest = text.partition(b"!")[0].split() or [b"0"]
+            is_count = _whole_number(first) is not None and (
+                not rest or len(rest) + 1 != len(self._header.columns)
+            )
+            if not is_count and layout.lines_per_row == 1 and self._resembles_row(text):
+                self._blanks.clear()
+                layout.no_row_counts = self._header.is_amended = True
+                advice = "The file is read as if its &data had no_row_counts=1."
+                place = {"line": lines.number, "page": 0, "text": text}
+                self._report.note("a row where the row count is due", advice, **place)
+        return not layout.no_row_counts
+
+    def _parameter(self, index: int, report: Report) -> Any:
+        field = self._varying[index]
         is_string = field.dtype == STRING
-        text, line = self._line(field.name, may_be_empty=is_string)
+        text, line = self._line(field.name, report, may_be_empty=is_string)
+        if not (self._page or field.is_text) and _is_prose(
+            text
+        ):  # as older OPAL has it
+            self._header.varying[index].attributes["type"] = "string"
+            self._header.is_amended = is_string = True
+            self._varying[index] = field = field._replace(dtype=STRING)
+            place = {"line": line, "page": 0, "column": field.name, "text": text}
+            advice = "The parameter is kept as text; declare it as a string."
+            self._report.about("parameter").note("words for a number", advice, **place)
         try:
             if is_string:
                 word, *extra = words.string_line(text)
@@ -170,7 +200,7 @@ class TextPages:
                 word, *extra = words.split_words(text)
                 word = words.value_of(word)
         except ValueError as error:
-            raise report.damage(
+            raise report.error(
                 str(error), line=line, column=field.name, text=text
             ) from None
         if extra:
@@ -179,19 +209,16 @@ class TextPages:
 
     def _counts(self, size: int, name: str | None, report: Report) -> list[int]:
         """Read the row count, or the dimensions of the array of this name."""
-        text, line = self._line(name)
-        counts: list[int] = []
+        text, line = self._line(name, report)
+        found: list[bytes] = []
         with suppress(ValueError):
             found = words.split_words(text)
-            counts = [
-                convert_word(words.value_of(w), _COUNT, line, report)
-                for w in found[:size]
-            ]
+        counts = [n for n in map(_whole_number, found[:size]) if n is not None]
         if len(counts) < size or not all(0 <= count < 2**63 for count in counts):
             what = f"the array's {size} dimensions" if name else "the row count"
-            raise report.damage(f"expected {what}", line=line, column=name, text=text)
+            raise report.error(f"expected {what}", line=line, column=name, text=text)
         if found[size:]:
-            note_extra_words(found[size:], line, name or "row count", report)
+            note_extra_words(found[size:], line, name, report)
         return counts
 
     def _array(self, array: Definition, report: Report) -> Array:
@@ -200,7 +227,9 @@ class TextPages:
         table = TextTable(self._lines, [array.field()], [_length(array)], 0, report)
         table.read(math.prod(shape))
         if table.rows < math.prod(shape):
-            raise self._cut(f"within an array of {math.prod(shape)} values", array.name)
+            raise self._cut(
+                f"within an array of {math.prod(shape)} values", report, array.name
+            )
         return reshaped(
             table.converter.finish()[0], shape, array.name, report, line=line
         )
@@ -214,7 +243,9 @@ class TextPages:
         if count is not None and table.rows < count:
             self.unfinished_count = count
             if not self._header.layout.fixed_row_count:
-                raise self._cut(f"after {table.rows} of the page's {count} rows")
+                raise self._cut(
+                    f"after {table.rows} of the page's {count} rows", self._report
+                )
         if (count is None or table.rows < count) and self._lines.is_spent:
             self._check_end()
 
@@ -256,7 +287,24 @@ class TextPages:
     def _could_start_page(self, text: bytes) -> bool:
         first = self._varying[0] if self._varying else _COUNT
         found = text.split()
+        if len(found) == 1 and first.dtype.kind in "iu":
+            return _whole_number(found[0]) is not None
         return len(found) == 1 and _all_convert(found, [first])
+
+
+def _whole_number(word: bytes) -> int | None:
+    with suppress(ValueError):
+        number = parse_number(words.value_of(word).strip(), _COUNT.dtype)
+        return number if isinstance(number, int) else None
+    return None
+
+
+def _is_prose(line: bytes) -> bool:
+    """Whether a line has several words, and starts with one that is no number."""
+    found = line.partition(b"!")[0].split()
+    return (
+        len(found) > 1 and found[0][:1].isalpha() and not _all_convert(found, [_COUNT])
+    )
 
 
 def _all_convert(found: Sequence[bytes], fields: Sequence[Field]) -> bool:

@@ -18,7 +18,7 @@ _REGROUPED_ROWS = 1 << 14
 
 
 def note_extra_words(
-    extra: Sequence[bytes], line: int, name: str, report: Report
+    extra: Sequence[bytes], line: int, name: str | None, report: Report
 ) -> None:
     """Warn of words that no value takes."""
     advice = "They are ignored; if they belong to a string, quote it."
@@ -157,7 +157,7 @@ class TextTable:
                 return words.fixed_words(text, self._lengths, done)
             return words.split_words(text)
         except ValueError as error:
-            raise self._report.damage(str(error), line=line, text=text) from None
+            raise self._report.error(str(error), line=line, text=text) from None
 
     def _checked(self, row: list[bytes], line: int) -> list[bytes]:
         size = len(self._fields)
@@ -167,7 +167,7 @@ class TextTable:
             if b"," in text or b";" in text:
                 reason += "; only spaces part them, not commas or semicolons"
             column = self._fields[len(row)].name
-            raise self._report.damage(reason, line=line, column=column, text=text)
+            raise self._report.error(reason, line=line, column=column, text=text)
         if len(row) > size:
             note_extra_words(row[size:], line, self._fields[-1].name, self._report)
         return row[:size]
@@ -176,7 +176,7 @@ class TextTable:
         try:
             row = words.split_words(text)
         except ValueError as error:
-            raise self._report.damage(str(error), line=line, text=text) from None
+            raise self._report.error(str(error), line=line, text=text) from None
         row = self._checked(row, line)
         for index, field in enumerate(self._fields[:-1]):
             if not field.is_text:  # "1, 2" can't be a decimal comma

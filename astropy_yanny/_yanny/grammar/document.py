@@ -6,7 +6,7 @@ Typedefs are found first, since a row may stand above its own. No row is convert
 import re
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -18,13 +18,18 @@ from ..._kernel import codec
 from ..._kernel.fields import Array
 from ..schema import MAGIC, NUMBER_TYPES, Enum, Member, Struct
 from .lines import Lines, read_lines
-from .typedefs import parse_typedef
+from .lost_rows import note_lost_rows
+from .typedefs import NOT_CLOSED, parse_typedef
 
 Keywords: TypeAlias = dict[str, str | list[str]]
 
 _KEYWORD = re.compile(rb'\s*+([^\s#]++)((?>[^#"]++|"[^"]*+"|")*+)')
 _OPENING_COMMENTS = re.compile(rb"(?>\s*+#[^\n]*+)*+")
 _NEXT_TYPEDEF = re.compile(rb"[ \t]*+typedef\s")
+# pydl writes the entry "typedef" of our `meta` as if it were a keyword.
+_NAME_FROM_META = re.compile(
+    rb"[ \t]*+typedef[ \t]++(?!struct\b|enum\b)[^\s#{};]++[ \t]*+(?:#|\n|\Z)"
+)
 _FIRST_WORD = re.compile(r'[^{"]*')
 # Separators that a spreadsheet or a word processor leaves, and the format lacks.
 _FALSE_SPACE = re.compile(r"[\s,;\u200b\ufeff]+")
@@ -53,7 +58,7 @@ class Document:
 
 
 def scan(stream: Stream, report: Report) -> Document:
-    """Read a file. Damage is raised, unless the report allows a partial read."""
+    """Read a file, up to any damage. That is left for the caller to raise."""
     lines = read_lines(stream, report)
     document = Document(lines, lines.damage, _opening_comments(lines.data))
     word_indices, words = codec.first_words(lines.data, lines.starts)
@@ -67,12 +72,13 @@ def scan(stream: Stream, report: Report) -> Document:
     kinds = np.where(is_used, np.array(word_kinds, np.int64)[word_indices], _NOTHING)
     order = kinds.argsort(kind="stable")
     edges = kinds[order].searchsorted(np.arange(-1, len(document.structs) + 1)).tolist()
-    end = _read_keywords(document, order[edges[0] : edges[1]], report)
+    keyword_lines = order[edges[0] : edges[1]]
+    end = _read_keywords(document, keyword_lines, report)
     for number, name in enumerate(document.structs, 1):
         rows = order[edges[number] : edges[number + 1]]
         document.rows[name] = rows if end is None else rows[rows < end]
-    if document.damage and not report.partial:
-        raise document.damage
+    keyword_lines = keyword_lines if end is None else keyword_lines[keyword_lines < end]
+    note_lost_rows(lines, keyword_lines, document.structs, document.rows, report)
     return document
 
 
@@ -90,6 +96,8 @@ def _read_typedefs(
     lines = document.lines
     for index in openings:
         position = int(lines.starts[index])
+        if _NAME_FROM_META.match(lines.data, position):
+            is_used[index] = False
         while is_used[index]:
             first = int(lines.numbers[index])
             try:
@@ -106,7 +114,8 @@ def _read_typedefs(
                 at = min(index + error.line, len(lines.numbers) - 1)
                 place = {"column": error.column, "text": error.text}
                 line = int(lines.numbers[at])
-                document.damage = report.damage(error.reason, line=line, **place)
+                if not (document.damage and error.reason == NOT_CLOSED):
+                    document.damage = report.error(error.reason, line=line, **place)
                 is_used[index:] = False
                 return
             for found in typedef.warnings:
@@ -162,22 +171,19 @@ def _starts_name(word: str, structs: Iterable[str]) -> bool:
 
 def _read_keywords(document: Document, indices: Array, report: Report) -> int | None:
     """Collect the keywords. If one is damage, stop and return its line's index."""
-    lines = document.lines
     values: dict[str, list[str]] = {}
     end = None
-    spans = lines.starts[indices].tolist(), lines.starts[indices + 1].tolist()
-    for index, start, stop in zip(indices.tolist(), *spans, strict=True):
-        text = lines.data[start:stop]
+    for index, line, text in document.lines.each(indices):
         key, value = split_keyword(text)
         if not value and text[-1:] != b"\n" and _starts_name(key, document.structs):
-            place = {"line": int(lines.numbers[index]), "text": text}
-            document.damage = report.damage("the file ends within a row", **place)
+            reason = "the file ends within a row"
+            document.damage, end = report.error(reason, line=line, text=text), index
             break
         if key not in values and not key.isidentifier():
-            place = {"line": int(lines.numbers[index]), "text": text}
+            place: dict[str, Any] = {"line": line, "text": text}
             if resembles_row(key, document.structs) or not key.isprintable():
                 reason = "a comma, semicolon, special space or the like in a first word"
-                document.damage, end = report.damage(reason, **place), index
+                document.damage, end = report.error(reason, **place), index
                 break
             if not values and not document.structs and _DELIMITED.match(key):
                 reason = "this is a table of delimited values, not a Yanny file"

@@ -1,6 +1,7 @@
 """From the bytes of a Yanny file to its logical lines."""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ..._core.errors import FormatError
 from ..._core.files import signatures
 from ..._core.files.source import Stream
-from ..._core.report import Report
+from ..._core.report import MEND, Report
 from ..._core.text.reading import unify_newlines
 from ..._kernel import codec
 from ..._kernel.fields import Array
@@ -39,6 +40,14 @@ class Lines(NamedTuple):
     def unended(self) -> int | None:
         """The number of the last line if it has no line feed, so may be cut short."""
         return None if self.data[-1:] in b"\n" else int(self.numbers[-1])
+
+    def each(self, indices: Array) -> Iterator[tuple[int, int, bytes]]:
+        """Yield the index, the number and the text of some lines."""
+        parts = indices, self.numbers[indices], *self.starts[[indices, indices + 1],]
+        for index, number, start, stop in zip(
+            *(p.tolist() for p in parts), strict=True
+        ):
+            yield index, number, self.data[start:stop]
 
 
 def foreign_kind(head: bytes) -> str | None:
@@ -71,18 +80,18 @@ def read_lines(stream: Stream, report: Report) -> Lines:
     stream.commit()
     data = stream.read()
     cause = stream.damage and stream.damage[:2]
-    if cause and not report.partial:  # spare the work on a text that is of no use
-        raise report.error(*cause, line=data.count(b"\n") + 1)
+    if not data and not cause:
+        report.note("the file has no bytes", "It is read as empty; check its origin.")
     data = unify_newlines(data).removesuffix(b"\x1a")  # DOS ended files so
     if b"\xef" in data:  # files joined with cat keep their byte-order marks
         data = data.replace(b"\n" + _MARK, b"\n")
     if (nul := data.find(b"\0")) >= 0:
-        data = data[:nul]
+        data, cause = data[:nul], ("a NUL byte, which is not text", MEND)
+    if (conflict := signatures.conflict_offset(data)) is not None:
+        data, cause = data[:conflict], (signatures.CONFLICT, "Keep one side of it.")
     damage = None
-    if cause or nul >= 0:
-        line = data.count(b"\n") + 1
-        damage = report.damage("a NUL byte, which is not text", line=line)
-        damage = report.error(*cause, line=line) if cause and nul < 0 else damage
+    if cause:
+        damage = report.error(*cause, line=data.count(b"\n") + 1)
         data = data[: data.rfind(b"\n") + 1]
     data, joints = _join_continued(data, drop_unfinished=damage is not None)
     starts, _ = codec.index_lines(data)

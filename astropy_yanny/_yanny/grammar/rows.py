@@ -22,6 +22,7 @@ _IN_BRACES = re.compile(rb'(?<![^\s{])"[^"]*+"|[{}#]')
 _EMPTY_BRACES = re.compile(rb"\{\s*+\}")
 _FINAL_QUOTE = re.compile(rb'"\s*+(?:#|\Z)')
 _TOUCHING = re.compile(rb"[^\s#{}]")
+_OPEN_QUOTE = "a quote is not closed"
 _QUOTE, _OPEN, _CLOSE, _HASH = b'"{}#'
 
 
@@ -32,6 +33,7 @@ class _Cursor:
         self.text = text
         self.position = position
         self.lacks_braces = False  # then an array is sure only if the row fits
+        self.left_quote_open = False
 
     def next_byte(self) -> int | None:
         """Move to the next value and give its first byte, or None at the row's end."""
@@ -60,7 +62,10 @@ class _Cursor:
         start = self.position + 1
         end = self.text.find(b'"', start)
         if end < 0:
-            raise ValueError("a quote is not closed")
+            if not (is_last and self.text.endswith(b"\n")):
+                raise ValueError(_OPEN_QUOTE)
+            self.position, self.left_quote_open = len(self.text), True
+            return self.text[start:].rstrip()
         if _TOUCHING.match(self.text, end + 1):
             if not is_last:
                 raise ValueError("a quote is directly followed by text, not by a space")
@@ -147,6 +152,11 @@ class RowSplitter:
                 row.append(self._words(cursor, field))
             except ValueError as error:
                 raise self._error(str(error), line, field, text[start:]) from None
+            if cursor.left_quote_open:
+                place = {"line": line, "column": field.name, "text": text[start:]}
+                self._report.note(
+                    _OPEN_QUOTE, "It is closed at the line's end.", **place
+                )
         missing = self._fields[len(row) :]
         if missing or cursor.next_byte() is not None:
             self._judge_misfit(cursor, missing, line)
@@ -179,7 +189,7 @@ class RowSplitter:
         self._report.note(reason, advice, line=line, column=field.name, text=text)
 
     def _error(self, reason: str, line: int, field: Field, text: bytes) -> FormatError:
-        return self._report.damage(reason, line=line, column=field.name, text=text)
+        return self._report.error(reason, line=line, column=field.name, text=text)
 
 
 def reads_back(word: bytes, value: bytes, *, in_array: bool, is_last: bool) -> bool:

@@ -22,6 +22,7 @@ from ..schema import Enum, Member, Struct
 NAME = r"[^\s#;,{}\[\]<>=\"*]++"
 TYPE_NAME = re.compile(r"[\w.+-]+")
 UNIT_MARK = "(unit:"
+NOT_CLOSED = "the typedef's brace is not closed"
 
 _GAP = rb"(?>\s++|#[^\n]*+)*+"
 _WORD = rb'[^\s#;{}"]++'
@@ -64,7 +65,7 @@ def parse_typedef(data: bytes, start: int) -> tuple[Typedef, int]:
         raise _error("expected 'typedef struct {' or 'typedef enum {'", 0, text)
     body = _BODY.match(data, opening.end())
     if not body:
-        raise _error("the typedef's brace is not closed", 0)
+        raise _error(NOT_CLOSED, 0)
     closing = _UNNAMED_CLOSING.match(data, body.end())
     name = opening[2] if closing else None
     if not closing:

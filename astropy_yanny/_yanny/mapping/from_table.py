@@ -16,7 +16,6 @@ from ..._core.tables.flatten import (
     cast_column,
     check_distinct,
     flatten,
-    refusal,
 )
 from ..._kernel.fields import Array
 from ..grammar.typedefs import NAME, TYPE_NAME
@@ -53,9 +52,9 @@ def declare(name: str, table: Table, enums: Enums, report: Report) -> Declared:
     members, used = [], {}
     for column in columns:
         if not (column.name.isprintable() and _NAME.fullmatch(column.name)):
-            raise refusal(column.name, "a member can't have that name; rename it")
+            raise column.refusal("a member can't have that name; rename it")
         if column.data.ndim > 2:
-            raise refusal(column.name, "an array can have only one dimension")
+            raise column.refusal("an array can have only one dimension")
         if column.name in enums:
             used[column.name] = _enum(column, *enums[column.name])
             check_labels(column, used[column.name])
@@ -87,15 +86,15 @@ def _regrouped(columns: list[PlainColumn]) -> list[PlainColumn]:
 
 def _enum(column: PlainColumn, name: Any, labels: Iterable[Any]) -> Enum:
     if not column.is_text:
-        raise refusal(column.name, "only a column of strings can be an enum")
+        raise column.refusal("only a column of strings can be an enum")
     if not isinstance(name, str) or not TYPE_NAME.fullmatch(name) or name in _RESERVED:
-        raise refusal(column.name, f"an enum can't have the name {name!r}")
+        raise column.refusal(f"an enum can't have the name {name!r}")
     enum = Enum(name, tuple(dict.fromkeys(map(str, labels))))  # vstack repeats them
     for label in enum.labels:
         if not (label.isprintable() and _LABEL.fullmatch(label)) or label.endswith(
             "\\"
         ):
-            raise refusal(column.name, f"an enum can't have the label {label!r}")
+            raise column.refusal(f"an enum can't have the label {label!r}")
     return enum
 
 
@@ -106,7 +105,7 @@ def check_labels(column: PlainColumn, enum: Enum) -> None:
     if not labels.issuperset(values):
         index = next(n for n, value in enumerate(values) if value not in labels)
         reason = f"{strings.decode(values[index])!r} is not in the enum {enum.name}"
-        raise refusal(column.name, reason, index * len(column.data) // len(values))
+        raise column.refusal(reason, index * len(column.data) // len(values))
 
 
 def longest_value(raw: Array) -> str:

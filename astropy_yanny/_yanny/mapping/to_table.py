@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core import limits, strings
-from ..._core.errors import FormatError
+from ..._core.errors import FormatError, UnknownColumnError
 from ..._core.options import ReadOptions
 from ..._core.report import Report
 from ..._core.tables.building import RawColumn, RawTable
 from ..._core.text.reading import RowConverter, Rows
-from ..._kernel.fields import STRING, Array, Field
+from ..._kernel.fields import Array
 from ..grammar.document import Document
 from ..grammar.rows import RowSplitter
 from ..schema import DIALECT, NUMBER_TYPES, Enum, Member, Struct
@@ -34,7 +34,12 @@ def convert_structs(
     """Convert the structs of these names. The document's text is then dropped."""
     structs = [document.structs[name] for name in names]
     columns = dict.fromkeys(m.name for struct in structs for m in struct.members)
-    selected = options.select(list(columns), report.filename)
+    try:
+        selected = options.select(list(columns), report.filename)
+    except UnknownColumnError:
+        if document.damage and not report.partial:  # the likelier cause
+            raise document.damage from None
+        raise
     _check_size(document, structs, report)
     converted = [_convert(document, struct, selected, report) for struct in structs]
     # Free the text before the columns take their full size.
@@ -62,10 +67,7 @@ def _convert(
     lines, rows = document.lines, document.rows[struct.name]
     if document.damage:
         rows = rows[lines.numbers[rows] < document.damage.line]
-    fields = [Field(struct.name, STRING, wanted=False)]
-    fields += [
-        Field(m.name, m.dtype, m.shape, m.name in selected) for m in struct.members
-    ]
+    fields = struct.fields(selected)
     splitter = RowSplitter(fields, report, lines.unended)
     converter = RowConverter(fields, DIALECT, splitter, report)
     numbers = lines.numbers[rows]
@@ -74,8 +76,6 @@ def _convert(
             [Rows(lines.data, lines.starts[rows], lines.starts[rows + 1], numbers)]
         )
     except FormatError as error:
-        if not report.partial:
-            raise
         document.damage = error
     wanted = [(n, m) for n, m in enumerate(struct.members, 1) if m.name in selected]
     return _Rows(

@@ -238,3 +238,12 @@ def test_other_columns_are_not_converted(format):
 def test_an_unknown_name_is_an_error(format, option):
     with pytest.raises(KeyError, match="no column 'X'; it has x, s"):
         Table.read(stream(TEXTS[format]), format=format, **{option: ["X"]})
+
+
+@pytest.mark.parametrize("preset", [0, 6])
+@pytest.mark.parametrize(
+    "text", [yanny("int n;", 5).encode(), sdds("column n long", body="1\n5\n")]
+)
+def test_the_older_lzma(saved, text, preset):
+    data = lzma.compress(text, lzma.FORMAT_ALONE, preset=preset)
+    assert Table.read(saved(data))["n"].tolist() == [5]

@@ -190,7 +190,7 @@ def test_what_cannot_be_written_names_its_column_and_row(form, column, reason):
 @pytest.mark.parametrize("form", ALL_FORMS, ids=form_id)
 def test_one_huge_string(form):
     table = Table(
-        {"s": np.array(["x y" * 50_000, *["é", ""] * 100], object), "n": range(201)}
+        {"s": np.array(["x y" * 70_000, *["é", ""] * 2000], object), "n": range(4001)}
     )
     copy = rewritten(table, **form)
     assert (copy["s"].dtype, values(copy)) == (object, values(table))
@@ -274,3 +274,36 @@ def test_indices_are_left_out(form):
     table.add_index("n")
     with pytest.warns(FormatWarning, match="__table_indices__"):
         assert values(rewritten(table, write_indices=True, **form)) == {"n": [2, 1]}
+
+
+@pytest.mark.parametrize("format", ["yanny", "sdds"])
+def test_what_defines_a_coordinate_is_in_its_description(format):
+    times = Time(["2020-01-01"], scale="tt")
+    table = Table({"c": SkyCoord([10], [20], unit="deg", frame="fk5", equinox="J1975")})
+    table["a"] = SkyCoord(
+        [1], [2], unit="deg", frame="altaz", obstime=times, pressure=1 * u.hPa
+    )
+    copy = rewritten(table, format=format)
+    assert (
+        copy["c.dec"].description == "Coordinate in the frame fk5, equinox J1975.000 TT"
+    )
+    assert "pressure 1.0 hPa" in copy["a.az"].description
+    assert "scale tt" in copy["a.obstime.jd1"].description
+
+
+@pytest.mark.parametrize("format", ["yanny", "sdds"])
+@pytest.mark.parametrize(
+    ("dtype", "fill", "expected"),
+    [
+        ("i2", None, -32768),
+        ("i1", None, -128),
+        ("u1", None, 255),
+        ("u2", None, 65535),
+        ("i4", None, 999999),
+        ("i2", -1, -1),
+    ],
+)
+def test_a_masked_integer_is_not_wrapped(format, dtype, fill, expected):
+    column = MaskedColumn([1, 2], "n", mask=[0, 1], dtype=dtype, fill_value=fill)
+    with pytest.warns(FormatWarning, match=f"written as {expected}"):
+        assert rewritten(Table([column]), format=format)["n"].tolist() == [1, expected]

@@ -1,10 +1,20 @@
 import io
 import struct
+from itertools import chain
 
 import numpy as np
 import pytest
 from astropy.table import Table
-from helpers import assert_same_bits, packed, pages_of, read_sdds, sdds, values
+from helpers import (
+    assert_same_bits,
+    packed,
+    pages_of,
+    read_sdds,
+    rewritten,
+    sdds,
+    stream,
+    values,
+)
 
 from astropy_yanny import FormatError, FormatWarning
 from astropy_yanny._sdds.binary import x87
@@ -213,3 +223,50 @@ def test_a_longdouble_that_this_machine_cannot_hold_warns(raw, monkeypatch):
     text = sdds("column c longdouble", data="mode=binary", body=b"\1\0\0\0" + raw)
     with pytest.warns(FormatWarning, match="longdouble is rounded"):
         assert read_sdds(text)["c"][0] >= 2
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("by_column", [0, 1])
+def test_cerns_types(order, by_column):
+    head = struct.pack(f"{order}iqbcH2s", 2, 2**60, 1, b"H", 2, b"ab")
+    head += struct.pack(f"{order}i2biB200sB", 2, 0, 1, 2, 200, b"x" * 200, 0)
+    cells = [[b"\1", b"\0"], [b"\1a", b"\2bc"], [struct.pack(f"{order}f", 0.5)] * 2]
+    cells.append([struct.pack(f"{order}i1s", 1, b"z")] * 2)
+    body = b"".join(chain(*(cells if by_column else zip(*cells, strict=True))))
+    endian = "big" if order == ">" else "little"
+    data = sdds(
+        "parameter time llong",
+        "parameter on boolean",
+        "parameter plane char",
+        "parameter name string modifier=i2",
+        "array good boolean",
+        "array bpm string modifier=u1",
+        "column ok boolean",
+        'column s string modifier="u1"',
+        "column x float modifier=u1",
+        "column t string",
+        data=f"mode=binary, endian={endian}, column_major_order={by_column}",
+        body=(head + body) * 2,
+    )
+    for table in (
+        read_sdds(data, page=1),
+        rewritten(read_sdds(data, page=0), format="sdds"),
+    ):
+        found = [np.asarray(value).tolist() for value in table.meta.values()]
+        assert found[:-1] == [2**60, 1, "H", "ab", [0, 1], ["x" * 200, ""]]
+        assert values(table) == {
+            "ok": [1, 0],
+            "s": ["a", "bc"],
+            "x": [0.5] * 2,
+            "t": ["z"] * 2,
+        }
+        assert table["ok"].dtype == table.meta["good"].dtype == "i2"
+    assert (
+        read_sdds(data, page="all", include_names=["s"])["s"].tolist()
+        == ["a", "bc"] * 2
+    )
+    for cut in range(1, len(head + body)):
+        with pytest.raises(FormatError, match="file ends"):
+            pages_of(data[:-cut])
+    with pytest.raises(ValueError, match="CERN"):
+        table.write(stream(data), format="sdds", append=True)

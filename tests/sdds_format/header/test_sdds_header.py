@@ -1,8 +1,8 @@
 import os
 
 import pytest
-from astropy.table import Table
-from helpers import pages_of, read_sdds, sdds, values
+from astropy.table import QTable, Table
+from helpers import pages_of, read_sdds, rewritten, sdds, values
 
 from astropy_yanny import FormatError, FormatWarning
 
@@ -77,11 +77,13 @@ def test_forms_of_a_command(command, description):
 @pytest.mark.parametrize(
     ("kind", "printf", "expected"),
     [
-        ("long", "%6ld", "%6d"),
-        ("ushort", "%hu", "%d"),
+        ("long", "%6ld", None),
+        ("ushort", "%hu", None),
+        ("long", "%lx", None),
+        ("string", "%s", None),
         ("double", "%+.2le m", "%+.2e m"),
         ("string", "%-10s", "%-10s"),
-        ("character", "%c", "%s"),
+        ("character", "%c", None),
         ("double", "%d", None),
         ("double", "%a", None),
         ("double", "%f%f", None),
@@ -223,3 +225,43 @@ def test_a_url_includes_nothing(saved, options):
     url = saved(including(head.as_posix())).as_uri()
     with pytest.raises(FormatError, match="URL may not include"):
         Table.read(url, **options)
+
+
+@pytest.mark.parametrize("printf", ["%ld", "%lx", "%05d"])
+def test_an_integers_format_cannot_hide_a_fraction_or_fail(printf):
+    text = sdds(f'column n long units=m, format_string="{printf}"', body="1\n3\n")
+    assert (read_sdds(text)["n"] / 2).pformat()[-1].strip() == "1.5"
+    assert "3.0" in repr(QTable(read_sdds(text)))
+
+
+@pytest.mark.parametrize(
+    ("fields", "value", "units"),
+    [
+        ("fixed_value=K1=0.5,", "K1=0.5", None),
+        ("fixed_value=type=x", "type=x", None),
+        ("fixed_value = K1=0.5=a units=m=s", "K1=0.5=a", "m=s"),
+        ("fixed_value= units=m", "", "m"),
+        (r'fixed_value="a 5\\" b", units="\\\""', 'a 5" b', '"'),
+        (r'fixed_value=5\\", units=a\b', '5"', "a\\b"),
+    ],
+)
+def test_values_as_the_toolkit_writes_them(fields, value, units):
+    meta = read_sdds(sdds(f"parameter p string {fields}")).meta
+    assert (meta["p"], meta["__sdds__"]["parameters"]["p"].get("units")) == (
+        value,
+        units,
+    )
+
+
+@pytest.mark.parametrize(("text", "kept"), [("1", 1), ("yes", "yes")])
+def test_an_associate_is_kept_whatever_sdds_holds(text, kept):
+    table = read_sdds(sdds(f"&associate filename=a, sdds={text} &end"))
+    associates = rewritten(table, format="sdds").meta["__sdds__"]["associates"]
+    assert associates == [{"filename": "a", "sdds": kept}]
+
+
+def test_a_merge_conflict_in_the_header():
+    text = sdds("!", "column a long", "!", "column b long", body="1\n1 2\n")
+    text = text.replace(b"!", b"<<<<<<< HEAD", 1).replace(b"!", b">>>>>>> main")
+    with pytest.raises(FormatError, match="line 2: a merge conflict"):
+        read_sdds(text)

@@ -1,6 +1,7 @@
 import pickle
 
 import pytest
+from astropy import constants
 from astropy import units as u
 from astropy.table import Column, QTable, Table
 from helpers import read_sdds, rewritten, sdds, stream, written
@@ -90,9 +91,12 @@ def test_no_unit(text):
     [
         (u.m**2 / u.s, "m$a2$n/s"),
         (u.m**-0.5, "1/m$a1/2$n"),
-        (u.km / u.s / u.Mpc, "km/(Mpc s)"),
+        (u.km / u.s / u.Mpc, "km/Mpc/s"),
+        (u.V / (u.m * u.C), "V/C/m"),
+        ((u.m * u.T) ** 2, "(T*m)$a2$n"),
+        (u.T * u.m**2, "m$a2$n*T"),
+        (u.Unit(constants.m_e * constants.c), "m$be$nc"),
         (MOMENTUM, "m$be$nc"),
-        (u.one, "1"),
         (u.S, "Siemens"),
         (u.solMass, "solMass"),
         (u.Unit("1e-17 erg"), "1e-17 erg"),
@@ -108,6 +112,14 @@ def test_changed_units_are_written_in_the_notation(unit, text):
         unit,
         text,
     )
+
+
+def test_a_ratio_has_no_units_field():
+    text = sdds("column px double units=1", "column pz double units=1", body="1\n1 4\n")
+    beam = QTable(read_sdds(text))
+    beam["xp"] = beam["px"] / beam["pz"]
+    columns = rewritten(beam["xp", "pz"], format="sdds").meta["__sdds__"]["columns"]
+    assert columns == {"xp": {"type": "double"}, "pz": {"type": "double", "units": "1"}}
 
 
 def test_every_named_unit_of_astropy_reads_back():

@@ -1,6 +1,14 @@
 import numpy as np
 import pytest
-from helpers import pages_of, read_sdds, recorded_warnings, sdds, stream, values
+from helpers import (
+    pages_of,
+    read_sdds,
+    recorded_warnings,
+    rewritten,
+    sdds,
+    stream,
+    values,
+)
 
 from astropy_yanny import FormatError, FormatWarning, info
 
@@ -227,9 +235,13 @@ def test_a_next_page_may_start_like_a_row():
     ],
 )
 def test_errors_give_the_line_and_the_cause(text, line, reason):
-    with pytest.raises(FormatError, match=f"{reason}.*partial=True") as caught:
+    with pytest.raises(FormatError, match=reason) as caught:
         pages_of(text)
     assert caught.value.line == line
+    with pytest.warns(FormatWarning, match=reason):
+        pages = pages_of(text, partial=True)
+    has_rows = any(len(page) or not page.columns for page in pages)
+    assert ("partial=True" in str(caught.value)) == has_rows
 
 
 def test_an_error_names_its_page():
@@ -241,3 +253,39 @@ def test_an_error_names_its_page():
 def test_a_text_logger_ends_where_the_file_ends(end, rows):
     text = sdds("!# fixed-rowcount", N, X, body=f"500\n1 2\n{end}")
     assert read_sdds(text)["n"].tolist() == [1, 3][:rows]
+
+
+def test_older_opal():
+    text = sdds(STEP, LABEL, X, N, body="Cores used 4\nOPAL 1.1\n0.5 \t10\n1 9\n")
+    with recorded_warnings() as caught:
+        table = read_sdds(text, page=-1)
+    assert [w.reason for w in caught] == [
+        "words for a number",
+        "a row where the row count is due",
+    ]
+    assert values(table) == {"x": [0.5, 1], "n": [10, 9]}
+    assert rewritten(table, format="sdds").meta["step"] == "Cores used 4"
+    with pytest.raises(FormatError, match="parameter 'step': words for a number"):
+        read_sdds(text, strict=True)
+    with pytest.raises(ValueError, match="does not describe its pages"):
+        table.write(stream(text), format="sdds", append=True)
+
+
+@pytest.mark.parametrize("body", ["1\n1\n1 2\nCores used 4\n0\n", "1,5 a\n0\n"])
+def test_words_for_a_number_are_taken_only_where_opal_has_them(body):
+    with pytest.raises(FormatError, match="parameter 'step'"):
+        pages_of(sdds(STEP, X, N, body=body))
+
+
+def test_a_fraction_on_one_page_of_a_stack():
+    text = sdds(STEP, "column n long64", X, body="1\n1\n2 0\n1.5\n1\n0.5 0\n")
+    with pytest.warns(FormatWarning, match="not a whole number"):
+        table = read_sdds(text, page="all")
+    assert values(table) == {
+        "page": [0, 1],
+        "step": [1, 1.5],
+        "n": [2, 0.5],
+        "x": [0, 0],
+    }
+    with pytest.raises(FormatError, match="would change"):
+        read_sdds(text.replace(b"\n2 ", b"\n%d " % (2**53 + 1)), page="all")

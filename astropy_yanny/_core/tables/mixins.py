@@ -1,0 +1,44 @@
+"""Put in words what defines a mixin column, apart from its components' values."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from astropy.time import Time
+
+# These only say how a value is shown, or what its components' names tell already.
+_LEFT_OUT = frozenset(
+    "__class__ __info__ frame unit wrap_angle representation_type differential_type"
+    " format precision in_subfmt out_subfmt".split()
+)
+
+
+def describe_mixin(
+    description: str | None, definition: Mapping[str, Any], path: Sequence[str]
+) -> str | None:
+    """Extend the description of the component at a path, such as `["obstime", "jd1"]`.
+
+    The definition is what astropy's serialization keeps of the mixin.
+    """
+    if frame := definition.get("frame"):
+        description = f"{description or 'Coordinate'} in the frame {frame}"
+    return (
+        ", ".join(filter(None, [description, *_attributes(definition, path)])) or None
+    )
+
+
+def _attributes(definition: Mapping[str, Any], path: Sequence[str]) -> Iterator[str]:
+    for key, value in definition.items():
+        if isinstance(value, Mapping):  # a component, or a column's name
+            if list(path[:1]) == [key]:
+                yield from _attributes(value, path[1:])
+        elif key not in _LEFT_OUT and key != "name" and value is not None:
+            yield f"{key} {attribute_text(value)}"
+
+
+def attribute_text(value: Any) -> str:
+    """One line for a time, a place, a quantity or the like."""
+    if isinstance(value, Time):
+        return f"{value} {value.scale.upper()}"
+    with np.printoptions(floatmode="unique"):
+        return " ".join(str(value).split())

@@ -1,0 +1,94 @@
+"""What pydl and the IDL reader need of a file, beyond the format's own rules."""
+
+import re
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+from .._core.report import Report
+from .._core.tables.flatten import PlainColumn
+
+_MOST_TRIES = 256
+_EMPTY_BRACES = re.compile(rb"\{\s*+\{\s*+\}\s*+\}")
+
+
+class Naming(NamedTuple):
+    """How a struct's typedef gives its name."""
+
+    spelling: str
+    hint: str = ""  # a comment within it
+
+
+def namings(new: Mapping[str, str], old: Mapping[str, str]) -> dict[str, Naming]:
+    """Name structs so that pydl finds each one's typedef, if there is a way.
+
+    It takes the only typedef whose text has the name in lower case, or else the only
+    one that has it in upper case. So a name can be spelt in lower case, and repeated in
+    a comment. The `new` texts lack their names. The `old` ones can only get a comment.
+    """
+    texts = {**old, **{name: f"{text} {name};" for name, text in new.items()}}
+    hints, lost = _with_hints(texts)
+    best = len(lost), hints, set[str]()
+    suspects = [n for n in new if any(name in n for name in lost)][:_MOST_TRIES]
+    choices = (
+        c for size in range(len(suspects)) for c in combinations(suspects, size + 1)
+    )
+    for _, lowered in zip(range(_MOST_TRIES), choices, strict=False):
+        if not best[0]:
+            break
+        hints, lost = _with_hints(
+            texts | {n: f"{new[n]} {n.lower()};" for n in lowered}
+        )
+        if len(lost) < best[0]:
+            best = len(lost), hints, set(lowered)
+    return {
+        name: Naming(name.lower() if name in best[2] else name, best[1].get(name, ""))
+        for name in texts
+    }
+
+
+def _with_hints(texts: Mapping[str, str]) -> tuple[dict[str, str], list[str]]:
+    """Return the comments that help, and the structs that pydl would still not find."""
+    hints: dict[str, str] = {}
+    while True:
+        joined = "\0".join([*(f"{t} {hints.get(n, '')}" for n, t in texts.items()), ""])
+        lost = [
+            name
+            for name, text in texts.items()
+            if not _is_found(name, f"{text} {hints.get(name, '')}", joined)
+        ]
+        helped = [n for n in lost if n not in hints and n.lower() not in texts[n]]
+        if not helped:
+            return hints, lost
+        hints |= {name: name.lower() for name in helped}
+
+
+def _is_found(name: str, own: str, joined: str) -> bool:
+    for spelling in (name.lower(), name):
+        first = joined.find(spelling)
+        if first >= 0 and joined.find(spelling, joined.index("\0", first)) < 0:
+            return spelling in own
+    return False
+
+
+def note_misreads(columns: Sequence[PlainColumn], report: Report) -> None:
+    """Warn of strings that have no form that the other readers get right."""
+    for column in columns:
+        if not column.is_text or not column.data.size:
+            continue
+        values = column.data.ravel()
+        text = b"".join(values) if values.dtype == object else values.tobytes()
+        if b'"' not in text and b"{" not in text and b"}" not in text:
+            continue
+        for index, value in enumerate(values.tolist()):
+            if b'"' in value:
+                reason = "the IDL reader drops or misreads a string with a quote in it"
+            elif _EMPTY_BRACES.search(value):
+                reason = "the IDL reader and pydl misread '{{}}' in a string"
+            elif column.data.ndim > 1 and b"}" in value:
+                reason = "pydl misreads a brace in a string of an array"
+            else:
+                continue
+            row = index * len(column.data) // len(values)
+            advice = f"It is in row {row}, and reads back the same with this package."
+            report.note(reason, advice, column=column.name, text=value)
