@@ -19,7 +19,7 @@ from .. import limits
 from ..options import ReadOptions
 from ..report import MEND
 from . import signatures
-from .decompress import decompressing
+from .compression import decompressing
 
 Source: TypeAlias = "str | os.PathLike[str] | IO[Any]"
 
