@@ -4,6 +4,7 @@ import io
 import struct
 import subprocess
 import sys
+import time
 import warnings
 from contextlib import contextmanager
 
@@ -125,3 +126,24 @@ def run_python(code, *arguments, **options):
     return subprocess.run(
         command, capture_output=True, text=True, check=False, **options
     )
+
+
+@contextmanager
+def start_python(code, *arguments, **options):
+    """Run a script beside the test, with pipes to it, and end it afterwards."""
+    command = [sys.executable, "-P", "-c", code, *map(str, arguments)]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, **pipes | options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_until(condition):
+    """The limit only keeps a failure from hanging."""
+    for _ in range(6000):
+        if condition():
+            return
+        time.sleep(0.01)
+    raise AssertionError("it did not happen")

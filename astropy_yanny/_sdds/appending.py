@@ -1,46 +1,91 @@
 """Find out whether, and how, pages can be added to a file."""
 
-from .._core.files.source import Source, Stream, open_source
-from .._core.options import ReadOptions
+import re
+from collections.abc import Callable, Iterable
+from itertools import chain
+from typing import NamedTuple
+
+from .._core.files.compression import Chunk
+from .._core.files.source import Stream
+from .._core.targets.base import Target
+from .._core.targets.rescanning import StandIn
 from .page_file import PageFile
 from .schema import Header
 
-
-def inspect_existing(
-    source: Source, chosen: dict[str, object], name: str
-) -> tuple[Header, int, bytes]:
-    """Return a file's header, its number of pages, and what must precede the next."""
-    with open_source(source, ReadOptions()) as stream:
-        file = PageFile(stream, ReadOptions())
-        file.skip_rest()
-        file.check(is_short=True)
-        layout = file.header.layout
-        layout.byteorder = layout.byteorder or str(chosen.get("byteorder", "little"))
-        try:
-            _check_suits(file, chosen)
-            lead = file.separator()
-            if layout.mode == "ascii" or not file.number:
-                lead = _line_end(stream) + lead
-        except ValueError as error:
-            raise ValueError(f"cannot append to {name}: {error}") from None
-    return file.header, file.number, lead
+_FIRST_LINE = re.compile(rb"SDDS[^\r\n]*+(?:\r*\n|\r)?")
 
 
-def _check_suits(file: PageFile, chosen: dict[str, object]) -> None:
-    layout = file.header.layout
-    is_text = layout.mode == "ascii"
-    if file.stream.transcoded_from not in (None, "utf-8-sig"):
-        raise ValueError(f"it is in {file.stream.transcoded_from}")
-    if file.header.is_amended:
-        raise ValueError("its header does not describe its pages; write it anew")
-    kinds = file.header.definitions().values()
-    if not is_text and any(d.packed_as for kind in kinds for d in kind):
-        raise ValueError("it has CERN's booleans or short strings; write it anew")
-    if not file.header.has_page_data and (is_text or not file.number):
-        raise ValueError("it defines nothing that a page could hold")
+class _OldFile(NamedTuple):
+    header: Header
+    pages: int
+    separator: bytes  # what must precede the next page
+    obstacle: str | None  # why none can be added
+
+
+def append_pages(
+    output: Target,
+    chosen: dict[str, object],
+    pages: Callable[[Header, int], Iterable[Chunk]],
+) -> None:
+    """Add what `pages` yields, given the file's header and its number of pages."""
+    header, count, separator, obstacle = output.scan(_scan)
+    layout = header.layout
+    is_undecided = layout.mode == "binary" and layout.byteorder is None
+    layout.byteorder = layout.byteorder or str(chosen.get("byteorder", "little"))
     for key, value in chosen.items():
-        if (key == "mode" or not is_text) and value != getattr(layout, key):
-            raise ValueError(f"it has {key}={getattr(layout, key)!r}")
+        if (key == "mode" or layout.mode == "binary") and value != getattr(layout, key):
+            obstacle = obstacle or f"it has {key}={getattr(layout, key)!r}"
+    # Where no order is stated, the official library takes its machine's.
+    must_state_order = is_undecided and layout.byteorder == "big"
+    if must_state_order and not output.can_rewrite:
+        obstacle = obstacle or "its header states no byte order; pass its path"
+    if obstacle:
+        raise ValueError(f"cannot append to {output.name}: {obstacle}")
+    chunks = iter(pages(header, count))
+    if (first := next(chunks, None)) is None:
+        return
+    chunks = chain([separator + first if separator else first], chunks)
+    if must_state_order:
+        output.write(
+            chain([_with_byteorder(b"".join(output.old_content()), "big")], chunks)
+        )
+    else:
+        output.append(chunks)
+
+
+def _scan(stream: Stream, earlier_pages: int) -> tuple[_OldFile, StandIn]:
+    file = PageFile(stream)
+    file.skip_rest()
+    file.check(is_short=True)
+    header, count = file.header, earlier_pages + file.number
+    separator, obstacle = b"", None
+    try:
+        _check_header(header, stream, count)
+        separator = file.separator()
+        if header.layout.mode == "ascii" or not count:
+            separator = _line_end(stream) + separator
+    except ValueError as error:
+        obstacle = str(error)
+    stream.rewind()
+    text = stream.read(file.header_size).removesuffix(b"\n") + b"\n"
+    if header.layout.mode == "ascii":
+        text += b"" if obstacle else b"-\n" * header.layout.additional_header_lines
+    elif header.layout.byteorder and not file.states_byteorder:
+        text = _with_byteorder(text, header.layout.byteorder)
+    old = _OldFile(header, count, separator, obstacle)
+    return old, StandIn(b"" if obstacle else text, separator, count)
+
+
+def _check_header(header: Header, stream: Stream, pages: int) -> None:
+    is_text = header.layout.mode == "ascii"
+    if stream.transcoded_from not in (None, "utf-8-sig"):
+        raise ValueError(f"it is in {stream.transcoded_from}")
+    if header.is_amended:
+        raise ValueError("its header does not describe its pages; write it anew")
+    if header.has_packed_values and not is_text:
+        raise ValueError("it has CERN's booleans or short strings; write it anew")
+    if not header.has_page_data and (is_text or not pages):
+        raise ValueError("it defines nothing that a page could hold")
 
 
 def _line_end(stream: Stream) -> bytes:
@@ -52,3 +97,9 @@ def _line_end(stream: Stream) -> bytes:
     if last == b"\x1a":
         raise ValueError("it ends with the end-of-file mark of DOS")
     return b"" if last in b"\r\n" else b"\n"
+
+
+def _with_byteorder(header: bytes, byteorder: str) -> bytes:
+    return _FIRST_LINE.sub(
+        rb"\g<0>!# %s-endian\n" % byteorder.encode(), header, count=1
+    )

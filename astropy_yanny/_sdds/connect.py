@@ -33,8 +33,8 @@ _WRITE_OPTIONS = """\
 def identify(origin: str, path: Any, fileobj: Any, *args: Any, **kwargs: Any) -> bool:
     """Tell whether a file is, or is to be, an SDDS file."""
     from .._core.files import signatures
+    from .._core.files.signatures import has_suffix
     from .._core.files.source import head_to_identify
-    from .._core.files.target import has_suffix
 
     if origin == "write":
         return has_suffix(path or getattr(fileobj, "name", None), ".sdds")
@@ -57,7 +57,7 @@ def read_table(
     Parameters
     ----------
     source : path-like, URL or file-like
-        The file, which may be compressed with gzip, bzip2 or xz.
+        The file, which may be compressed with gzip, bzip2, xz or lzma.
     page : int or "all", optional
         The page, counted from 0, or from the end if negative. By default the first is
         read, with a warning if there are several. ``"all"`` stacks the pages: a
@@ -92,7 +92,7 @@ def read_pages(
     Parameters
     ----------
     source : path-like, URL or file-like
-        The file, which may be compressed with gzip, bzip2 or xz.
+        The file, which may be compressed with gzip, bzip2, xz or lzma.
     pages : sequence of int or slice, optional
         The pages, counted from 0, or from the end if negative. By default all.
     {options}
@@ -113,7 +113,7 @@ def iter_pages(source: Source, **options: Unpack[ReadArguments]) -> Iterator[Tab
     Parameters
     ----------
     source : path-like, URL or file-like
-        The file, which may be compressed with gzip, bzip2 or xz.
+        The file, which may be compressed with gzip, bzip2, xz or lzma.
     **options
         As for `read_pages`. ``max_decompressed_size`` applies to each page.
 
@@ -133,7 +133,7 @@ def read_parameters(source: Source, **options: Unpack[ReadArguments]) -> Table:
     Parameters
     ----------
     source : path-like, URL or file-like
-        The file, which may be compressed with gzip, bzip2 or xz.
+        The file, which may be compressed with gzip, bzip2, xz or lzma.
     **options
         As for `read_pages`. ``include_names`` and ``exclude_names`` name parameters.
 
@@ -169,7 +169,7 @@ def write_table(
     table : `~astropy.table.Table`
         The table, which ``Table.write`` passes by itself.
     target : path-like or file-like
-        The file. A name that ends in ``.gz``, ``.bz2`` or ``.xz`` compresses it.
+        The file. The endings ``.gz``, ``.bz2``, ``.xz`` and ``.lzma`` compress it.
     {options}
 
     Raises
@@ -207,7 +207,7 @@ def write_pages(
     tables : iterable of `~astropy.table.Table`
         The pages, each written as it comes. The first defines the file.
     target : path-like or file-like
-        The file. A name that ends in ``.gz``, ``.bz2`` or ``.xz`` compresses it.
+        The file. The endings ``.gz``, ``.bz2``, ``.xz`` and ``.lzma`` compress it.
     {options}
 
     Raises

@@ -4,8 +4,6 @@ from collections.abc import Container, Iterator
 
 from .._core.files.buffer import Window
 from .._core.files.source import Stream
-from .._core.options import ReadOptions
-from .._core.report import Report
 from .binary.pages import BinaryPages, guess_byteorder
 from .header.reading import read_header
 from .schema import Need, Pages
@@ -15,15 +13,14 @@ from .text.pages import TextPages
 class PageFile:
     """Reads pages forwards, and can start again until `commit` is called."""
 
-    def __init__(self, stream: Stream, options: ReadOptions) -> None:
+    def __init__(self, stream: Stream) -> None:
         self.stream = stream
-        self.report = Report(
-            stream.name, strict=options.strict, partial=options.partial
-        )
+        self.report = stream.report
         self._window = Window(stream)
         self.header, self._first_line = read_header(self._window, self.report)
-        self._start = self._window.offset
+        self.header_size = self._start = self._window.offset
         layout = self.header.layout
+        self.states_byteorder = layout.byteorder is not None
         if layout.mode == "binary" and self._window.available(1):
             if stream.is_text or stream.transcoded_from not in (None, "utf-8-sig"):
                 raise self.report.error(

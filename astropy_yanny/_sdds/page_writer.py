@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.files.target import Chunk
+from .._core.files.compression import Chunk
 from .._core.tables.flatten import PlainColumn
 from .._core.text.writing import format_rows, row_batches
 from .._kernel import codec

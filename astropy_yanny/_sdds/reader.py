@@ -20,7 +20,7 @@ from .schema import META_KEY, Need
 @contextmanager
 def _opened(source: Source, options: ReadOptions) -> Iterator[PageFile]:
     with open_source(source, options) as stream:
-        yield PageFile(stream, options)
+        yield PageFile(stream)
 
 
 def _maker(
@@ -171,7 +171,7 @@ def read_parameters(source: Source, options: ReadOptions) -> Table:
 
 def summarize(stream: Stream, options: ReadOptions) -> Summary:
     """Describe the pages without converting a row."""
-    file = PageFile(stream, options)
+    file = PageFile(stream)
     stream.commit()
     first = file.read()
     keywords = TableMaker(file, options, ()).page(first).meta

@@ -94,6 +94,11 @@ class Header:
         """Whether a text page takes any lines at all."""
         return bool(self.varying or self.arrays or self.columns)
 
+    @property
+    def has_packed_values(self) -> bool:
+        """Whether binary pages have CERN's booleans or short lengths."""
+        return any(d.packed_as for kind in self.definitions().values() for d in kind)
+
     def array_keys(self) -> list[str]:
         """The key in `meta` of each array."""
         taken = {parameter.name for parameter in self.parameters}

@@ -6,13 +6,15 @@ from itertools import chain
 from astropy.table import Table
 
 from .._core import strings
+from .._core.files.compression import Chunk
 from .._core.files.source import Source
-from .._core.files.target import Chunk, Target, open_target
 from .._core.report import Report
 from .._core.tables.flatten import PlainColumn
+from .._core.targets.base import Target, gathered, mode_of
+from .._core.targets.opening import open_target
 from .._core.text.reading import convert_word
 from . import escapes
-from .appending import inspect_existing
+from .appending import append_pages
 from .header.writing import format_header, is_short_enough
 from .mapping.from_table import PlainPage, declare, fit, plain_page, recorded
 from .page_writer import binary_page, text_page, value_text
@@ -42,15 +44,17 @@ def write_pages(
     """Write each table as it comes."""
     if isinstance(tables, Table):
         raise TypeError("expected a list of tables; write one with Table.write")
-    output = open_target(target, overwrite=overwrite, append=append)
-    report = Report(output.name)
-    if (existing := output.existing()) is None:
-        output.write(_new_file(tables, chosen, output, report))
-    else:
-        header, count, lead = inspect_existing(existing, chosen, output.name)
+
+    def added_pages(header: Header, start: int) -> Iterator[Chunk]:
         _check_mode(header.layout, output)
-        pages = (plain_page(table, report) for table in tables)
-        output.write(chain([lead], _pages(pages, header, count, report)), keep=True)
+        return _pages((plain_page(t, report) for t in tables), header, start, report)
+
+    with open_target(target, mode_of(overwrite=overwrite, append=append)) as output:
+        report = Report(output.name)
+        if output.old_size:
+            append_pages(output, chosen, added_pages)
+        else:
+            output.write(_new_file(tables, chosen, output, report))
 
 
 def _new_file(
@@ -67,10 +71,10 @@ def _new_file(
     header = declare(first, page, others)
     header.layout = _layout(first, chosen, output)
     _fix_values(header, fit(page, header, 0))
-    yield format_header(header, report)
+    text = format_header(header, report)
     pages = chain([page], (plain_page(table, report) for table in rest))
     del first, page
-    yield from _pages(pages, header, 0, report)
+    yield from _pages(pages, header, 0, report, text)
 
 
 def _layout(table: Table, chosen: dict[str, object], output: Target) -> Layout:
@@ -109,7 +113,11 @@ def _fix_values(header: Header, page: PlainPage) -> None:
 
 
 def _pages(
-    pages: Iterable[PlainPage], header: Header, start: int, report: Report
+    pages: Iterable[PlainPage],
+    header: Header,
+    start: int,
+    report: Report,
+    lead: bytes = b"",
 ) -> Iterator[Chunk]:
     layout = header.layout
     for number, page in enumerate(pages, start):
@@ -121,14 +129,17 @@ def _pages(
         page = page._replace(parameters=[p for d, p in pairs if not d.is_fixed])
         report.flush()
         if layout.mode == "binary":
-            yield from binary_page(page, layout)
+            chunks = binary_page(page, layout)
         elif number and not header.has_page_data:
             raise ValueError('text can\'t tell empty pages apart; use mode="binary"')
         else:
-            # Never after a page: the official library adds its own before it appends.
-            if number > start and layout.no_row_counts and header.columns:
-                yield b"\n"
-            yield from text_page(page, number, layout)
+            chunks = text_page(page, number, layout)
+        yield from gathered(chain([lead], chunks))
+        # Only between pages: the official library adds its own before it appends.
+        is_uncounted = (
+            layout.mode == "ascii" and layout.no_row_counts and header.columns
+        )
+        lead = b"\n" if is_uncounted else b""
 
 
 def _check_fixed(

@@ -13,25 +13,34 @@ if TYPE_CHECKING:
     from collections.abc import Mapping
 
     from astropy.table import Table
+    from numpy.typing import NDArray
 
     from .._core.files.source import Source
     from .._core.options import ReadArguments
     from .mapping.from_table import Enums
+    from .structs import Structs
 
 _WRITE_OPTIONS = """\
     enums : dict, optional
         Columns to declare as enums, such as ``{"state": ("STATUS", ["GOOD", "BAD"])}``.
         A column that was read as an enum stays one without this.
+    keyword_comments : dict, optional
+        A comment to put after each of these keywords.
     overwrite : bool, optional
         Replace a file that exists. If the write fails, the file is left as it was.
     append : bool, optional
-        Add the rows to the file's struct of that name, or add a new struct."""
+        Add the rows to the file's struct of that name, or add a new struct.
+    update : bool, optional
+        Change only what differs from the file, which must exist. Its comments, layout
+        and other structs stay as they are. A keyword that is `None` is removed.
+    encoding : str, optional
+        With ``update=True``, the encoding that the file had to be read with."""
 
 
 def identify(origin: str, path: Any, fileobj: Any, *args: Any, **kwargs: Any) -> bool:
     """Tell whether a file is, or is to be, a Yanny file."""
+    from .._core.files.signatures import has_suffix
     from .._core.files.source import head_to_identify
-    from .._core.files.target import has_suffix
     from .grammar.lines import foreign_kind, opens_like_yanny
 
     is_named = has_suffix(path or getattr(fileobj, "name", None), ".par")
@@ -65,7 +74,7 @@ def read_table(
     Parameters
     ----------
     source : path-like, URL or file-like
-        The file, which may be compressed with gzip, bzip2 or xz.
+        The file, which may be compressed with gzip, bzip2, xz or lzma.
     struct : str, optional
         The struct's name, in any letter case. By default the first is read, with a
         warning if there are several.
@@ -91,20 +100,22 @@ def read_table(
 
 
 @documents(options=READ_OPTIONS)
-def read_structs(source: Source, **options: Unpack[ReadArguments]) -> dict[str, Table]:
+def read_structs(source: Source, **options: Unpack[ReadArguments]) -> Structs:
     """
     Read every struct of a Yanny file.
 
     Parameters
     ----------
     source : path-like, URL or file-like
-        The file, which may be compressed with gzip, bzip2 or xz.
+        The file, which may be compressed with gzip, bzip2, xz or lzma.
     {options}
 
     Returns
     -------
     dict
         A `~astropy.table.Table` for each name, in upper case and in file order.
+        Lookups ignore letter case, and the attribute ``keywords`` has the file's
+        keywords.
     """
     from . import reader
 
@@ -120,7 +131,7 @@ def read_keywords(
     Parameters
     ----------
     source : path-like, URL or file-like
-        The file, which may be compressed with gzip, bzip2 or xz.
+        The file, which may be compressed with gzip, bzip2, xz or lzma.
     **options
         ``strict``, ``partial``, ``encoding`` and ``max_decompressed_size``, as for
         `read_structs`.
@@ -143,8 +154,11 @@ def write_table(
     *,
     tablename: str | None = None,
     enums: Enums | None = None,
+    keyword_comments: Mapping[str, str] | None = None,
     overwrite: bool = False,
     append: bool = False,
+    update: bool = False,
+    encoding: str | None = None,
 ) -> None:
     """
     Write a table as one struct of a Yanny (``.par``) file.
@@ -157,10 +171,11 @@ def write_table(
     table : `~astropy.table.Table`
         The table, which ``Table.write`` passes by itself.
     target : path-like or file-like
-        The file. A name that ends in ``.gz``, ``.bz2`` or ``.xz`` compresses it.
+        The file. The endings ``.gz``, ``.bz2``, ``.xz`` and ``.lzma`` compress it.
     struct : str, optional
         The struct's name. By default it is ``meta["typedef"]``, else
-        ``meta["EXTNAME"]``, else ``TABLE``.
+        ``meta["EXTNAME"]``, else ``TABLE``. In an append or an update, a table without
+        any of these joins the one struct that has its columns.
     tablename : str, optional
         The same as ``struct``, as pydl spells it.
     {options}
@@ -170,24 +185,31 @@ def write_table(
     ValueError
         If a value can't be written so that it reads back the same.
     """
+    from .._core.targets.base import mode_of
     from . import writer
 
-    name = _one_name(struct, tablename)
-    tables = {writer.default_name(table) if name is None else name: table}
     writer.write_structs(
-        tables, target, None, enums, overwrite=overwrite, append=append
+        {_one_name(struct, tablename): table},
+        target,
+        mode_of(overwrite=overwrite, append=append, update=update),
+        keyword_comments=keyword_comments,
+        enums=enums,
+        encoding=encoding,
     )
 
 
 @documents(options=_WRITE_OPTIONS)
 def write_structs(
-    tables: Mapping[str, Table],
+    tables: Mapping[str, Table | NDArray[Any]],
     target: Source,
     keywords: Mapping[str, Any] | None = None,
     *,
     enums: Enums | None = None,
+    keyword_comments: Mapping[str, str] | None = None,
     overwrite: bool = False,
     append: bool = False,
+    update: bool = False,
+    encoding: str | None = None,
 ) -> None:
     """
     Write any number of tables as the structs of one Yanny file.
@@ -195,11 +217,14 @@ def write_structs(
     Parameters
     ----------
     tables : dict
-        A `~astropy.table.Table` for each struct's name. It may be empty.
+        A `~astropy.table.Table` or a structured array for each struct's name. It may
+        be empty.
     target : path-like or file-like
-        The file. A name that ends in ``.gz``, ``.bz2`` or ``.xz`` compresses it.
+        The file. The endings ``.gz``, ``.bz2``, ``.xz`` and ``.lzma`` compress it.
     keywords : dict, optional
-        The file's keywords. By default they are those in the tables' ``meta``.
+        The file's keywords. By default they are those in the tables' ``meta``, and in
+        the ``keywords`` of a result of `read_structs`. In such a result, a keyword that
+        was changed in one place wins over the copies that still have the value read.
     {options}
 
     Raises
@@ -208,11 +233,17 @@ def write_structs(
         If two tables disagree on a keyword, or a value can't be written so that it
         reads back the same.
     """
+    from .._core.targets.base import mode_of
     from . import writer
 
     if not hasattr(tables, "items") or hasattr(tables, "colnames"):
         raise TypeError("expected a dict with a table for each struct's name")
-    named: dict[str | None, Table] = {str(name): t for name, t in tables.items()}
     writer.write_structs(
-        named, target, keywords, enums, overwrite=overwrite, append=append
+        tables,
+        target,
+        mode_of(overwrite=overwrite, append=append, update=update),
+        keywords=keywords,
+        keyword_comments=keyword_comments,
+        enums=enums,
+        encoding=encoding,
     )

@@ -13,11 +13,11 @@ from .._core.tables.building import RawTable
 from .._core.tables.summary import Summary, column_summary
 from .grammar.document import Document, Keywords, scan
 from .mapping.to_table import convert_structs, make_meta
+from .structs import Structs
 
 
 def _scan(stream: Stream, options: ReadOptions) -> tuple[Document, Report]:
-    report = Report(stream.name, strict=options.strict, partial=options.partial)
-    return scan(stream, report), report
+    return scan(stream, stream.report), stream.report
 
 
 def _finish(document: Document, report: Report, found: Iterable[int] = ()) -> None:
@@ -35,14 +35,15 @@ def read_keywords(source: Source, options: ReadOptions) -> Keywords:
     return document.keywords
 
 
-def read_structs(source: Source, options: ReadOptions) -> dict[str, Table]:
+def read_structs(source: Source, options: ReadOptions) -> Structs:
     """Read every struct."""
     with open_source(source, options) as stream:
         document, report = _scan(stream, options)
     tables = convert_structs(document, list(document.structs), options, report)
     _finish(document, report, (table.rows for table in tables.values()))
     as_bytes = options.character_as_bytes
-    return {name: raw.as_table(as_bytes=as_bytes) for name, raw in tables.items()}
+    finished = {name: raw.as_table(as_bytes=as_bytes) for name, raw in tables.items()}
+    return Structs(finished, document.keywords, tuple(document.comments))
 
 
 def read_struct(source: Source, name: str | None, options: ReadOptions) -> Table:

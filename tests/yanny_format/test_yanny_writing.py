@@ -1,5 +1,6 @@
 import gzip
 import io
+import pickle
 
 import numpy as np
 import pytest
@@ -282,7 +283,7 @@ def test_append_keeps_the_files_own_keyword(saved):
     [
         ({"more": [1]}, "s", "has the columns n, x, s, e"),
         ({"n": [40000]}, "s", "'n', row 0"),
-        ({"x": [0.1]}, "s", "float can't hold 0.1 exactly"),
+        ({"x": [0.123456789]}, "s", "float can't hold 0.123456789 exactly"),
         ({"x": ["a"]}, "s", "holds strings"),
         ({"x": [[1, 2]]}, "s", "declares float x"),
         ({"x": [1] * u.m}, "s", "its unit"),
@@ -351,3 +352,72 @@ def test_an_odd_quote_in_a_description_is_spelt_for_the_idl_reader():
 def test_the_structs_name_comes_through_plain_fits():
     copy = rewritten(read_yanny("mjd 5\n" + yanny("int n;", 1)), format="fits")
     assert rewritten(copy, format="yanny").meta == {"MJD": "5", "typedef": "S"}
+
+
+@pytest.mark.parametrize(
+    "text", ["# Plan\nk 1\nk 2\n", "# Plan\ncomments a\ncomments b\n"]
+)
+@pytest.mark.parametrize("struct", ["", yanny("int n;", 1)])
+def test_read_structs_is_the_whole_file(saved, text, struct):
+    path = saved(text + struct)
+    keywords = read_keywords(path)
+    for structs in (
+        read_structs(path).copy(),
+        pickle.loads(pickle.dumps(read_structs(path))),
+    ):
+        write_structs(structs | {}, path, overwrite=True)
+        assert read_keywords(path) == keywords
+        assert path.read_text().startswith("#%yanny\n" + text)
+
+
+def test_lookups_ignore_letter_case():
+    structs = read_structs(stream(yanny("int n;", 1)))
+    table = structs["s"]
+    assert "s" in structs
+    assert structs.get("s") is structs.setdefault("s") is table
+    structs["s"] = table
+    structs.update(s=table, t=table)
+    del structs["T"]
+    assert (list(structs), structs.pop("s") is table, structs.get(3)) == (
+        ["S"],
+        True,
+        None,
+    )
+
+
+def test_a_keyword_that_is_changed_in_one_place_wins():
+    text = (
+        "a 1\nb 1\nc 1\nd 1\nd 2\n" + yanny("int n;") + "typedef struct { int n; } T;\n"
+    )
+    structs, file = read_structs(stream(text)), stream("")
+    structs["T"].meta["a"] = structs.keywords["b"] = 2
+    structs["S"].meta["d"].append("3")
+    del structs.keywords["c"]
+    write_structs(structs, file)
+    assert read_keywords(stream(file.getvalue())) == {
+        "a": "2",
+        "b": "2",
+        "d": list("123"),
+    }
+    structs["S"].meta["a"] = 3
+    with pytest.raises(ValueError, match="disagree on the keyword 'a'"):
+        write_structs(structs, file)
+
+
+def test_keyword_comments():
+    table = Table(meta={"manual": "T", "size": '5"', "run": [1, 2]})
+    comments = {"manual": "By\nhand", "size": 'or 6"', "run": "D:\\"}
+    assert text_of(table, keyword_comments=comments).splitlines()[1:] == [
+        "manual T # By hand",
+        "size 5\" # or 6''",
+        "run 1 # D:\\ #",
+        "run 2 # D:\\ #",
+    ]
+    with pytest.raises(ValueError, match="'absent', which is no keyword"):
+        text_of(table, keyword_comments={"absent": "x"})
+
+
+def test_an_appended_value_need_only_read_back_as_it_prints(saved):
+    path = saved(yanny("float x;"), "a.par")
+    Table({"x": [1.1, np.nan]}).write(path, append=True)
+    assert path.read_text() == yanny("float x;", 1.1, "nan")

@@ -1,8 +1,10 @@
-"""Decompress a file of one or more streams, as an append leaves it."""
+"""Compress bytes, and decompress a file of one or more streams."""
 
 import importlib
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeAlias
+
+Chunk: TypeAlias = bytes | memoryview
 
 _READ_BYTES = 1 << 16
 
@@ -39,3 +41,19 @@ def decompressing(file: Any, compression: str) -> Callable[[int], bytes]:
         return read
     start = module.BZ2Decompressor if compression == "bz2" else module.LZMADecompressor
     return _Streams(file.read, start).read
+
+
+def compressed(chunks: Iterable[Chunk], compression: str | None) -> Iterator[Chunk]:
+    """Yield one stream, or with None the chunks as they are."""
+    if compression is None:
+        yield from chunks
+        return
+    if compression == "gzip":  # with no name or time, so that bytes are repeatable
+        compressor = importlib.import_module("zlib").compressobj(6, wbits=31)
+    else:
+        module = importlib.import_module(compression)
+        compressor = (
+            module.BZ2Compressor if compression == "bz2" else module.LZMACompressor
+        )()
+    yield from filter(None, map(compressor.compress, chunks))
+    yield compressor.flush()

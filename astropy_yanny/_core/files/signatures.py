@@ -1,6 +1,7 @@
 """Tell from a file's first bytes how it is compressed and encoded, and what it is."""
 
 import codecs
+import os
 import re
 
 COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma", ".lzma": "lzma"}
@@ -51,6 +52,19 @@ def compression_of(head: bytes) -> str | None:
     if head.startswith(b"BZh") and head[4:6] in (b"1A", b"\x17r", b"1", b""):
         return "bz2"
     return None
+
+
+def compression_for(path: str) -> str | None:
+    """Name the module that a path's extension asks for. `.lzma` holds xz."""
+    return COMPRESSIONS.get(os.path.splitext(path)[1].lower())
+
+
+def has_suffix(path: object, suffix: str) -> bool:
+    """Whether a name ends in the suffix, before any that compresses."""
+    if not isinstance(path, str | bytes | os.PathLike):
+        return False
+    endings = tuple(suffix + ending for ending in ("", *COMPRESSIONS))
+    return os.fsdecode(path).lower().endswith(endings)
 
 
 def is_compressing(file: object) -> bool:

@@ -17,9 +17,10 @@ from astropy.utils.data import get_readable_fileobj, is_url
 
 from .. import limits
 from ..options import ReadOptions
-from ..report import MEND
+from ..report import MEND, Report
 from . import signatures
 from .compression import decompressing
+from .journal import committed_size
 
 Source: TypeAlias = "str | os.PathLike[str] | IO[Any]"
 
@@ -47,13 +48,13 @@ class _Input:
         self.size: int | None = None
         self.is_text = isinstance(file.read(0), str)
         self.decompresses = signatures.is_compressing(file)
-        self.recording = False
+        self.recording = self.has_unfinished_append = False
         self._failure: Exception | None = None
         self._record: IO[bytes] | None = None
         if not self.is_text and not self.decompresses and _is_seekable(file):
             self._start = file.tell()
-            file.seek(0, os.SEEK_END)
-            self.size = max(file.tell() - self._start, 0)
+            end, self.has_unfinished_append = committed_size(file)
+            self.size = max(end - self._start, 0)
             file.seek(self._start)
         else:
             self.recording = True
@@ -115,6 +116,10 @@ class Stream:
         self.name = name
         self.is_text = raw.is_text
         self.damage: Damage | None = None
+        self.report = Report(name, strict=options.strict, partial=options.partial)
+        if raw.has_unfinished_append:
+            advice = "What it has written is ignored; the next append clears that."
+            self.report.note("an append is still running, or was killed", advice)
         self._raw = raw
         self._most_bytes = options.max_decompressed_size
         self._compression: str | None = None
@@ -295,9 +300,11 @@ def is_remote(name: str) -> bool:
 
 
 @contextmanager
-def open_source(source: Source, options: ReadOptions) -> Iterator[Stream]:
+def open_source(
+    source: Source, options: ReadOptions, name: str | None = None
+) -> Iterator[Stream]:
     """Open a source. A file that the caller opened is left open."""
-    name = _name_of(source)
+    name = name or _name_of(source)
     with ExitStack() as stack:
         file: Any = source
         is_path = isinstance(source, os.PathLike) or not hasattr(source, "read")

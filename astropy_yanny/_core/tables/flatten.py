@@ -11,14 +11,14 @@ from astropy.units import Quantity
 
 from ..._kernel.fields import Array, DType
 from .. import strings
-from ..numbers import cast_exactly
+from ..numbers import cast_exactly, shortest_double
 from ..report import Report
 from .mixins import attribute_text, describe_mixin
 
 
 @dataclass
 class PlainColumn:
-    """A column with no mask, in native byte order, with its strings as UTF-8."""
+    """A column with its masked cells filled, in native byte order, strings as UTF-8."""
 
     name: str
     data: Array
@@ -28,6 +28,12 @@ class PlainColumn:
     meta: dict[str, Any] = field(default_factory=dict)
     width: int = 0  # how many characters the Table had room for
     kind: str = "column"  # or, for an entry of `meta`, "parameter" or "array"
+    mask: Array | None = None
+    row_numbers: Array | None = None  # in the Table, if these are only some of its rows
+
+    def row_number(self, row: int) -> int:
+        """Which of the Table's rows this one is."""
+        return row if self.row_numbers is None else int(self.row_numbers[row])
 
     @property
     def is_text(self) -> bool:
@@ -38,7 +44,7 @@ class PlainColumn:
         """Make the error for what can't be written faithfully."""
         place = f"{self.kind} {self.name!r}"
         if row is not None and self.kind == "column":
-            place += f", row {row}"
+            place += f", row {self.row_number(row)}"
         return ValueError(f"cannot write {place}: {reason}")
 
 
@@ -58,6 +64,13 @@ def cast_column(column: PlainColumn, dtype: DType, type_name: str) -> Array:
     if column.is_text:
         return column.data
     cast, row = cast_exactly(column.data, dtype)
+    if row is not None and (column.data.dtype.char, dtype.char) == ("d", "f"):
+        # A double such as 1.1 need only read back as it prints.
+        printed = np.reshape(list(map(shortest_double, cast.flat)), cast.shape)
+        changed = np.argwhere(
+            (printed != column.data) & (cast != column.data) & (cast == cast)
+        )
+        row = int(changed[0, 0]) if len(changed) else None
     if row is not None:
         reason = f"the type {type_name} can't hold {column.data[row]!s} exactly"
         raise column.refusal(reason, row)
@@ -217,7 +230,10 @@ def _flatten_array(
     if data.dtype.kind not in "biufUSO":
         raise plain.refusal(f"the format has no type for {data.dtype}")
     if mask is not None:
-        data = _filled(plain, data, mask, fill, report)
+        data, plain = (
+            _filled(plain, data, mask, fill, report),
+            replace(plain, mask=mask),
+        )
     if data.dtype.kind in "biuf":
         yield replace(plain, data=data.astype(data.dtype.newbyteorder("="), copy=False))
         return

@@ -12,7 +12,7 @@ import numpy as np
 from ..._kernel import codec
 from ..._kernel.fields import Array, Dialect, pack_strings
 from .. import limits
-from ..files.target import Chunk
+from ..files.compression import Chunk
 from ..tables.flatten import PlainColumn
 from ..threads import ordered_map
 

@@ -49,9 +49,7 @@ class BinaryPages:
             for code in (_STRUCT_CODES.get(f.dtype.str[1:]) for f in self._varying)
         ]
         self._report = report
-        self._is_plain = not any(
-            d.packed_as for kind in header.definitions().values() for d in kind
-        )
+        self._is_plain = not header.has_packed_values
         self._page = 0
         self._ended = False
         self._tables_of: tuple[Sequence[Field], list[list[Field]]] = ([], [])

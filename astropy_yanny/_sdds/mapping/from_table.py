@@ -257,10 +257,6 @@ def _fitted(plain: PlainColumn, definition: Definition) -> PlainColumn:
             raise plain.refusal(f"its unit is {plain.unit}, not {units or 'none'}")
     if plain.data.ndim != definition.attributes.get("dimensions", 1):
         raise plain.refusal("it has another number of dimensions")
-    is_parameter = plain.kind == "parameter"
-    if is_parameter and definition.type == "float" and plain.data.dtype.char == "d":
-        if _holds("float", plain.data.item()):
-            plain = replace(plain, data=plain.data.astype("f4"))
     data: Array | None = cast_column(plain, TYPES[definition.type], definition.type)
     if definition.type == "character":
         data = _characters(plain.data)

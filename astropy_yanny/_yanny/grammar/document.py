@@ -6,7 +6,7 @@ Typedefs are found first, since a row may stand above its own. No row is convert
 import re
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -37,6 +37,15 @@ _DELIMITED = re.compile(r'"?[^,;"]*"?[,;]')
 _NOTHING, _KEYWORD_LINE = -2, -1
 
 
+class TypedefPlace(NamedTuple):
+    """Where a struct or an enum is defined."""
+
+    name: str
+    is_enum: bool
+    lines: range  # their indices
+    offsets: slice
+
+
 @dataclass
 class Document:
     """A file whose rows are found but not yet converted."""
@@ -48,6 +57,16 @@ class Document:
     enums: dict[str, Enum] = field(default_factory=dict)
     structs: dict[str, Struct] = field(default_factory=dict)
     rows: dict[str, Array] = field(default_factory=dict)  # as indices of lines
+    keyword_lines: Array = field(default_factory=lambda: np.zeros(0, np.int64))
+    typedefs: list[TypedefPlace] = field(default_factory=list)
+
+    def struct_texts(self) -> dict[str, str]:
+        """The typedef of each struct, as it stands."""
+        return {
+            place.name: strings.decode(self.lines.data[place.offsets])
+            for place in self.typedefs
+            if not place.is_enum
+        }
 
     def enum_of(self, member: Member) -> Enum | None:
         """The enum that is a member's type, if it is one."""
@@ -78,6 +97,7 @@ def scan(stream: Stream, report: Report) -> Document:
         rows = order[edges[number] : edges[number + 1]]
         document.rows[name] = rows if end is None else rows[rows < end]
     keyword_lines = keyword_lines if end is None else keyword_lines[keyword_lines < end]
+    document.keyword_lines = keyword_lines
     note_lost_rows(lines, keyword_lines, document.structs, document.rows, report)
     return document
 
@@ -99,7 +119,7 @@ def _read_typedefs(
         if _NAME_FROM_META.match(lines.data, position):
             is_used[index] = False
         while is_used[index]:
-            first = int(lines.numbers[index])
+            first, start = int(lines.numbers[index]), position
             try:
                 typedef, position = parse_typedef(lines.data, position)
                 _define(document, typedef.definition, first)
@@ -122,6 +142,12 @@ def _read_typedefs(
                 line = int(lines.numbers[index + (found.line or 0)])
                 place = {"column": found.column, "text": found.text}
                 report.note(found.reason, found.advice or "", line=line, **place)
+            name, is_enum = (
+                typedef.definition.name,
+                isinstance(typedef.definition, Enum),
+            )
+            extent = range(index, last + 1), slice(start, position)
+            document.typedefs.append(TypedefPlace(name, is_enum, *extent))
             is_used[index : last if goes_on else last + 1] = False
             index = last
 
@@ -156,6 +182,14 @@ def split_keyword(line: bytes) -> tuple[str, str]:
     assert match
     key, value = match.groups()
     return strings.decode(key), strings.decode(value.strip())
+
+
+def keyword_span(line: bytes) -> tuple[int, int]:
+    """Find the value in a keyword's line. If there is none, find the name's end."""
+    match = _KEYWORD.match(line)
+    assert match
+    end = match.start(2) + len(match[2].rstrip())
+    return end - len(match[2].strip()), end
 
 
 def resembles_row(key: str, structs: Container[str]) -> bool:

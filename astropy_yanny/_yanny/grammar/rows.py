@@ -8,6 +8,7 @@ What a brace means depends on the column: an array, or a string as Tcl quotes on
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
 
 from ..._core.errors import FormatError
 from ..._core.report import Report
@@ -26,6 +27,16 @@ _OPEN_QUOTE = "a quote is not closed"
 _QUOTE, _OPEN, _CLOSE, _HASH = b'"{}#'
 
 
+Span: TypeAlias = tuple[int, int]
+
+
+class CellPlace(NamedTuple):
+    """Where a cell stands in its row."""
+
+    span: Span
+    elements: list[Span]  # of an array, unless commas or a lack of braces blur them
+
+
 class _Cursor:
     """A place in a line. Its methods raise ValueError with the cause."""
 
@@ -34,6 +45,7 @@ class _Cursor:
         self.position = position
         self.lacks_braces = False  # then an array is sure only if the row fits
         self.left_quote_open = False
+        self.spans: list[Span] = []  # of the values so far
 
     def next_byte(self) -> int | None:
         """Move to the next value and give its first byte, or None at the row's end."""
@@ -49,14 +61,17 @@ class _Cursor:
         return match[0]
 
     def value(self, word: re.Pattern[bytes], *, is_last: bool = False) -> bytes:
-        first = self.text[self.position]
+        start, first = self.position, self.text[self.position]
         if first == _QUOTE:
-            return self._quoted(is_last)
-        if first == _OPEN:
-            return self._braced()
-        if first == _CLOSE:
+            value = self._quoted(is_last)
+        elif first == _OPEN:
+            value = self._braced()
+        elif first == _CLOSE:
             raise ValueError("a brace is closed that was not opened")
-        return self._take(word)
+        else:
+            value = self._take(word)
+        self.spans.append((start, self.position))
+        return value
 
     def _quoted(self, is_last: bool) -> bytes:
         start = self.position + 1
@@ -64,8 +79,8 @@ class _Cursor:
         if end < 0:
             if not (is_last and self.text.endswith(b"\n")):
                 raise ValueError(_OPEN_QUOTE)
-            self.position, self.left_quote_open = len(self.text), True
-            return self.text[start:].rstrip()
+            self.position, self.left_quote_open = len(self.text.rstrip()), True
+            return self.text[start : self.position]
         if _TOUCHING.match(self.text, end + 1):
             if not is_last:
                 raise ValueError("a quote is directly followed by text, not by a space")
@@ -163,6 +178,24 @@ class RowSplitter:
         if missing:
             self.short_rows[line] = len(row)
         return row + [None] * len(missing)
+
+    def places(self, text: bytes) -> list[CellPlace]:
+        """Find the struct's name, and the cells that a well-formed row has."""
+        name = _NAME.match(text)
+        assert name
+        cursor = _Cursor(text, name.end())
+        places = [CellPlace((name.end() - len(name[0].lstrip()), name.end()), [])]
+        for field in self._fields[1:]:
+            if (first := cursor.next_byte()) is None:
+                break
+            start, cursor.spans = cursor.position, []
+            self._words(cursor, field)
+            is_plain = field.is_text or b"," not in text[start : cursor.position]
+            elements = (
+                cursor.spans if field.shape and first == _OPEN and is_plain else []
+            )
+            places.append(CellPlace((start, cursor.position), elements))
+        return places
 
     def _words(self, cursor: _Cursor, field: Field) -> list[bytes]:
         if field.shape:

@@ -53,6 +53,34 @@ class Typedef(NamedTuple):
     warnings: tuple[FormatWarning, ...]
 
 
+class MemberSpans(NamedTuple):
+    """Where the parts of a member start and end."""
+
+    type: tuple[int, int]  # which the members of one statement share
+    name: tuple[int, int]
+    sizes: tuple[int, int]  # the brackets that end with a string's length
+
+
+class Body(NamedTuple):
+    """What stands between a typedef's braces, for an edit."""
+
+    start: int
+    code: str  # with a character for each byte, and spaces for the comments
+
+    def members(self) -> list[MemberSpans]:
+        """Find the members of a struct, counting from the body's start."""
+        return [spans for _, spans in _members(self.code)]
+
+
+def body_of(data: bytes, start: int) -> Body:
+    """Find the body of the well-formed typedef at an offset."""
+    opening = _OPENING.match(data, start)
+    body = opening and _BODY.match(data, opening.end())
+    assert body
+    code = re.sub(rb"#[^\n]*+", lambda comment: b" " * len(comment[0]), body[1])
+    return Body(body.start(), re.sub(rb"[\x80-\xff]", b"_", code).decode())
+
+
 def _error(reason: str, line: int, text: str | bytes | None = None) -> FormatError:
     return FormatError(reason, line=line, text=text)
 
@@ -94,10 +122,10 @@ def _parse_body(kind: bytes, name: str, body: bytes) -> Typedef:
     if len(declared) > limits.MEMBERS:
         raise _error(f"the typedef is past the limit of {limits.MEMBERS:,} members", 0)
     names = {member.name for member, _ in declared}
-    last_on_line = {member.line: statement for member, statement in declared}
+    last_on_line = {member.line: spans.type for member, spans in declared}
     comments = {line: split_unit(lines[line][2].strip()) for line in last_on_line}
-    for member, statement in declared:
-        if last_on_line[member.line] == statement:
+    for member, spans in declared:
+        if last_on_line[member.line] == spans.type:
             description, unit = comments[member.line]
             member = member._replace(description=description or None, unit=unit or None)
         if member.name in taken:
@@ -126,8 +154,8 @@ def _parse_enum(name: str, code: str) -> Typedef:
     return Typedef(Enum(name, tuple(dict(found))), tuple(warnings))
 
 
-def _members(code: str) -> Iterator[tuple[Member, int]]:
-    """Yield each member, with the offset of the statement that declares it."""
+def _members(code: str) -> Iterator[tuple[Member, MemberSpans]]:
+    """Yield each member, and where it stands."""
     end = len(code.rstrip("; \t\n\v\f"))
     position = counted = line = 0
 
@@ -145,10 +173,11 @@ def _members(code: str) -> Iterator[tuple[Member, int]]:
             line += code.count("\n", counted, declarator.start(1))
             counted = declarator.start(1)
             sizes = _SIZE.findall(declarator[2] + kind[2])
+            sizes_span = kind.span(2) if kind[2] else declarator.span(2)
             type_name = " ".join(kind[1].split())
             yield (
                 _sized(Member(declarator[1], type_name, line=line), sizes),
-                kind.start(),
+                MemberSpans(kind.span(1), declarator.span(1), sizes_span),
             )
             position = declarator.end()
             declarator = _DECLARATOR.match(code, position) if declarator[3] else None

@@ -42,10 +42,12 @@ class Declared(NamedTuple):
     struct: Struct
     columns: list[PlainColumn]
     enums: dict[str, Enum]  # by column
+    is_named: bool = True  # or else it has the default name, and may join any struct
 
 
-def declare(name: str, table: Table, enums: Enums, report: Report) -> Declared:
+def declare(name: str | None, table: Table, enums: Enums, report: Report) -> Declared:
     """Work out the struct of a table. The `enums` overrule those of its columns."""
+    is_named, name = name is not None, "TABLE" if name is None else name
     if not TYPE_NAME.fullmatch(name) or name.lower() == "typedef":
         raise ValueError(f"{name!r} can't be the name of a struct; pass one as struct=")
     columns = _regrouped(flatten(table, "yanny", report))
@@ -56,13 +58,15 @@ def declare(name: str, table: Table, enums: Enums, report: Report) -> Declared:
         if column.data.ndim > 2:
             raise column.refusal("an array can have only one dimension")
         if column.name in enums:
-            used[column.name] = _enum(column, *enums[column.name])
+            used[column.name] = make_enum(column, *enums[column.name])
             check_labels(column, used[column.name])
         elif column.is_text and isinstance(enum := column.meta.get("enum"), Mapping):
-            used[column.name] = _enum(column, enum.get("name"), enum.get("values", ()))
+            used[column.name] = make_enum(
+                column, enum.get("name"), enum.get("values", ())
+            )
         members.append(_member(column, used.get(column.name)))
         column.data = cast_column(column, members[-1].dtype, members[-1].type)
-    return Declared(Struct(name.upper(), tuple(members)), columns, used)
+    return Declared(Struct(name.upper(), tuple(members)), columns, used, is_named)
 
 
 def _regrouped(columns: list[PlainColumn]) -> list[PlainColumn]:
@@ -78,13 +82,14 @@ def _regrouped(columns: list[PlainColumn]) -> list[PlainColumn]:
         parts = list(run)
         if array and all(c.name == f"{array[0]}[{n}]" for n, c in enumerate(parts)):
             data = np.stack([part.data for part in parts], axis=1)
-            parts = [replace(parts[0], name=array[0], data=data)]
+            parts = [replace(parts[0], name=array[0], data=data, mask=None)]
         regrouped += parts
     check_distinct(regrouped)
     return regrouped
 
 
-def _enum(column: PlainColumn, name: Any, labels: Iterable[Any]) -> Enum:
+def make_enum(column: PlainColumn, name: Any, labels: Iterable[Any]) -> Enum:
+    """Check that a column can be of an enum with this name and these labels."""
     if not column.is_text:
         raise column.refusal("only a column of strings can be an enum")
     if not isinstance(name, str) or not TYPE_NAME.fullmatch(name) or name in _RESERVED:

@@ -8,16 +8,18 @@ import numpy as np
 from astropy.time import Time
 from astropy.units import Quantity
 
-from .._core.files.signatures import conflict_offset
-from .._core.numbers import shortest_double
-from .._core.report import Report
-from .._core.tables.flatten import skip_meta
-from .._core.text.writing import format_number
-from .grammar.document import resembles_row, split_keyword
-from .grammar.typedefs import UNIT_MARK, split_unit
-from .mapping.units import format_unit
+from ..._core.files.signatures import conflict_offset
+from ..._core.numbers import shortest_double
+from ..._core.report import Report
+from ..._core.tables.flatten import skip_meta
+from ..._core.text.writing import format_number
+from ..grammar.document import Document, resembles_row, split_keyword
+from ..grammar.typedefs import UNIT_MARK, split_unit
+from ..mapping.from_table import Declared, longest_value
+from ..mapping.keywords import Preamble
+from ..mapping.units import format_unit
+from ..schema import MAGIC, Enum, Member
 from .other_readers import namings
-from .schema import MAGIC, Enum, Member, Struct
 
 _BREAK = re.compile(r"[\n\r\0\ud800-\udfff]+")
 _KEY = re.compile(r"[^\s#}][^\s#]*")
@@ -28,15 +30,17 @@ _OPENING = "typedef struct {"
 _PYDL_SAFE = str.maketrans("{};", "[],")
 
 
+def comment_texts(comments: Iterable[Any]) -> list[str]:
+    """Split comments into lines, and take out what pydl would read as a typedef."""
+    texts = (_TYPEDEF_BRACE.sub(r"\1[", str(comment)) for comment in comments)
+    return [part for text in texts for part in _BREAK.split(text)]
+
+
 def comment_lines(comments: Iterable[Any]) -> list[str]:
-    """The lines that open a file."""
-    lines = [MAGIC]
-    for comment in comments:
-        parts = _BREAK.split(_TYPEDEF_BRACE.sub(r"\1[", str(comment)))
-        lines += [f"# {part}".rstrip() for part in parts]
-    if lines[-1].endswith("\\"):  # pydl would take the next line for a part of this one
-        lines.append(MAGIC)
-    return lines
+    """Comments on lines of their own."""
+    lines = [f"# {text}".rstrip() for text in comment_texts(comments)]
+    # pydl would take the next line for a part of one that ends in a backslash.
+    return [*lines, MAGIC] if lines and lines[-1].endswith("\\") else lines
 
 
 def keyword_values(
@@ -59,20 +63,27 @@ def keyword_values(
     return written
 
 
-def keyword_lines(
-    values: Mapping[str, Iterable[str]], units: Mapping[str, str]
-) -> list[str]:
-    """A line for each value, with any unit in a comment."""
-    lines = []
-    for key, texts in values.items():
-        unit = _BREAK.sub(" ", units.get(key, ""))
-        for text in texts:
-            line = f"{key} {text}".rstrip(" ")
-            if unit and '"' not in text + unit:
-                line += f" # {UNIT_MARK} {unit})"
-            # An empty comment keeps a backslash from continuing the line.
-            lines.append(f"{line} #" if line.endswith("\\") else line)
-    return lines
+def keyword_lines(values: Mapping[str, Iterable[str]], preamble: Preamble) -> list[str]:
+    """A line for each value."""
+    return [
+        f"{key} {text}".rstrip(" ") + keyword_comment(key, text, preamble)
+        for key, texts in values.items()
+        for text in texts
+    ]
+
+
+def keyword_comment(key: str, value: str, preamble: Preamble) -> str:
+    """What follows a keyword's value: any comment, which ends with any unit."""
+    unit = preamble.units.get(key)
+    parts = [preamble.comments.get(key, ""), f"{UNIT_MARK} {unit})" if unit else ""]
+    comment = " ".join(comment_texts(parts)).strip()
+    if (
+        value.count('"') % 2
+    ):  # a second quote would make the comment a part of the value
+        comment = comment.replace('"', "''")
+    text = f" # {comment}" if comment else ""
+    # An empty comment keeps a backslash from continuing the line.
+    return f"{text} #" if (text or value).endswith("\\") else text
 
 
 def _is_key(key: Any) -> bool:
@@ -138,7 +149,53 @@ def _protected(key: str, text: str, report: Report) -> str:
     return quoted
 
 
-def enum_lines(enum: Enum, longest_value: str) -> list[str]:
+def typedef_lines(
+    declared: Sequence[Declared], document: Document | None, report: Report
+) -> tuple[list[str], dict[str, str]]:
+    """Define new structs and their enums, in a new file or after a document's text.
+
+    Also return the comments that the document's own structs now need, for pydl.
+    """
+    lines = enums_lines(declared, document.enums if document else {})
+    old = document.struct_texts() if document and declared else {}
+    bodies = {
+        table.struct.name: [
+            f"    {member_line(m, report)}" for m in table.struct.members
+        ]
+        for table in declared
+    }
+    texts = {name: "\n".join([_OPENING, *body]) for name, body in bodies.items()}
+    named = namings(texts, old)
+    for name, body in bodies.items():
+        spelling, hint = named.pop(name)
+        lines += [
+            "",
+            _OPENING,
+            *[f"    # {hint}"] * bool(hint),
+            *body,
+            f"}} {spelling};",
+        ]
+    hints = {name: hint for name, (_, hint) in named.items() if hint}
+    return [*lines, ""] if lines else lines, hints
+
+
+def enums_lines(declared: Sequence[Declared], known: Mapping[str, Enum]) -> list[str]:
+    """Define the enums that tables use, apart from those that are known."""
+    enums = dict(known)
+    longest: dict[str, str] = {}
+    for table in declared:
+        for column in table.columns:
+            if enum := table.enums.get(column.name):
+                if enums.setdefault(enum.name, enum) != enum:
+                    reason = f"another enum is named {enum.name}, with other labels"
+                    raise column.refusal(reason)
+                values = longest.get(enum.name, ""), longest_value(column.data)
+                longest[enum.name] = max(values, key=len)
+    new = (name for name in longest if name not in known)
+    return [line for name in new for line in _enum_lines(enums[name], longest[name])]
+
+
+def _enum_lines(enum: Enum, longest_value: str) -> list[str]:
     """The typedef of an enum."""
     labels = [f"    {label}," for label in enum.labels]
     labels[-1:] = [label.removesuffix(",") for label in labels[-1:]]
@@ -150,31 +207,18 @@ def enum_lines(enum: Enum, longest_value: str) -> list[str]:
     return ["", "typedef enum {", *labels, f"}} {enum.name};"]
 
 
+def joined(lines: Iterable[str]) -> bytes:
+    """End each line, and encode them."""
+    return "".join(f"{line}\n" for line in lines).encode()
+
+
 def member_line(member: Member, report: Report) -> str:
-    """A member on a line of its own, as the IDL reader needs."""
-    return f"    {member.declaration()};{_comment(member, report)}"
+    """A member, to go on a line of its own as the IDL reader needs."""
+    return f"{member.declaration()};{member_comment(member, report)}"
 
 
-def struct_lines(
-    structs: Sequence[Struct], old: Mapping[str, str], report: Report
-) -> tuple[list[str], dict[str, str]]:
-    """The typedefs of structs, and the comments that the file's `old` ones now need."""
-    bodies = {s.name: [member_line(m, report) for m in s.members] for s in structs}
-    texts = {name: "\n".join([_OPENING, *body]) for name, body in bodies.items()}
-    named, lines = namings(texts, old) if texts else {}, []
-    for name, body in bodies.items():
-        spelling, hint = named.pop(name)
-        lines += [
-            "",
-            _OPENING,
-            *[f"    # {hint}"] * bool(hint),
-            *body,
-            f"}} {spelling};",
-        ]
-    return lines, {name: hint for name, (_, hint) in named.items() if hint}
-
-
-def _comment(member: Member, report: Report) -> str:
+def member_comment(member: Member, report: Report) -> str:
+    """What follows a member's semicolon: its description and unit."""
     comment = (member.description or "").strip()
     # An empty unit keeps the description's own end from being read as one.
     if member.unit or split_unit(comment)[1] is not None or comment.endswith("\\"):

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from .._core.report import Report
-from .._core.tables.flatten import PlainColumn
+from ..._core.report import Report
+from ..._core.tables.flatten import PlainColumn
 
 _MOST_TRIES = 256
 _EMPTY_BRACES = re.compile(rb"\{\s*+\{\s*+\}\s*+\}")
@@ -89,6 +89,6 @@ def note_misreads(columns: Sequence[PlainColumn], report: Report) -> None:
                 reason = "pydl misreads a brace in a string of an array"
             else:
                 continue
-            row = index * len(column.data) // len(values)
+            row = column.row_number(index * len(column.data) // len(values))
             advice = f"It is in row {row}, and reads back the same with this package."
             report.note(reason, advice, column=column.name, text=value)

@@ -1,17 +1,21 @@
 """A write is whole, or leaves the target as it was."""
 
 import bz2
+import errno
 import gzip
 import io
 import lzma
 import os
+import re
 import stat
+import subprocess
 import sys
+from contextlib import suppress
 
 import numpy as np
 import pytest
 from astropy.table import Table
-from helpers import run_python, values, written
+from helpers import recorded_warnings, run_python, stream, values, written
 
 from astropy_yanny import iter_pages, read_pages, write_pages
 
@@ -40,7 +44,7 @@ def test_a_file_is_replaced_only_if_asked(old):
 
 
 @pytest.mark.parametrize(
-    ("suffix", "module"), [(".gz", gzip), (".bz2", bz2), (".XZ", lzma)]
+    ("suffix", "module"), [(".gz", gzip), (".bz2", bz2), (".XZ", lzma), (".lzma", lzma)]
 )
 @pytest.mark.parametrize(
     ("extension", "format"), [(".par", "yanny"), (".sdds", "sdds")]
@@ -127,16 +131,17 @@ def test_an_error_in_the_middle(tmp_path, how, error):
     assert snapshot(tmp_path) == before
 
 
-def test_an_append_does_not_undo_anothers(tmp_path):
+def test_a_rewrite_does_not_undo_a_change_that_took_no_lock(tmp_path):
     def pages():
-        TABLE[:1].write(path, append=True)
+        path.write_bytes(edited)
         yield TABLE
 
-    path = tmp_path / "old.sdds"
+    path = tmp_path / "old.sdds.xz"
+    edited = lzma.compress(b"edited")
     TABLE.write(path)
     with pytest.raises(OSError, match="changed meanwhile"):
         write_pages(pages(), path, append=True)
-    assert list(map(len, read_pages(path))) == [2, 1]
+    assert path.read_bytes() == edited
 
 
 PAST_A_SIZE = """
@@ -167,7 +172,10 @@ def test_a_full_disk(old, how):
 def test_a_killed_process(old, how):
     before = old.read_bytes()
     assert run_python(PAST_A_SIZE, old, how, "SIG_DFL").returncode < 0
-    assert old.read_bytes() == before
+    assert old.read_bytes().startswith(before)
+    with recorded_warnings():
+        assert values(Table.read(old)) == values(TABLE)
+    assert how == "append" or old.read_bytes() == before
 
 
 @pytest.mark.parametrize("mode", ["r+b", "ab", "a+b"])
@@ -203,3 +211,70 @@ def test_a_target_that_can_only_be_written():
     assert values(read_pages(io.BytesIO(sink.data))[0]) == values(TABLE)
     with pytest.raises(ValueError, match="read back"):
         TABLE.write(sink, format="sdds", append=True)
+
+
+TO_STDOUT = """
+import sys
+import astropy_yanny
+from astropy.table import Table
+
+print("printed")
+target = sys.stdout if sys.argv[1] == "open" else sys.argv[1]
+for rows in (["a"] * 200_000 + ["\\n"], ["\\n"], ["b"]):
+    try:
+        Table({"s": rows}).write(target, format="yanny", overwrite=True)
+    except ValueError:
+        print("refused")
+"""
+
+
+@posix
+@pytest.mark.parametrize("mode", ["a", "w"])
+@pytest.mark.parametrize("target", ["open", "/dev/stdout", "/dev/fd/1"])
+def test_a_log_that_is_standard_output_is_kept(saved, target, mode):
+    log = saved("earlier\n")
+    status = log.stat()
+    with open(os.open(log, os.O_WRONLY | os.O_APPEND * (mode == "a")), "wb") as file:
+        file.seek(0 if mode == "a" else 8)
+        subprocess.run(
+            [sys.executable, "-P", "-c", TO_STDOUT, target], stdout=file, check=True
+        )
+    table = written(Table({"s": ["b"]}), format="yanny")
+    assert log.read_bytes() == b"earlier\nprinted\nrefused\nrefused\n" + table
+    assert os.path.samestat(log.stat(), status)
+
+
+def test_an_open_file_is_not_cut_below_its_size():
+    file = stream("x" * 100)
+    with pytest.raises(ValueError, match="line break"):
+        Table({"s": ["\n"]}).write(file, format="yanny")
+    assert file.getvalue() == b"x" * 100
+
+
+def test_a_folder_that_forbids_a_new_file_is_named(old, monkeypatch):
+    def refusing(path, flags, *rest, opening=os.open):  # root may write anywhere
+        if flags & os.O_CREAT:
+            raise PermissionError(errno.EACCES, "Permission denied", path)
+        return opening(path, flags, *rest)
+
+    monkeypatch.setattr(os, "open", refusing)
+    with pytest.raises(
+        PermissionError, match=f"the folder {re.escape(str(old.parent))}"
+    ):
+        TABLE.write(old, overwrite=True)
+    TABLE.write(old, append=True)
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+@pytest.mark.parametrize("overwrite", [True, False])
+def test_a_file_that_appears_meanwhile(tmp_path, monkeypatch, overwrite, has_links):
+    def pages():
+        TABLE[:1].write(path)
+        yield TABLE
+
+    path = tmp_path / "new.sdds"
+    if not has_links:
+        monkeypatch.delattr(os, "link")
+    with suppress(FileExistsError):
+        write_pages(pages(), path, overwrite=overwrite)
+    assert (len(Table.read(path)), os.listdir(tmp_path)) == (1 + overwrite, [path.name])

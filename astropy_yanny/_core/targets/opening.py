@@ -1,0 +1,86 @@
+"""Tell a regular file from one that must be written in place, and open it."""
+
+import errno
+import io
+import os
+import re
+import stat
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import IO, Any
+
+from astropy.utils.misc import NOT_OVERWRITING_MSG
+
+from ..files import signatures
+from ..files.source import Source
+from .base import Mode, Target
+from .open_file import OpenFile
+from .regular_file import RegularFile
+
+_DESCRIPTOR = re.compile(r"(?:/dev|/proc/(\d+)(?:/task/\d+)?)/fd/(\d+)")
+
+
+@contextmanager
+def open_target(target: Source, mode: Mode) -> Iterator[Target]:
+    """Check that a target may be written, and lock it. Nothing is changed yet."""
+    with ExitStack() as stack:
+        file: Any = target
+        if isinstance(target, str | bytes | os.PathLike):
+            name = os.path.expanduser(os.fsdecode(target))
+            file, compression = (
+                _open_special(name, mode),
+                signatures.compression_for(name),
+            )
+            if file is None:
+                yield RegularFile(name, mode, stack)
+                return
+            stack.enter_context(file)
+        elif not hasattr(file, "write"):
+            raise TypeError(f"expected a path or an open file, not {type(target)}")
+        else:
+            given, compression = getattr(file, "name", None), None
+            name = given if isinstance(given, str) else "<open file>"
+        if mode == "update":
+            raise ValueError("update=True needs the path of a regular file")
+        output = OpenFile(file, name, compression, stack)
+        if mode == "append" and (file is target or os.path.isfile(name)):
+            output.look_back()
+        yield output
+
+
+def _open_special(path: str, mode: Mode) -> IO[bytes] | None:
+    """Check a path, and open it if it is one that must never be replaced."""
+    try:
+        status = os.stat(path)
+    except FileNotFoundError:
+        return None
+    if stat.S_ISDIR(status.st_mode):
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), path)
+    if mode == "create":
+        raise OSError(NOT_OVERWRITING_MSG.format(path))
+    descriptor = _descriptor_behind(path)
+    if descriptor and int(descriptor[1] or os.getpid()) == os.getpid():
+        for stream in (sys.stdout, sys.stderr):  # so that what was printed comes first
+            with suppress(AttributeError, ValueError):
+                stream.flush()
+        return open(
+            path, "wb", buffering=0, opener=lambda *_: os.dup(int(descriptor[2]))
+        )
+    if not os.access(path, os.W_OK):  # a rename would not ask
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), path)
+    if stat.S_ISREG(status.st_mode):
+        return open(path, "ab", buffering=0) if descriptor else None
+    return io.BytesIO() if mode == "update" else open(path, "wb", buffering=0)
+
+
+def _descriptor_behind(path: str) -> re.Match[str] | None:
+    """Follow links, such as /dev/stdout, to one that names an open descriptor."""
+    while True:
+        folder, name = os.path.split(path)
+        is_link = os.path.islink(path)
+        if is_link or name.isdigit():
+            folder = os.path.realpath(folder)
+        if (found := _DESCRIPTOR.fullmatch(f"{folder}/{name}")) or not is_link:
+            return found
+        path = os.path.join(folder, os.readlink(path))

@@ -1,0 +1,132 @@
+"""Add rows, structs and keywords at the end of a file."""
+
+import operator
+from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple
+
+from ..._core.files.compression import Chunk
+from ..._core.files.source import Stream
+from ..._core.options import listing
+from ..._core.report import Report
+from ..._core.tables.flatten import cast_column
+from ..._core.targets.base import Target, gathered
+from ..._core.targets.rescanning import StandIn
+from ..grammar.document import Document, scan
+from ..mapping.from_table import Declared, check_labels
+from ..mapping.keywords import Preamble
+from ..mapping.units import parse_unit
+from ..schema import MAGIC
+from ..writing import header
+from ..writing.rows import format_rows
+from . import fitting, typedefs
+from .text import EditableText, separator_after
+
+
+class _OldFile(NamedTuple):
+    document: Document  # which may lack rows
+    separator: bytes
+    has_dos_end: bool  # a mark after which nothing can be added
+
+
+def append(
+    output: Target, declared: list[Declared], preamble: Preamble, report: Report
+) -> None:
+    """Write in place, unless a typedef has to be amended."""
+    document, separator, has_dos_end = output.scan(_scan)
+    declared = fitting.with_names(declared, document, operator.eq)
+    new = fitting.new_structs(declared, document)
+    names = {*document.structs, *(table.struct.name for table in new)}
+    values = header.keyword_values(preamble.keywords, names, report)
+    lines = header.keyword_lines(_new_keywords(values, document, report), preamble)
+    definitions, hints = header.typedef_lines(new, document, report)
+    lengths = {}
+    for index, table in enumerate(declared):
+        if struct := document.structs.get(table.struct.name):
+            declared[index] = table = _fitted(table, document)
+            if needed := fitting.needed_lengths(struct.members, table.columns):
+                lengths[struct.name] = needed
+    if lengths and not output.can_rewrite:
+        reason = "a string is longer than the file declares, so pydl will cut it"
+        report.note(reason, "Pass the file's name, so that its typedef can be changed.")
+    report.flush()
+    added = _addition(header.joined(lines + definitions), declared, report)
+    if (lengths or hints or has_dos_end) and output.can_rewrite:
+        text = EditableText(output)
+        typedefs.add_hints(text, hints)
+        for name, needed in lengths.items():
+            typedefs.raise_lengths(text, name, needed)
+        amended = b"".join(text.chunks()).removesuffix(b"\x1a")
+        output.write(chain([amended, separator], added))
+    elif has_dos_end:
+        raise ValueError(f"cannot append to {output.name}: it ends with DOS's end mark")
+    else:
+        output.append(gathered(chain([separator], added)))
+
+
+def _scan(stream: Stream, _: int) -> tuple[_OldFile, StandIn]:
+    if stream.transcoded_from not in (None, "utf-8-sig"):
+        raise ValueError(f"cannot append to {stream.name}: save it as UTF-8 first")
+    old = stream.read()
+    stream.rewind()
+    document = scan(stream, Report(stream.name))
+    if document.damage:
+        raise document.damage
+    separator = separator_after(document, old.removesuffix(b"\x1a"), b"\n")
+    lines = document.lines
+    kept = [
+        MAGIC.encode(),
+        *(text for _, _, text in lines.each(document.keyword_lines)),
+    ]
+    kept += [lines.data[place.offsets] for place in document.typedefs]
+    # A comment keeps a backslash at a line's end from joining two of these.
+    text = b"".join(
+        part.rstrip() + b"#" * part.rstrip().endswith((b"\\", b"\x1a")) + b"\n"
+        for part in kept
+    )
+    return _OldFile(document, separator, old.endswith(b"\x1a")), StandIn(
+        text, separator
+    )
+
+
+def _addition(head: bytes, declared: list[Declared], report: Report) -> Iterator[Chunk]:
+    yield head
+    for table in declared:
+        yield from format_rows(table.struct.name, table.columns, report)
+    report.flush()
+
+
+def _new_keywords(
+    values: dict[str, list[str]], document: Document, report: Report
+) -> dict[str, list[str]]:
+    for key in values:
+        held = document.keywords.get(key, values[key])
+        if values[key] != ([held] if isinstance(held, str) else held):
+            report.note(
+                f"meta[{key!r}] is not written, since the file has another value",
+                "The file's value is kept.",
+            )
+    return {key: texts for key, texts in values.items() if key not in document.keywords}
+
+
+def _fitted(table: Declared, document: Document) -> Declared:
+    """Give a table's columns the order and types that the file has declared."""
+    struct = document.structs[table.struct.name]
+    by_name = {column.name: column for column in table.columns}
+    names = [member.name for member in struct.members]
+    if by_name.keys() != set(names):
+        raise ValueError(
+            f"cannot append to {struct.name}: it has the columns {listing(names)}, "
+            f"but the table has {listing(by_name)}"
+        )
+    for member in struct.members:
+        column = by_name[member.name]
+        fitting.check_shape(column, member)
+        if column.unit is not None:
+            if not member.unit or column.unit != parse_unit(member.unit):
+                raise column.refusal(f"its unit in the file is {member.unit}")
+        column.data = cast_column(column, member.dtype, member.type)
+        enum = document.enum_of(member)
+        if enum and enum != table.enums.get(member.name):
+            check_labels(column, enum)
+    return table._replace(columns=[by_name[name] for name in names])

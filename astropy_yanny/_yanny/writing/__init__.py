@@ -1,0 +1,1 @@
+"""From declarations and columns to the text of a Yanny file."""

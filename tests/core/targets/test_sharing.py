@@ -1,0 +1,341 @@
+"""Processes and threads that share a file lose nothing, even if one is killed."""
+
+import errno
+import os
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from itertools import chain
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pytest
+from astropy.table import Table
+from helpers import run_python, start_python, values, yanny
+
+from astropy_yanny import FormatError, FormatWarning, read_structs, write_pages
+from astropy_yanny._core.targets import locks
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
+NAMES = [
+    "log.par",
+    "log.par.gz",
+    "text.sdds",
+    "log.sdds",
+    "log.sdds.bz2",
+    "log.sdds.xz",
+]
+
+COMMON = """
+import json, os, signal, sys, warnings
+import astropy_yanny
+from astropy.table import Table, vstack
+
+path = sys.argv[1]
+mode = {"mode": "ascii"} if "text" in os.path.basename(path) else {}
+
+def add(*numbers, rows=1):
+    tables = [Table({"n": [number] * rows}) for number in numbers]
+    if ".par" in path:
+        vstack(tables).write(path, append=True)
+    else:
+        astropy_yanny.write_pages(tables, path, append=True, **mode)
+
+def read():
+    options = {} if ".par" in path else {"page": "all"}
+    format = "yanny" if ".par" in path else "sdds"
+    return Table.read(path, format=format, **options)["n"]
+
+def fork(work, *arguments):
+    if not (child := os.fork()):
+        work(*arguments)
+        os._exit(0)
+    return child
+"""
+
+AT_ONCE = """
+from concurrent.futures import ThreadPoolExecutor
+from astropy_yanny._core.targets import locks
+
+if sys.argv[2] == "lockf":
+    del locks.fcntl.F_OFD_SETLK
+elif sys.argv[2] == "macOS":
+    import astropy_yanny._sdds.writer, astropy_yanny._yanny.writer
+    sys.platform = "darwin"
+
+def work(first):
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(add, range(first, first + 45)))
+
+children = [fork(work, 45 * number) for number in range(4)]
+assert not any(os.waitpid(child, 0)[1] for child in children)
+assert sorted(read()) == list(range(180))
+assert os.listdir(os.path.dirname(path)) == [os.path.basename(path)]
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="takes Linux's own lock away")
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [*((name, "") for name in NAMES), ("log.par", "lockf"), ("log.sdds.xz", "macOS")],
+)
+def test_appends_at_once_to_a_new_file(tmp_path, name, kind):
+    done = run_python(COMMON + AT_ONCE, tmp_path / name, kind)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+KILLED = """
+def add_until(last_call):
+    calls = 0
+
+    def count(frame, event, function):
+        nonlocal calls
+        name = getattr(function, "__name__", "") if event.startswith("c_") else ""
+        calls += name in ("write", "writelines", "truncate", "replace")
+        if calls == last_call:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    sys.setprofile(count)
+    add(2, 3, rows=20_000)
+
+warnings.simplefilter("ignore", astropy_yanny.FormatWarning)
+add(1)
+start, seen = open(path, "rb").read(), set()
+for last_call in range(1, 999):
+    open(path, "wb").write(start)
+    was_killed = os.waitpid(fork(add_until, last_call), 0)[1]
+    after = read().tolist()
+    assert after in ([1], [1] + [2] * 20_000 + [3] * 20_000), last_call
+    seen.add(len(after))
+    add(4)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert read().tolist() == [*after, 4]
+    if not was_killed:
+        break
+assert len(seen) == 2 and last_call > 3
+"""
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_kill_before_and_after_every_write_call(tmp_path, name):
+    done = run_python(COMMON + KILLED, tmp_path / name)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+READ_MEANWHILE = """
+def work():
+    for number in range(1, 150):
+        add(number, number, rows=700)
+
+warnings.simplefilter("ignore", astropy_yanny.FormatWarning)
+add(0, 0, rows=700)
+child = fork(work)
+while not os.waitpid(child, os.WNOHANG)[0]:
+    found = read().reshape(-1, 1400)
+    assert (found.T == range(len(found))).all()
+assert len(read()) == 150 * 1400
+"""
+
+
+@pytest.mark.parametrize("name", NAMES[:4])
+def test_a_reader_sees_only_whole_appends(tmp_path, name):
+    done = run_python(COMMON + READ_MEANWHILE, tmp_path / name)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+def one(number):
+    return Table({"n": [number]})
+
+
+@pytest.fixture(params=["log.par", "log.sdds"])
+def log(request, tmp_path):
+    one(1).write(tmp_path / request.param)
+    return tmp_path / request.param
+
+
+def numbers(source):
+    is_yanny = str(getattr(source, "name", source)).endswith(".par")
+    return Table.read(source, **{} if is_yanny else {"page": "all"})["n"].tolist()
+
+
+HOLD = """
+import fcntl, sys
+with open(sys.argv[1], "r+b") as file:
+    fcntl.lockf(file, fcntl.LOCK_EX)
+    print(flush=True)
+    sys.stdin.readline()
+"""
+
+
+@pytest.mark.parametrize("how", ["append", "overwrite", "open"])
+def test_a_lock_that_another_process_holds(log, monkeypatch, how):
+    def write():
+        if how != "open":
+            return one(2).write(log, **{how: True})
+        with open(log, "ab") as file:
+            return one(2).write(
+                file, format="sdds" if "sdds" in log.name else "yanny", append=True
+            )
+
+    with start_python(HOLD, log) as holder:
+        holder.stdout.readline()
+        with monkeypatch.context() as patch:
+            patch.setattr(locks, "WAIT_SECONDS", 0.2)
+            with pytest.raises(
+                OSError, match=r"locked by another writer.*0\.2 seconds"
+            ):
+                write()
+        assert numbers(log) == [1]
+        threading.Timer(0.1, holder.stdin.close).start()
+        write()
+    assert numbers(log) == [1, 2][how == "overwrite" :]
+
+
+TRY_LOCK = """
+import fcntl, sys
+fcntl.lockf(open(sys.argv[1], "r+b"), fcntl.LOCK_EX | fcntl.LOCK_NB)
+"""
+
+
+@pytest.mark.parametrize("how", ["append", "overwrite"])
+def test_our_lock_outlasts_a_read_and_keeps_threads_apart(tmp_path, monkeypatch, how):
+    def pages():
+        assert numbers(path) == [1]
+        assert "BlockingIOError" in run_python(TRY_LOCK, path).stderr
+        with ThreadPoolExecutor() as pool, pytest.raises(OSError, match="locked"):
+            pool.submit(one(9).write, path, append=True).result()
+        yield one(2)
+
+    monkeypatch.setattr(locks, "WAIT_SECONDS", 0.1)
+    one(1).write(path := tmp_path / "log.sdds")
+    write_pages(pages(), path, **{how: True})
+    assert run_python(TRY_LOCK, path).returncode == 0
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells whose lock it is")
+def test_a_file_that_the_caller_has_locked(log):
+    with open(log, "r+b") as file:
+        locks.fcntl.lockf(file, locks.fcntl.LOCK_EX)
+        one(2).write(
+            file, format="sdds" if "sdds" in log.name else "yanny", append=True
+        )
+        assert "BlockingIOError" in run_python(TRY_LOCK, log).stderr
+    assert numbers(log) == [1, 2]
+
+
+def test_a_file_system_without_locks(log, monkeypatch):
+    for name in ("fcntl", "flock", "lockf"):
+        monkeypatch.setattr(
+            locks.fcntl, name, mock.Mock(side_effect=OSError(errno.ENOLCK, ""))
+        )
+    one(2).write(log, append=True)
+    assert numbers(log) == [1, 2]
+
+
+def test_with_only_what_windows_has(log, monkeypatch):
+    def replace(old, new, replacing=os.replace):
+        assert msvcrt.locking.call_args[0][1] == msvcrt.LK_UNLCK, "it is still open"
+        replacing(old, new)
+
+    msvcrt = mock.Mock()
+    msvcrt.locking.side_effect = chain([PermissionError(errno.EACCES, "")], [None] * 4)
+    one(1).write(log, overwrite=True)  # so that nothing is imported below
+    with monkeypatch.context() as patch:
+        patch.setattr(locks, "fcntl", None)
+        patch.setattr(locks, "msvcrt", msvcrt)
+        patch.setattr(os, "replace", replace)
+        patch.setattr(sys, "platform", "win32")
+        for name in ("chown", "pwrite", "pread", "fchmod", "sched_getaffinity"):
+            patch.delattr(os, name, raising=False)
+        one(2).write(log, overwrite=True)
+        one(3).write(log, append=True)
+    assert (numbers(log), msvcrt.locking.call_count) == ([2, 3], 5)
+
+
+def test_hard_links_and_open_readers_see_an_append(log):
+    os.link(log, link := log.with_stem("link"))
+    with open(log, "rb") as reader:
+        one(2).write(log, append=True)
+        assert numbers(link) == numbers(reader) == [1, 2]
+
+
+@pytest.mark.skipif(
+    not os.path.exists("/proc/self/io"), reason="needs Linux's counters"
+)
+@pytest.mark.parametrize("name", NAMES[:5])
+def test_an_append_reads_only_what_is_new(tmp_path, name):
+    def bytes_read():
+        return int(Path("/proc/self/io").read_text().split()[1])
+
+    path, mode = tmp_path / name, {"mode": "ascii"} if "text" in name else {}
+    table = Table({"x": np.random.default_rng(0).random(200_000), "s": ["a"] * 200_000})
+    table.write(path, **mode)
+    table[:1].write(path, append=True)
+    before = bytes_read()
+    table[:1].write(path, append=True)
+    assert bytes_read() - before < 300_000 < path.stat().st_size / 4
+
+
+def test_what_others_do_between_two_appends_is_seen(saved):
+    path = saved(yanny("int n;", 1), "log.par")
+    one(2).write(path, append=True)
+    with open(path, "a") as file:
+        file.write("k v\ntypedef struct { int m; } T;\nT 5")
+    Table({"m": [6]}, meta={"k": "v"}).write(path, append=True)
+    one(3).write(path, append=True)
+    structs = read_structs(path)
+    assert [values(t) for t in structs.values()] == [{"n": [1, 2, 3]}, {"m": [5, 6]}]
+    assert structs.keywords == {"k": "v"}
+    path.write_text(path.read_text().replace("int n", "int x") + "S 4\n")
+    with pytest.raises(ValueError, match="it has the columns x"):
+        one(5).write(path, struct="S", append=True)
+
+
+@pytest.mark.parametrize("mode", ["ascii", "binary"])
+def test_a_page_that_another_writer_left_cut_is_seen(tmp_path, mode):
+    path = tmp_path / "log.sdds"
+    for number in range(3):
+        one(number).write(path, mode=mode, append=True)
+    with open(path, "ab") as file:
+        file.write(b"2\n1\n")
+    with pytest.raises(FormatError, match=r"page 3.*file ends") as caught:
+        one(3).write(path, append=True)
+    assert "partial" not in str(caught.value)
+
+
+DIES = """
+def pages():
+    yield Table({"n": [2] * 50_000})
+    os.kill(os.getpid(), signal.SIGKILL)
+
+astropy_yanny.write_pages(pages(), path, append=True)
+"""
+
+
+@pytest.mark.parametrize("mode", ["ascii", "binary"])
+def test_what_is_seen_after_a_kill(tmp_path, mode):
+    one(1).write(path := tmp_path / "log.sdds", mode=mode)
+    assert run_python(COMMON + DIES, path).returncode < 0
+    with pytest.warns(FormatWarning, match="append is still running, or was killed"):
+        assert numbers(path) == [1]
+    theirs = pytest.importorskip("sdds").SDDS()
+    with suppress(Exception):
+        theirs.load(str(path))
+    assert theirs.columnData == [[[1]]]
+    with open(path, "ab") as file:
+        one(3).write(file, format="sdds", append=True)
+    assert numbers(path) == [1, 3]
+
+
+def test_pydl_refuses_a_file_after_a_kill(tmp_path):
+    pydl = pytest.importorskip("pydl.pydlutils.yanny")
+    dies = "import resource\nresource.setrlimit(resource.RLIMIT_CORE, (0, 0))\n"
+    dies += "resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_000,) * 2)\n"
+    dies += "signal.signal(signal.SIGXFSZ, signal.SIG_DFL)\nadd(2, rows=200_000)"
+    one(1).write(path := tmp_path / "log.par")
+    assert run_python(COMMON + dies, path).returncode < 0
+    with pytest.raises(UnicodeDecodeError):
+        pydl.yanny(str(path))

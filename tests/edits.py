@@ -1,0 +1,66 @@
+"""Random edits of a table, for the property test and the fuzzer of update=True."""
+
+import numpy as np
+from helpers import values
+
+from astropy_yanny import read_structs, write_structs
+
+TEXTS = ["new", "a b", "", "ñ", "#", "{x}", "much longer than before", "C:\\"]
+
+
+def apply_edits(table, random):
+    """Return what was touched: keywords, the `repr` of rows as they were, or "all"."""
+
+    def touch(row):
+        touched.add(repr(tuple(cells[row] for cells in values(table).values())))
+
+    touched = set()
+    for _ in range(random.randint(0, 4)):
+        edit = random.choice(
+            ["cell", "cell", "add", "remove", "shuffle", "key", "column"]
+        )
+        row = random.randrange(len(table)) if len(table) else None
+        if edit == "key":
+            touched.add(key := random.choice(["k0", "k1", "k9"]))
+            table.meta[key] = random.choice(["1", "a b", "é", "", ["v0", "x"], None])
+        elif edit == "column":
+            touched.add("all")
+            cell = random.choice([1, 2.5, *TEXTS])
+            table[f"new{len(table.columns)}"] = np.full(len(table), cell)
+        elif row is None:
+            continue
+        elif edit == "cell":
+            touch(row)
+            column = table[random.choice(table.colnames)]
+            cell = random.choice([0, 31, 12345])
+            if column.dtype.kind == "U":
+                cell = random.choice(["ON", "NEW"] if "enum" in column.meta else TEXTS)
+                table[column.name] = column = column.astype(f"U{column.itemsize + 40}")
+            table[column.name][row] = cell
+        elif edit == "add":
+            table.insert_row(random.randint(0, len(table)), table[row])
+        elif edit == "remove":
+            touch(row)
+            table.remove_row(row)
+        else:
+            table[:] = table[random.sample(range(len(table)), len(table))]
+    return touched
+
+
+def assert_updates(structs, path):
+    """The file reads as the tables, and a second update finds nothing to do."""
+    write_structs(structs, path, update=True)
+    copy, once = read_structs(path), path.read_bytes()
+    assert list(copy) == list(structs)
+    keywords = dict(structs.keywords)
+    for name, table in structs.items():
+        if not table.has_masked_values:
+            assert repr(values(copy[name])) == repr(values(table))
+        keywords |= {
+            k: v for k, v in table.meta.items() if v != structs.keywords.get(k, 0)
+        }
+    for key in ("typedef", "comments"):
+        keywords[key] = structs.keywords.get(key)
+    assert copy.keywords == {k: v for k, v in keywords.items() if v is not None}
+    write_structs(copy, path, update=True)
+    assert path.read_bytes() == once

@@ -1,0 +1,307 @@
+"""update=True changes what differs, and no other byte."""
+
+import gzip
+
+import numpy as np
+import pytest
+from astropy.table import Table
+from helpers import recorded_warnings, stream, yanny
+
+from astropy_yanny import FormatError, FormatWarning, read_structs, write_structs
+
+LIMITS = """\
+#%yanny
+# Limits
+mjd   60000   # last edit
+run 1
+run 2 # second
+
+typedef enum {
+    RED,   # warm
+    BLUE   # cool
+} COLOR;
+
+typedef struct {
+  char name[6];  # What is tested
+  COLOR color;
+  int hi;
+  float v[2];
+} LIMIT;
+typedef struct { int n; } OTHER;
+
+# First
+limit bias    RED    100  {1.0e0 2.50}  # a
+OTHER 007
+limit "dark"  BLUE     5  {.5 1.5D0}  # b
+# Last
+limit flat    RED     20  {0 \\
+   nan}  # c
+"""
+A, B = LIMITS.splitlines(True)[20], LIMITS.splitlines(True)[22]
+C = LIMITS[LIMITS.index("limit flat") :]
+
+
+@pytest.fixture
+def edit(saved):
+    """Run a statement on the table `t`, update the file with it, and give its text."""
+
+    def run(statement, text=LIMITS, struct="LIMIT", **options):
+        path = saved(text)
+        with recorded_warnings():
+            scope = {"t": Table.read(path, format="yanny", struct=struct), "np": np}
+        exec(statement, scope)
+        scope["t"].write(path, format="yanny", update=True, **options)
+        return (
+            path.read_bytes().decode() if isinstance(text, str) else path.read_bytes()
+        )
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("statement", "changes"),
+    [
+        ("t['hi'][1] = 1234", ["BLUE     5", "BLUE  1234"]),
+        ("t['hi'][0] = 7", ["100", "  7"]),
+        ("t['hi'][0] = 123456789", ["RED    100  {", "RED 123456789 {"]),
+        ("t['name'][0] = 'a b'", ["bias ", '"a b"']),
+        ("t['name'][1] = 'x'", ['"dark"', '"x"   ']),
+        ("t['v'][0, 1] = 3.25", ["2.50", "3.25"]),
+        ("t['v'][2, 0] = -0.0", ["{0 ", "{-0.0 "]),
+        ("t['v'] = [[1, 2.5], [0.1, 1.5], [0, np.nan]]", [".5 1.5D0", "0.1 1.5D0"]),
+        ("t.meta['mjd'] = 60310", ["60000", "60310"]),
+        ("t.meta['mjd'] = 'a'", ["60000", "a    "]),
+        ("t.meta['mjd'] = None", ["mjd   60000   # last edit\n", ""]),
+        ("del t.meta['mjd']", []),
+        ("t.meta['run'] = ['2', 3]", ["run 1\n", "", "second\n", "second\nrun 3\n"]),
+        ("t.meta['run'][1] = 5", ["run 2", "run 5"]),
+        ("t.meta['site'] = 'APO'", ["second\n", "second\nsite APO\n"]),
+        ("t.meta['comments'].append('Edited')", ["# Limits\n", "# Limits\n# Edited\n"]),
+        ("t.remove_row(1)", [B, ""]),
+        ("t.remove_row(0); t['hi'][0] = 6", [A, "", "     5", "     6"]),
+        (
+            "t.insert_row(1, ['x', 'RED', 1, [1, 2]])",
+            [A, A + "limit x RED 1 {1.0 2.0}\n"],
+        ),
+        ("t.insert_row(0, t[2])", [A, "limit flat RED 20 {0.0 nan}\n" + A]),
+        ("t.reverse()", [A, "@", C, A, "@", C]),
+        ("t.reverse(); t['hi'][0] = 21", [A, "@", C, A, "@", C.replace("20", "21")]),
+        (
+            "t['color'][0] = 'PINK'",
+            [
+                "RED    100",
+                "PINK   100",
+                "BLUE   # cool\n",
+                "BLUE,   # cool\n    PINK\n",
+            ],
+        ),
+        (
+            "t['name'] = ['bias', 'dark', 'flatfield']",
+            ["[6]", "[10]", "flat    RED", "flatfield RED"],
+        ),
+        ("t['name'].description = 'Item'", ["What is tested", "Item"]),
+        ("t['hi'].unit = 'm'", ["int hi;", "int hi; # (unit: m)"]),
+        (
+            "t.add_column([1, 2, 3], 0, 'k')",
+            [
+                "v[2];\n",
+                "v[2];\n  long k;\n",
+                "50}",
+                "50} 1",
+                "D0}",
+                "D0} 2",
+                "nan}",
+                "nan} 3",
+            ],
+        ),
+    ],
+)
+def test_an_edit(edit, statement, changes):
+    expected = LIMITS
+    for old, new in zip(changes[::2], changes[1::2], strict=True):
+        assert expected.count(old) == 1
+        expected = expected.replace(old, new)
+    assert edit(statement) == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LIMITS,
+        yanny("short n; int m; char s[2]; E e;", "70000 2.5 long x y", "1"),
+        yanny("int n; char s[];", '1 "open', '2 "a "b" c"'),
+        "# c\ncomments a\ncomments b\nodd,name 1",
+        "",
+    ],
+)
+def test_without_an_edit_nothing_is_written(saved, text):
+    path = saved(text)
+    before = path.stat()
+    with recorded_warnings():
+        structs = read_structs(path)
+    write_structs(structs, path, update=True)
+    assert (path.stat().st_ino, path.stat().st_mtime_ns) == (
+        before.st_ino,
+        before.st_mtime_ns,
+    )
+
+
+@pytest.mark.parametrize(
+    ("statement", "words"),
+    [
+        ("del t['hi']", "lacks hi, whose data would be lost"),
+        ("t['hi'] = [1, 2.5, 3]", "'hi', row 1.*int can't hold 2.5"),
+        ("t['name'][2] = 'a\\nb'", "'name', row 2.*line break"),
+        ("t['color'][2] = 'a b'", "label 'a b'"),
+        ("t['v'] = t['hi']", r"declares float v\[2\]"),
+        ("t.meta['other'] = 1", "would be read as a row"),
+    ],
+)
+def test_a_refused_update_changes_nothing(edit, tmp_path, statement, words):
+    with pytest.raises(ValueError, match=words):
+        edit(statement)
+    assert (tmp_path / "file").read_text() == LIMITS
+
+
+def test_what_cannot_be_updated(tmp_path, saved):
+    table = Table({"n": [1]})
+    with pytest.raises(FileNotFoundError):
+        table.write(tmp_path / "absent.par", update=True)
+    with pytest.raises(ValueError, match="needs the path"):
+        table.write(stream(LIMITS), format="yanny", update=True)
+    with pytest.raises(ValueError, match="not both"):
+        table.write(saved(LIMITS, "a.par"), update=True, append=True)
+    with pytest.raises(FormatError, match="line 2"):
+        table.write(saved(yanny("int n;", "x"), "a.par"), update=True)
+
+
+@pytest.mark.parametrize(
+    ("old", "statement", "new"),
+    [
+        (["1 # a", "1 # b", "1 # c"], "t['n'][1] = 2", ["1 # a", "2 # b", "1 # c"]),
+        (
+            ["2 # a", "1 # b", "2 # c"],
+            "t.sort('n', kind='stable')",
+            ["1 # b", "2 # a", "2 # c"],
+        ),
+        (["1 # a", "2 # b", "3 # c"], "t['n'] *= 10", ["10 # a", "20 # b", "30 # c"]),
+        (
+            ["5", "1 # a", "2", "1 # b", "3", "6"],
+            "t.remove_rows([0, 1, 5])",
+            ["2", "1 # b", "3"],
+        ),
+        (["1"], "t.remove_row(0)", []),
+        ([], "t.add_row([1])", ["1"]),
+    ],
+)
+def test_rows_keep_their_own_comments(edit, old, statement, new):
+    assert edit(statement, yanny("int n;", *old), "S") == yanny("int n;", *new)
+
+
+def test_one_row_that_moves_leaves_the_others_under_their_headings(edit):
+    text = yanny("int n;", 1, 2, "3\n# heading", 4, 5)
+    moved = yanny("int n;", 2, "3\n# heading", 4, 5, 1)
+    assert edit("t = t[[1, 2, 3, 4, 0]]", text, "S") == moved
+
+
+@pytest.mark.parametrize(
+    ("old", "statement", "new"),
+    [
+        (
+            ("int a; int b", "1 2 spare"),
+            "t['c'] = [3]",
+            ("int a; int b; long c;", "1 2 3 spare"),
+        ),
+        (("char s[];", '"a b'), "t['c'] = [3]", ("char s[]; long c;", '"a b" 3')),
+        (
+            ("int a; float b; int c;", "1 # x"),
+            "t['c'][0] = 3",
+            ("int a; float b; int c;", "1 nan 3 # x"),
+        ),
+        (
+            ("int v[2]; char s[];", "{1,2}{a}"),
+            "t['s'][0] = 'b'; t['v'][0, 0] = 5",
+            ("int v[2]; char s[];", "{5 2}  b"),
+        ),
+        (("char[2] s, t;", "a b"), "t['t'] = ['long']", ("char[5] s, t;", "a long")),
+    ],
+)
+def test_irregular_rows_and_typedefs(edit, old, statement, new):
+    assert edit(statement, yanny(*old), "S") == yanny(*new)
+
+
+def test_a_masked_integer_warns_only_if_it_is_written(edit):
+    text = yanny("int a; int b; int c;", "1", "1 2 3")
+    assert edit("t['c'][1] = 4", text, "S") == text.replace("3", "4")
+    with pytest.warns(FormatWarning, match="masked integers"):
+        assert "S 1 999999 4\n" in edit("t['c'][0] = 4", text, "S")
+
+
+def test_new_structs_enums_and_keywords(saved):
+    path = saved(LIMITS)
+    structs = read_structs(path)
+    structs["other"]["state"] = ["ON"]
+    structs["lamp"] = np.array([(b"GREEN",)], [("c", "S5")])
+    structs.keywords["mjd"] = 1
+    enums = {"state": ("STATE", ["ON"]), "c": ("COLOR", ["GREEN"])}
+    write_structs(
+        structs, path, enums=enums, update=True, keyword_comments={"mjd": "Now"}
+    )
+    copy = read_structs(path)
+    assert copy["LAMP"]["c"].meta["enum"]["values"] == ["RED", "BLUE", "GREEN"]
+    assert copy["OTHER"]["state"].meta["enum"] == {"name": "STATE", "values": ["ON"]}
+    assert "mjd   1       # Now\n" in path.read_text()
+    assert A in path.read_text()
+
+
+def test_a_table_without_a_name_finds_its_struct(saved):
+    path = saved(LIMITS, "a.par")
+    Table({"n": [8]}).write(path, update=True)
+    Table({"n": [9]}).write(path, append=True)
+    assert path.read_text() == LIMITS.replace("007", "8") + "OTHER 9\n"
+    path = saved(LIMITS + yanny("int n;"), "a.par")
+    with pytest.raises(ValueError, match="fits OTHER, S"):
+        Table({"n": [9]}).write(path, append=True)
+
+
+@pytest.mark.parametrize("codec", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_the_encoding_and_the_line_ends_are_kept(edit, codec):
+    text = "site Pachón\n" + yanny("char s[9];", "é", "b")[:-1]
+    new = edit(
+        "t['s'][0] = 'ñ'; t.meta['k'] = 1",
+        text.replace("\n", "\r\n").encode(codec),
+        "S",
+    )
+    assert new == text.replace("é", "ñ").replace("n\n", "n\nk 1\n").replace(
+        "\n", "\r\n"
+    ).encode(codec)
+
+
+def test_an_encoding_that_must_be_named_and_compression(saved):
+    path = saved(
+        gzip.compress(yanny("char s[9];", "да", "a").encode("koi8-r")), "a.par"
+    )
+    table = Table.read(path, encoding="koi8-r")
+    table["s"][1] = "нет"
+    table.write(path, update=True, encoding="koi8-r")
+    assert gzip.decompress(path.read_bytes()).decode("koi8-r") == yanny(
+        "char s[9];", "да", "нет"
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "value", "new"),
+    [
+        ("k", "1", "k 1"),
+        ("k 1 # c", "", "k # c"),
+        ("k 1", "C:\\", "k C:\\ #"),
+        ("k a\\\n b", "c", "k c"),
+    ],
+)
+def test_keywords_in_odd_lines(edit, old, value, new):
+    assert edit(f"t.meta['k'] = {value!r}", f"{old}\n", None) == f"{new}\n"
+
+
+def test_a_quote_that_would_swallow_a_comment_is_refused(edit):
+    with pytest.raises(ValueError, match="would pair"):
+        edit("t.meta['k'] = '5\"'", 'k 1 # a " b\n', None)
