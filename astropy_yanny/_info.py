@@ -36,17 +36,14 @@ def info(source: Source, **options: Unpack[ReadArguments]) -> Table:
         and arrays; the parameters' ``"units"``; and the name, type, unit, description
         and struct of all ``"columns"``.
     """
-    from ._core.files import signatures
     from ._core.files.source import open_source
-    from ._sdds import reader as sdds
-    from ._yanny import reader as yanny
+    from ._formats import reader_of
 
-    checked = ReadOptions.of(options)
-    with open_source(source, checked) as stream:
-        is_sdds = signatures.kind_of(stream.head) == signatures.SDDS
-        summary = (sdds if is_sdds else yanny).summarize(stream, checked)
+    with open_source(source, ReadOptions.of(options)) as stream:
+        reader = reader_of(stream)
+        summary = reader.summarize(stream)
     names = [", ".join(c["name"] for c in part) for part in summary.columns.values()]
-    if is_sdds:
+    if reader.CHOICE == "page":
         data = {"page": np.arange(len(summary.counts))}
         columns = summary.columns[""]
         names *= len(summary.counts)
@@ -61,7 +58,7 @@ def info(source: Source, **options: Unpack[ReadArguments]) -> Table:
     # As objects, very many pages share one string.
     is_small = len(names) * max(map(len, names), default=0) < 1 << 22
     data["columns"] = np.array(names, str if is_small else object)
-    meta = {"format": "sdds" if is_sdds else "yanny", "keywords": summary.keywords}
+    meta = {"format": reader.NAME, "keywords": summary.keywords}
     table = Table(
         data, meta=meta | {"units": summary.units, "columns": columns}, copy=False
     )

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
@@ -109,10 +109,6 @@ class FormatWarning(_Finding, AstropyUserWarning):  # type: ignore[misc]
 
 class UnknownColumnError(KeyError, ValueError):
     """A column was asked for by a name that the file does not have."""
-
-    def __init__(self, message: str, available: Sequence[str] = ()) -> None:
-        super().__init__(message)
-        self.available = list(available)
 
     __str__ = ValueError.__str__
 

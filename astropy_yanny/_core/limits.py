@@ -6,6 +6,7 @@ INCLUDE_DEPTH = 32
 HEADER_BYTES = 32 * MIB  # of an SDDS header with all that it includes
 INCLUDE_COST = 8192  # the least that an include counts for, so that their number ends
 ARRAY_DIMENSIONS = 32  # all that numpy 1 can hold
+EMPTY_ARRAY_CELLS = 1 << 24  # the product of an empty array's other dimensions
 MEMBERS = 100_000  # of a Yanny struct
 ARRAY_LENGTH = 10_000_000  # as declared in a Yanny struct
 STRING_LENGTH = 1_000_000_000  # likewise

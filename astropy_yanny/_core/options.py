@@ -61,14 +61,16 @@ class ReadOptions(NamedTuple):
     partial: bool = False
     encoding: str | None = None
     max_decompressed_size: float | None = None
+    # If given, a selected name need not be in the file; those that are get added here.
+    found_names: set[str] | None = None
 
     @classmethod
     def of(cls, arguments: ReadArguments) -> "ReadOptions":
         """Check and normalise what the user passed."""
-        if unknown := arguments.keys() - set(cls._fields):
+        if unknown := arguments.keys() - ReadArguments.__optional_keys__:
             raise TypeError(
                 f"unexpected keyword argument {min(unknown)!r}; "
-                f"the general options are {', '.join(cls._fields)}"
+                f"the general options are {', '.join(ReadArguments.__annotations__)}"
             )
         encoding = arguments.get("encoding")
         return cls(
@@ -87,12 +89,17 @@ class ReadOptions(NamedTuple):
         """Return the names to read, of those that the file has."""
         known = set(available)
         for name in (*(self.include_names or ()), *self.exclude_names):
-            if name not in known:
+            if self.found_names is not None:
+                self.found_names.update(known & {name})
+            elif name not in known:
                 raise UnknownColumnError(
-                    f"{filename} has no {kind} {name!r}; it has {listing(available)}",
-                    available,
+                    f"{filename} has no {kind} {name!r}; it has {listing(available)}"
                 )
-        included = known if self.include_names is None else set(self.include_names)
+        included = (
+            known
+            if self.include_names is None
+            else known.intersection(self.include_names)
+        )
         return included.difference(self.exclude_names)
 
 

@@ -1,6 +1,5 @@
 """Send the files out in batches, and make one Table of what comes back."""
 
-import codecs
 import errno
 import glob
 import multiprocessing
@@ -21,9 +20,11 @@ from astropy.utils.console import ProgressBar
 from .._core import limits
 from .._core.errors import FormatWarning, UnknownColumnError, warn
 from .._core.files.source import is_remote
+from .._core.options import ReadOptions
 from .._core.threads import core_count
+from .._formats import READERS
 from .result import make_result
-from .worker import SELECTIONS, Job, Outcome, read_batch
+from .worker import BatchResult, ReadRequest, read_batch
 
 Batch = list[tuple[str, str]]
 
@@ -42,40 +43,52 @@ def read_many(
 ) -> Table:
     """Do the work of the public function."""
     files = _files(sources)
-    for key in SELECTIONS:
-        if (names := options.get(key)) is not None:
-            options[key] = [names] if isinstance(names, str) else list(names)
-    if options.get("format") not in (None, "yanny", "sdds"):
-        raise ValueError(f'format must be "yanny" or "sdds", not {options["format"]!r}')
-    if options.get("encoding"):
-        codecs.lookup(options["encoding"])  # or every file would be skipped over it
     # These are for the whole table: a file need not have every column.
     attributes = {key: options.pop(key, None) for key in ("units", "descriptions")}
+    request = _request(options, keywords, skips)
     batches, parts, skipped = _batches(files), [], {}
     known: set[str] = set()
     with ExitStack() as stack:
         if executor is None and len(batches) > 1 and core_count() > 1:
             executor = stack.enter_context(_local_executor(len(batches)))
         advance = _progress(progress, len(files), stack)
-        job = Job(keywords, options, skips)
-        outcomes = stack.enter_context(closing(_outcomes(batches, job, executor)))
-        for batch, outcome in zip(batches, outcomes, strict=True):
-            for warning in outcome.warnings:
+        results = stack.enter_context(closing(_results(batches, request, executor)))
+        for batch, result in zip(batches, results, strict=True):
+            for warning in result.warnings:
                 warn(warning)
-            for name, error in outcome.failures:
+            for name, error in result.failures:
                 if not skips:
                     raise error
                 skipped[name] = _skip(name, error)
-            parts += outcome.parts
-            known |= outcome.known_names
+            parts += result.parts
+            known |= result.found_names
             advance(len(batch))
-    for name in (name for key in SELECTIONS for name in options.get(key) or ()):
+    for name in (
+        *(request.options.include_names or ()),
+        *request.options.exclude_names,
+    ):
         if parts and name not in known:
             raise UnknownColumnError(f"none of the files has a column {name!r}")
-    table = make_result(parts, keywords, options)
+    table = make_result(parts, request)
     if skips:
         table.meta["skipped"] = skipped
     return Table(table, copy=False, **attributes) if any(attributes.values()) else table
+
+
+def _request(options: Any, keywords: tuple[str, ...], skips: bool) -> ReadRequest:
+    format, choice = options.pop("format", None), None
+    if format is not None and format not in READERS:
+        raise ValueError(f'format must be "yanny" or "sdds", not {format!r}')
+    for option, owner in (
+        ("struct", "yanny"),
+        ("tablename", "yanny"),
+        ("page", "sdds"),
+    ):
+        if (given := options.pop(option, None)) is not None:
+            if choice is not None or format not in (None, owner):
+                raise TypeError(f"{option}= does not go with the other options")
+            format, choice = owner, given
+    return ReadRequest(format, choice, ReadOptions.of(options), keywords, skips)
 
 
 def _skip(name: str, error: Exception) -> str:
@@ -137,13 +150,13 @@ def _local_executor(batches: int) -> Executor:
     return ThreadPoolExecutor(workers)
 
 
-def _outcomes(
-    batches: list[Batch], job: Job, executor: Executor | None
-) -> Generator[Outcome, None, None]:
+def _results(
+    batches: list[Batch], request: ReadRequest, executor: Executor | None
+) -> Generator[BatchResult, None, None]:
     if executor is None:
-        yield from (read_batch(batch, job) for batch in batches)
+        yield from (read_batch(batch, request) for batch in batches)
         return
-    futures = [executor.submit(read_batch, batch, job) for batch in batches][::-1]
+    futures = [executor.submit(read_batch, batch, request) for batch in batches][::-1]
     try:
         while futures:
             yield futures.pop().result()

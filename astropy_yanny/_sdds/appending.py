@@ -55,9 +55,7 @@ def append_pages(
 
 def _scan(stream: Stream, earlier_pages: int) -> tuple[_OldFile, StandIn]:
     file = PageFile(stream)
-    file.skip_rest()
-    file.check(is_short=True)
-    header, count = file.header, earlier_pages + file.number
+    header, count = file.header, earlier_pages + file.count_pages()
     separator, obstacle = b"", None
     try:
         _check_header(header, stream, count)

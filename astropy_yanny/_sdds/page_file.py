@@ -1,27 +1,39 @@
-"""An open SDDS file: its header, and its pages by number, not yet as Tables."""
+"""An open SDDS file: its header, and its pages by number, not yet as Tables.
 
-from collections.abc import Container, Iterator
+A caller makes one request for pages, within a `with` block. The file raises any damage
+that the request meets, and gives its warnings when the block ends.
+"""
 
-from .._core.files.buffer import Window
+import operator
+from collections.abc import Callable, Container, Iterable, Iterator
+from copy import deepcopy
+from typing import Any, Self, TypeVar
+
+from .._core.errors import FormatError
+from .._core.files.buffer import ReadBuffer
 from .._core.files.source import Stream
-from .binary.pages import BinaryPages, guess_byteorder
+from .binary.pages import BinaryPageReader, guess_byteorder
 from .header.reading import read_header
-from .schema import Need, Pages
-from .text.pages import TextPages
+from .page_reader import PageReader, Request
+from .schema import Detail, PageRun
+from .text.pages import TextPageReader
+
+Made = TypeVar("Made")
 
 
 class PageFile:
-    """Reads pages forwards, and can start again until `commit` is called."""
+    """Reads the header at once, and the pages on request."""
 
     def __init__(self, stream: Stream) -> None:
-        self.stream = stream
         self.report = stream.report
-        self._window = Window(stream)
-        self.header, self._first_line = read_header(self._window, self.report)
-        self.header_size = self._start = self._window.offset
+        self.encoding = stream.encoding
+        self._stream = stream
+        self._buffer = ReadBuffer(stream)
+        self.header, self._first_line = read_header(self._buffer, self.report)
+        self.header_size = self._buffer.offset
         layout = self.header.layout
         self.states_byteorder = layout.byteorder is not None
-        if layout.mode == "binary" and self._window.available(1):
+        if layout.mode == "binary" and self._buffer.available(1):
             if stream.is_text or stream.transcoded_from not in (None, "utf-8-sig"):
                 raise self.report.error(
                     "binary pages can't be read from text",
@@ -29,104 +41,170 @@ class PageFile:
                     line=self._first_line,
                 )
             layout.byteorder = layout.byteorder or guess_byteorder(
-                self._window, self.header
+                self._buffer, self.header
             )
-        self._skipped = [column.field(wanted=False) for column in self.header.columns]
-        self._fields = self._skipped
+        self._no_columns = [
+            column.field(wanted=False) for column in self.header.columns
+        ]
+        self._wanted = Request(Detail.EVERYTHING, self._no_columns)
         self._has_rows = False  # whether any that were asked for have been read
-        self._start_pages()
+        self._later_damage: FormatError | None = None  # met in counting the pages
+        self._reader = self._new_reader()
 
-    def _start_pages(self) -> None:
-        report = self.report
-        self.number = 0  # of the next page
-        self._pages: BinaryPages | TextPages
-        layout = self.header.layout
-        if layout.mode == "binary":
-            byteorder = layout.byteorder or "little"
-            self._pages = BinaryPages(self._window, self.header, byteorder, report)
-        else:
-            self._pages = TextPages(self._window, self.header, self._first_line, report)
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        if kind is None:
+            self.report.flush()
+
+    def choose_columns(self, names: Container[str]) -> None:
+        """Say which columns to convert. By default none is."""
+        fields = [column.field(column.name in names) for column in self.header.columns]
+        self._wanted = self._wanted._replace(fields=fields)
+
+    def first_page(
+        self, *, whole_file: bool = False
+    ) -> tuple[PageRun | None, list[int]]:
+        """Return the first page, if there is one, and the row counts of all the others.
+
+        Damage in those is a warning, unless the `whole_file` is needed.
+        """
+        self._stream.stop_recording()
+        page = self._read()
+        self._raise_damage()
+        if self._reader.damage:
+            return page, []
+        counts = self._skip_rest()
+        damage = self._stream.damage
+        if whole_file or (damage and damage.spoils_earlier_data):
+            self._has_rows |= whole_file and page is not None
+            self._raise_damage()
+        elif later := self._reader.damage:
+            place = {"line": later.line, "page": later.page, "offset": later.offset}
+            advice = "This is after the page that was read; pass page= to stop there."
+            self.report.note(later.reason, advice, **place)
+        return page, counts
+
+    def chosen_pages(self, choice: Any, make: Callable[[PageRun], Made]) -> list[Made]:
+        """Make something of each page of a sequence of numbers, or of a slice."""
+        numbers = self._numbers(choice)
+        self._stream.stop_recording()
+        is_range = isinstance(numbers, range)  # which may be far too long to list
+        wanted = numbers if is_range else set(numbers)
+        last = max([*numbers[:1], *numbers[-1:]] if is_range else numbers, default=-1)
+        made = {}
+        while (number := self._reader.page) <= last:
+            page = self._read(
+                Detail.EVERYTHING if number in wanted else Detail.ROW_COUNTS
+            )
+            if page is None:
+                break
+            if number in wanted:
+                made[number] = make(page)
+        if isinstance(numbers, range):
+            self._raise_damage()
+            return [made[n] for n in sorted(made, reverse=numbers.step < 0)]
+        if last >= self._reader.page:
+            raise self._no_such_page(last, self._reader.page)
+        self._raise_damage()
+        unused = dict(made)
+        return [unused.pop(n) if n in unused else deepcopy(made[n]) for n in numbers]
+
+    def each_page(self, make: Callable[[PageRun], Made]) -> Iterator[Made]:
+        """Yield what is made of each page, with its warnings, and keep none."""
+        self._stream.stop_recording()
+        while page := self._read():
+            made, page = [make(page)], None
+            self._raise_damage()
+            self.report.flush()
+            self._stream.restart_size_limit()
+            yield made.pop()  # so that no name here keeps it alive
+        self._raise_damage()
+
+    def all_pages(self, detail: Detail) -> list[PageRun]:
+        """Return every page, in runs."""
+        self._stream.stop_recording()
+        runs = list(iter(lambda: self._read(detail, merge=True), None))
+        self._raise_damage()
+        return runs
+
+    def count_pages(self) -> int:
+        """Pass over the pages of a file that must be whole. It can then be rewound."""
+        self._skip_rest()
+        self._raise_damage()
+        return self._reader.page
 
     def separator(self) -> bytes:
-        """What must come between the last page and a new one, once all are read.
+        """After `count_pages`: see `PageReader.separator`."""
+        return self._reader.separator()
 
-        Raises a ValueError with the cause if no page can be added.
-        """
-        if self._pages.unfinished_count:
-            raise ValueError("its last page is not finished, as in a logger's file")
-        return self._pages.separator() if isinstance(self._pages, TextPages) else b""
+    def _new_reader(self) -> PageReader:
+        buffer, header, report = self._buffer, self.header, self.report
+        if header.layout.mode == "ascii":
+            return TextPageReader(buffer, header, self._first_line, report)
+        return BinaryPageReader(
+            buffer, header, header.layout.byteorder or "little", report
+        )
 
-    @property
-    def is_damaged(self) -> bool:
-        """Whether reading has met damage."""
-        return self._pages.failure is not None
+    def _read(
+        self, detail: Detail = Detail.EVERYTHING, *, merge: bool = False
+    ) -> PageRun | None:
+        reader, converts = self._reader, detail is Detail.EVERYTHING
+        request = self._wanted if converts else Request(detail, self._no_columns)
+        run = reader.read_run(request) if merge else reader.read_page(request)
+        reader.check_for_extra_rows()
+        if run and detail is not Detail.ROW_COUNTS:
+            self._has_rows |= any(run.counts) or not (converts and self.header.columns)
+        if not converts:
+            self._stream.restart_size_limit()
+        return run
 
-    def select(self, names: Container[str]) -> None:
-        """Choose the columns to convert."""
-        self._fields = [c.field(c.name in names) for c in self.header.columns]
+    def _skip_rest(self) -> list[int]:
+        runs = iter(lambda: self._read(Detail.ROW_COUNTS, merge=True), None)
+        return [count for run in runs for count in run.counts]
 
-    def count_ahead(self) -> int:
-        """Count the pages, and go back to the first."""
-        for run in self.read_rest(Need.NOTHING):
-            self._has_rows = run.counts[-1] > 0 or not self.header.columns
-        if not self.report.partial:
-            self.check()
-        count = self.number
-        self._window.move_to(self._start)
-        self._start_pages()
-        return count
+    def _count_ahead(self) -> list[int]:
+        """Count the rows of each page, and go back to the first."""
+        counts = self._skip_rest()
+        self._later_damage = self._damage()
+        self._buffer.move_to(self.header_size)
+        self._reader = self._new_reader()
+        return counts
 
-    def _next(self, need: Need, *, merge: bool) -> Pages | None:
-        fields = self._fields if need is Need.ALL else self._skipped
-        pages = self._pages.read(fields, need, merge=merge)
-        self.number += len(pages.counts) if pages else 0
-        if pages and need is not Need.NOTHING:
-            is_tabular = need is Need.ALL and bool(self.header.columns)
-            self._has_rows |= any(pages.counts) or not is_tabular
-        if need is not Need.ALL:
-            self.stream.release()
-        return pages
-
-    def read(self) -> Pages | None:
-        """Read the next page. None if there is none."""
-        return self._next(Need.ALL, merge=False)
-
-    def skip(self) -> bool:
-        """Pass over the next page. False if there is none."""
-        return self._next(Need.NOTHING, merge=False) is not None
-
-    def read_rest(self, need: Need) -> Iterator[Pages]:
-        """Yield the pages that are left, in runs."""
-        return iter(lambda: self._next(need, merge=True), None)
-
-    def skip_rest(self) -> None:
-        """Pass over the pages that are left."""
-        for _ in self.read_rest(Need.NOTHING):
-            pass
-
-    def check(self, *, is_short: bool = False) -> None:
-        """Raise any damage met so far, or with `partial=True` note it.
-
-        That option does not help a read that `is_short` of a page that it must have.
-        """
-        has_rows = self._has_rows and not is_short
-        damage = self.stream.damage
-        if self._pages.failure:
-            self.report.stop_at(self._pages.failure, has_rows=has_rows)
-        elif damage and damage.spoils_earlier_data:
-            offset = self.stream.position
-            self.report.stop_at(
-                self.report.error(damage.reason, damage.advice, offset=offset),
-                has_rows=has_rows,
+    def _numbers(self, choice: Any) -> range | list[int]:
+        """Count from the start. A number from the end takes a pass over the file."""
+        if isinstance(choice, slice):
+            bounds = (choice.start, choice.stop, choice.step)
+            is_forward = all(bound is None or bound >= 0 for bound in bounds)
+            return range(2**62 if is_forward else len(self._count_ahead()))[choice]
+        if not isinstance(choice, Iterable) or isinstance(choice, str):
+            raise TypeError(
+                f"pages must be a sequence of numbers or a slice, not {choice!r}"
             )
+        numbers = [operator.index(number) for number in choice]
+        if min(numbers, default=0) >= 0:
+            return numbers
+        count = len(self._count_ahead())
+        if min(numbers) < -count:
+            raise self._no_such_page(min(numbers), count)
+        return [number + count if number < 0 else number for number in numbers]
 
-    def note_later_damage(self) -> None:
-        """Warn of damage that was met only in counting the pages."""
-        if failure := self._pages.failure:
-            place = {
-                "line": failure.line,
-                "page": failure.page,
-                "offset": failure.offset,
-            }
-            advice = "This is after the page that was read; pass page= to stop there."
-            self.report.note(failure.reason, advice, **place)
+    def _no_such_page(self, number: int, count: int) -> IndexError:
+        self._has_rows = False  # partial=True would not bring the page
+        self._raise_damage()
+        self.report.flush()
+        has = {0: "no pages", 1: "1 page, numbered 0"}.get(count)
+        has = has or f"{count} pages, numbered 0 to {count - 1}"
+        return IndexError(f"{self.report.filename} has no page {number}; it has {has}")
+
+    def _damage(self) -> FormatError | None:
+        damage, stream = self._reader.damage or self._later_damage, self._stream
+        if not damage and stream.damage and stream.damage.spoils_earlier_data:
+            return self.report.error(*stream.damage[:2], offset=stream.position)
+        return damage
+
+    def _raise_damage(self) -> None:
+        """Raise any damage met so far, or with `partial=True` note it."""
+        if damage := self._damage():
+            self.report.stop_at(damage, has_rows=self._has_rows)

@@ -1,11 +1,15 @@
 """What an SDDS header declares, and what its pages hold."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core import limits
+from .._core.report import Report
 from .._kernel.fields import CHARACTER, STRING, Array, DType, Field, Order
 
 META_KEY = "__sdds__"
@@ -117,15 +121,15 @@ class Header:
         }
 
 
-class Need(Enum):
-    """How much of a page is wanted. Its row count always is."""
+class Detail(Enum):
+    """How much of each page is wanted. Each level includes the one before."""
 
-    NOTHING = auto()
+    ROW_COUNTS = auto()
     PARAMETERS = auto()
-    ALL = auto()
+    EVERYTHING = auto()
 
 
-class Pages(NamedTuple):
+class PageRun(NamedTuple):
     """One page, or a run of them, with strings still as bytes."""
 
     counts: list[int]  # of each page's rows
@@ -134,8 +138,10 @@ class Pages(NamedTuple):
     columns: list[Array]  # the wanted ones, through all the pages
 
 
-def page_of(
-    count: int, values: list[Any], arrays: list[Array], columns: list[Array]
-) -> Pages:
-    """Make a run of one page."""
-    return Pages([count], [[value] for value in values], [[a] for a in arrays], columns)
+def reshaped(
+    values: Array, shape: Sequence[int], name: str, report: Report, **place: Any
+) -> Array:
+    """Give an array its shape. With a dimension of 0, the others may be absurd."""
+    if not values.size and math.prod(filter(None, shape)) > limits.EMPTY_ARRAY_CELLS:
+        raise report.error(f"the dimensions {shape} are absurd", column=name, **place)
+    return values.reshape(shape)

@@ -16,7 +16,8 @@ from .._core.text.reading import convert_word
 from . import escapes
 from .appending import append_pages
 from .header.writing import format_header, is_short_enough
-from .mapping.from_table import PlainPage, declare, fit, plain_page, recorded
+from .mapping.from_table import PlainPage, declare, fit, plain_page
+from .mapping.meta import recorded
 from .page_writer import binary_page, text_page, value_text
 from .schema import BYTE_ORDERS, Definition, Header, Layout
 
@@ -78,7 +79,7 @@ def _new_file(
 
 
 def _layout(table: Table, chosen: dict[str, object], output: Target) -> Layout:
-    given = dict(recorded(table, "data"))
+    given = dict(recorded(table.meta, "data"))
     if output.is_text:
         given["mode"] = "ascii"
     given |= chosen

@@ -1,6 +1,7 @@
 """Choose the structs of a Yanny file to read, and say when a choice can't be met."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
@@ -10,14 +11,27 @@ from .._core.files.source import Source, Stream, open_source
 from .._core.options import ReadOptions, listing
 from .._core.report import Report
 from .._core.tables.building import RawTable
+from .._core.tables.equality import common_entries as common_meta
 from .._core.tables.summary import Summary, column_summary
 from .grammar.document import Document, Keywords, scan
 from .mapping.to_table import convert_structs, make_meta
 from .structs import Structs
 
+__all__ = [
+    "CHOICE",
+    "NAME",
+    "common_meta",
+    "keyword_attributes",
+    "read_raw",
+    "summarize",
+]
 
-def _scan(stream: Stream, options: ReadOptions) -> tuple[Document, Report]:
-    return scan(stream, stream.report), stream.report
+NAME, CHOICE = "yanny", "struct"
+
+
+def keyword_attributes(meta: Mapping[Any, Any], key: str) -> dict[str, Any]:
+    """A keyword has no unit and no description."""
+    return {}
 
 
 def _finish(document: Document, report: Report, found: Iterable[int] = ()) -> None:
@@ -30,7 +44,7 @@ def _finish(document: Document, report: Report, found: Iterable[int] = ()) -> No
 def read_keywords(source: Source, options: ReadOptions) -> Keywords:
     """Read the keywords alone."""
     with open_source(source, options) as stream:
-        document, report = _scan(stream, options)
+        document, report = scan(stream, stream.report), stream.report
     _finish(document, report, [len(document.keywords)])
     return document.keywords
 
@@ -38,24 +52,22 @@ def read_keywords(source: Source, options: ReadOptions) -> Keywords:
 def read_structs(source: Source, options: ReadOptions) -> Structs:
     """Read every struct."""
     with open_source(source, options) as stream:
-        document, report = _scan(stream, options)
+        document, report = scan(stream, stream.report), stream.report
     tables = convert_structs(document, list(document.structs), options, report)
     _finish(document, report, (table.rows for table in tables.values()))
-    as_bytes = options.character_as_bytes
-    finished = {name: raw.as_table(as_bytes=as_bytes) for name, raw in tables.items()}
+    finished = {name: raw.as_table(options) for name, raw in tables.items()}
     return Structs(finished, document.keywords, tuple(document.comments))
 
 
 def read_struct(source: Source, name: str | None, options: ReadOptions) -> Table:
     """Read one struct, by default the first."""
     with open_source(source, options) as stream:
-        raw = read_raw_struct(stream, name, options)
-    return raw.as_table(as_bytes=options.character_as_bytes)
+        return read_raw(stream, name, options).as_table(options)
 
 
-def read_raw_struct(stream: Stream, name: str | None, options: ReadOptions) -> RawTable:
+def read_raw(stream: Stream, name: str | None, options: ReadOptions) -> RawTable:
     """The same, short of making the Table."""
-    document, report = _scan(stream, options)
+    document, report = scan(stream, stream.report), stream.report
     names = list(document.structs)
     if name is not None and str(name).upper() not in names:
         _finish(document, report)
@@ -74,9 +86,9 @@ def read_raw_struct(stream: Stream, name: str | None, options: ReadOptions) -> R
     return tables[chosen[0]] if chosen else RawTable({}, make_meta(document, None), 0)
 
 
-def summarize(stream: Stream, options: ReadOptions) -> Summary:
+def summarize(stream: Stream) -> Summary:
     """Describe the structs without converting a row."""
-    document, report = _scan(stream, options)
+    document, report = scan(stream, stream.report), stream.report
     counts = [len(rows) for rows in document.rows.values()]
     _finish(document, report, counts)
     definitions = {

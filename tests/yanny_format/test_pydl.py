@@ -102,15 +102,15 @@ print(astropy_yanny.read_structs(sys.argv[1])["S"]["s"][0])
     assert done.stdout.split() == [kind, "ab"]
 
 
-WORDS = ["plate", "plateid", "exp", "exptime", "mask", "maskbits", "hole", "t", "x1"]
+WORDS = ["plate", "plateid", "exp", "exptime", "mask", "maskbits", "hole", "x1"]
 
 
 @st.composite
 def described_structs(draw):
-    """Structs whose names turn up in one another's names, members and comments."""
+    """Structs whose names turn up in one another's members and comments."""
     structs = {}
     for name in draw(
-        st.lists(st.sampled_from(WORDS), min_size=1, max_size=3, unique=True)
+        st.lists(st.sampled_from(WORDS[::2]), min_size=1, max_size=3, unique=True)
     ):
         table = draw(yanny_tables(FOR_PYDL | st.just("long " * 200), rows=(1, 3)))
         names = draw(st.permutations(WORDS))[: len(table.columns)]

@@ -7,7 +7,7 @@ _LEAST_READ = 1 << 13
 _MOST_READ_AHEAD = limits.MIB
 
 
-class Window:
+class ReadBuffer:
     """The bytes `data[position:]` come next."""
 
     def __init__(self, stream: Stream) -> None:

@@ -161,15 +161,15 @@ class Stream:
             self._decoder = codecs.getincrementaldecoder(self.transcoded_from)()
 
     def rewind(self) -> None:
-        """Go back to the start. Not possible after `commit`."""
+        """Go back to the start. Not possible after `stop_recording`."""
         self.damage = None  # it will be met again
         self._restart()
 
-    def commit(self) -> None:
+    def stop_recording(self) -> None:
         """Promise not to rewind, so that an unseekable file need not be recorded."""
         self._raw.recording = False
 
-    def release(self) -> None:
+    def restart_size_limit(self) -> None:
         """Say that what was read is no longer held, so counts against no limit."""
         self._released = self._expanded
 

@@ -1,5 +1,6 @@
 """Compare the entries of `meta`, which may be arrays."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,3 +19,17 @@ def same_value(first: Any, second: Any) -> bool:
         return bool(np.array_equal(first, second, equal_nan=has_nan))
     except (TypeError, ValueError):  # as for units that don't convert
         return False
+
+
+def common_entries(metas: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """The entries on which all agree. Of nested dicts, that is their common part."""
+    common = {}
+    for key, value in metas[0].items() if metas else ():
+        values = [meta[key] for meta in metas if key in meta]
+        if len(values) < len(metas):
+            continue
+        if all(isinstance(each, dict) for each in values):
+            common[key] = common_entries(values)
+        elif all(same_value(value, each) for each in values):
+            common[key] = value
+    return common

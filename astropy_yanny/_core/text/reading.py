@@ -25,7 +25,7 @@ _LEAST_BATCH_ROWS = 256
 _FRACTION = "not a whole number"
 
 
-class Rows(NamedTuple):
+class RowLines(NamedTuple):
     """Some lines of a text."""
 
     data: bytes
@@ -33,12 +33,16 @@ class Rows(NamedTuple):
     ends: Array
     numbers: Array
 
-    def part(self, rows: slice) -> "Rows":
+    def part(self, rows: slice) -> "RowLines":
         """Some of these lines."""
-        return Rows(self.data, self.starts[rows], self.ends[rows], self.numbers[rows])
+        return RowLines(
+            self.data, self.starts[rows], self.ends[rows], self.numbers[rows]
+        )
 
 
-Parsed: TypeAlias = tuple[Rows, list[Array], Array]  # with the columns, and unsure rows
+Parsed: TypeAlias = tuple[
+    RowLines, list[Array], Array
+]  # with the columns, and unsure rows
 
 
 def convert_word(word: bytes, field: Field, line: int, report: Report) -> Any:
@@ -97,10 +101,10 @@ class RowConverter:
         self._report = report
         self._blocks: list[list[Array]] = []
 
-    def add(self, groups: Iterable[Rows]) -> None:
+    def add(self, groups: Iterable[RowLines]) -> None:
         """Convert rows. If one raises a FormatError, those before it are kept."""
 
-        def parse(batch: Rows) -> Parsed:
+        def parse(batch: RowLines) -> Parsed:
             return batch, *codec.parse_rows(*batch[:3], self._fields, self._dialect)
 
         batches = chain.from_iterable(map(_batches, groups))
@@ -108,7 +112,7 @@ class RowConverter:
             for parsed in results:
                 self._complete(*parsed)
 
-    def _complete(self, batch: Rows, block: list[Array], unsure: Array) -> None:
+    def _complete(self, batch: RowLines, block: list[Array], unsure: Array) -> None:
         """Convert the rows that the codec left, and keep the block."""
         count, failure, converted = len(batch.starts), None, []
         for row in unsure.tolist():
@@ -163,7 +167,7 @@ class RowConverter:
 
 
 def _parsed(
-    parse: Callable[[Rows], Parsed], batches: Iterator[Rows]
+    parse: Callable[[RowLines], Parsed], batches: Iterator[RowLines]
 ) -> Generator[Parsed, None, None]:
     """Threads take over from the first batch that is large enough to pay for them."""
     for batch in batches:
@@ -173,7 +177,7 @@ def _parsed(
             yield parse(batch)
 
 
-def _batches(rows: Rows) -> Iterator[Rows]:
+def _batches(rows: RowLines) -> Iterator[RowLines]:
     count = len(rows.starts)
     if count > _LEAST_BATCH_ROWS:
         parts = round(int((rows.ends - rows.starts).sum()) / _BATCH_BYTES)

@@ -1,4 +1,4 @@
-"""Read so many binary rows from a window, or as many as are whole.
+"""Read so many binary rows from a buffer, or as many as are whole.
 
 An array, or a column of a column-major page, is a table with one column.
 """
@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..._core.files.buffer import Window
+from ..._core.files.buffer import ReadBuffer
 from ..._core.tables.blocks import join_blocks
 from ..._kernel import codec
 from ..._kernel.fields import Array, Field, Order
@@ -24,41 +24,41 @@ def sizes_of(fields: Sequence[Field]) -> tuple[int, ...]:
 
 
 def read_rows(
-    window: Window, fields: Sequence[Field], count: int, order: Order
+    buffer: ReadBuffer, fields: Sequence[Field], count: int, order: Order
 ) -> tuple[list[Array], int]:
     """Return the wanted columns, and the number of rows."""
     sizes = sizes_of(fields)
     if all(sizes):
-        return _read_fixed(window, fields, count, order)
+        return _read_fixed(buffer, fields, count, order)
     converts = any(field.wanted for field in fields)
     blocks, done = [], 0
     while done < count:
-        data, start = window.data, window.position
-        rows, window.position = codec.measure_rows(
+        data, start = buffer.data, buffer.position
+        rows, buffer.position = codec.measure_rows(
             data, start, count - done, sizes, order
         )
         if rows and converts:
             run = np.array([start]), np.array([rows])
             blocks.append(codec.unpack_rows(data, *run, fields, order)[0])
         done += rows
-        if done < count and (bad_length(window, sizes, order) or not window.extend()):
+        if done < count and (bad_length(buffer, sizes, order) or not buffer.extend()):
             break
     return join_blocks(blocks, fields), done
 
 
-def bad_length(window: Window, sizes: Sequence[int], order: Order) -> int | None:
+def bad_length(buffer: ReadBuffer, sizes: Sequence[int], order: Order) -> int | None:
     """Find a string's length in the next row that is negative or past the end."""
-    position = window.position
-    remaining = window.stream.remaining
+    position = buffer.position
+    remaining = buffer.stream.remaining
     for size in sizes:
         if not size:
-            raw = window.data[position : position + 4]
+            raw = buffer.data[position : position + 4]
             if len(raw) < 4:
                 return None
             size = int.from_bytes(raw, "big" if order == ">" else "little", signed=True)
             position += 4
             is_past = (
-                remaining is not None and position + size > len(window.data) + remaining
+                remaining is not None and position + size > len(buffer.data) + remaining
             )
             if size < 0 or is_past:
                 return size
@@ -67,17 +67,17 @@ def bad_length(window: Window, sizes: Sequence[int], order: Order) -> int | None
 
 
 def _read_fixed(
-    window: Window, fields: Sequence[Field], count: int, order: Order
+    buffer: ReadBuffer, fields: Sequence[Field], count: int, order: Order
 ) -> tuple[list[Array], int]:
     row_size = sum(sizes_of(fields))
     if not any(field.wanted for field in fields):
-        return [], window.skip(count * row_size) // row_size if row_size else count
-    rows = window.available(count * row_size) // row_size
+        return [], buffer.skip(count * row_size) // row_size if row_size else count
+    rows = buffer.available(count * row_size) // row_size
     columns = [np.empty(rows, field.dtype) for field in fields if field.wanted]
     step = max(_LEAST_CHUNK_ROWS, _CHUNK_BYTES // row_size)
     for start in range(0, rows, step):
         size = min(step, rows - start) * row_size
-        chunk = window.take(size)
+        chunk = buffer.take(size)
         codec.split_rows(chunk, fields, order, columns, start)
         if len(chunk) < size:  # the file has shrunk since it was opened
             rows = start + len(chunk) // row_size
@@ -86,7 +86,7 @@ def _read_fixed(
 
 
 def read_packed_rows(
-    window: Window,
+    buffer: ReadBuffer,
     fields: Sequence[Field],
     packing: Sequence[str | None],
     count: int,
@@ -95,14 +95,14 @@ def read_packed_rows(
     """Like `read_rows`, where booleans or lengths are of CERN's short types."""
     if len(fields) == 1 and not fields[0].is_text:
         narrow = [fields[0]._replace(dtype=np.dtype(packing[0]))]
-        columns, rows = read_rows(window, narrow, min(count, 2**56), order)
+        columns, rows = read_rows(buffer, narrow, min(count, 2**56), order)
         return [column.astype(fields[0].dtype) for column in columns], rows
     byteorder: Literal["big", "little"] = "big" if order == ">" else "little"
 
     def take(size: int) -> bytes:
-        if size < 0 or window.available(size) < size:
+        if size < 0 or buffer.available(size) < size:
             raise EOFError
-        return window.take(size)
+        return buffer.take(size)
 
     def usual_form(size: int, packed_as: str | None) -> bytes:
         if size and not packed_as:

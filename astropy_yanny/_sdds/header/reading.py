@@ -8,7 +8,7 @@ from typing import Any
 from ..._core import limits, strings
 from ..._core.errors import FormatError
 from ..._core.files import signatures
-from ..._core.files.buffer import Window
+from ..._core.files.buffer import ReadBuffer
 from ..._core.files.source import is_remote, open_source
 from ..._core.options import ReadOptions, unique_name
 from ..._core.report import Report
@@ -33,12 +33,12 @@ _MEND = "Mend the header."
 _TOO_LARGE = f"the header is past the limit of {limits.HEADER_BYTES:,} bytes"
 
 
-def read_header(window: Window, report: Report) -> tuple[Header, int]:
+def read_header(buffer: ReadBuffer, report: Report) -> tuple[Header, int]:
     """Read up to the first page, and return the number of the line there."""
-    window.extend()
-    version = _VERSION.match(window.data)
+    buffer.extend()
+    version = _VERSION.match(buffer.data)
     if not version:
-        raise _not_sdds(window, report)
+        raise _not_sdds(buffer, report)
     if not 1 <= int(version[1]) <= _LAST_VERSION:
         reason = f"the SDDS version is not one of 1 to {_LAST_VERSION}"
         raise report.error(reason, "Save it in one.", line=1, text=version[0])
@@ -48,21 +48,21 @@ def read_header(window: Window, report: Report) -> tuple[Header, int]:
         nonlocal data
         if more and len(data) > limits.HEADER_BYTES:
             raise report.error(_TOO_LARGE, "Check for a lost &data.", line=1)
-        if more and not window.extend():
+        if more and not buffer.extend():
             return None
-        data = window.data.replace(b"\r", b"\n") if version[2] else window.data
+        data = buffer.data.replace(b"\r", b"\n") if version[2] else buffer.data
         return data
 
-    builder = _Builder(Header(int(version[1])), window.stream.encoding, report)
-    end = builder.read(text, window.stream.name, depth=0)
+    builder = _Builder(Header(int(version[1])), buffer.stream.encoding, report)
+    end = builder.read(text, buffer.stream.name, depth=0)
     if end is None:
-        builder.check_without_data(window, data, version.end())
+        builder.check_without_data(buffer, data, version.end())
         end = len(data)
     elif end > builder.spare_bytes:
         raise report.error(_TOO_LARGE, _MEND, line=1)
-    window.position = data.find(b"\n", end) + 1 or len(data)
+    buffer.position = data.find(b"\n", end) + 1 or len(data)
     line = data.count(b"\n", 0, end) + 1
-    if rest := data[end : window.position].partition(b"!")[0].strip(b", \t\r\n"):
+    if rest := data[end : buffer.position].partition(b"!")[0].strip(b", \t\r\n"):
         reason = "text follows the header on its last line"
         raise report.error(reason, _MEND, line=line, text=rest)
     if (conflict := signatures.conflict_offset(data[:end])) is not None:
@@ -72,17 +72,17 @@ def read_header(window: Window, report: Report) -> tuple[Header, int]:
     return builder.header, line + 1
 
 
-def _not_sdds(window: Window, report: Report) -> FormatError:
-    if damage := window.stream.damage:
+def _not_sdds(buffer: ReadBuffer, report: Report) -> FormatError:
+    if damage := buffer.stream.damage:
         return report.error(damage.reason, "Fetch the file again.", line=1)
-    kind, advice = signatures.kind_of(window.data), "Check the file's name and format."
-    if not window.data:
+    kind, advice = signatures.kind_of(buffer.data), "Check the file's name and format."
+    if not buffer.data:
         kind = "an empty file"
-    elif window.data.startswith(b"#%yanny") or b"typedef struct" in window.data:
+    elif buffer.data.startswith(b"#%yanny") or b"typedef struct" in buffer.data:
         kind, advice = "a Yanny file", 'Read it with format="yanny".'
     if kind:
         return report.error(f"this is {kind}, not an SDDS file", advice, line=1)
-    text = window.data[:40].partition(b"\n")[0]
+    text = buffer.data[:40].partition(b"\n")[0]
     reason = "this is not an SDDS file, which starts with a line such as SDDS1"
     return report.error(reason, advice, line=1, text=text)
 
@@ -231,9 +231,9 @@ class _Builder:
             raise FormatError("the file to include is not an SDDS header", text=name)
         return end is not None
 
-    def check_without_data(self, window: Window, data: bytes, start: int) -> None:
+    def check_without_data(self, buffer: ReadBuffer, data: bytes, start: int) -> None:
         """Only a header with no pages, and nothing for one, may lack the &data."""
-        damage = window.stream.damage
+        damage = buffer.stream.damage
         rest = data[start:].lower().rpartition(b"&end")[2]
         if damage or self.header.has_page_data or _has_text(rest):
             reason = damage.reason if damage else "the header ends before its &data"

@@ -23,6 +23,7 @@ from ..._core.tables.flatten import (
 from ..._kernel.fields import CHARACTER, Array
 from ..schema import META_KEY, TYPES, Definition, Header
 from .display_formats import printf_format, python_format
+from .meta import recorded
 from .units import format_unit, parse_unit
 
 # What the official library takes for a name.
@@ -42,16 +43,6 @@ class PlainPage(NamedTuple):
     parameters: list[PlainColumn]
     arrays: list[PlainColumn]
     columns: list[PlainColumn]
-
-
-def recorded(table: Table, part: str) -> Any:
-    """A part of what the header said, if the table was read from SDDS."""
-    header = table.meta.get(META_KEY)
-    found = header.get(part) if isinstance(header, Mapping) else None
-    empty: Any = [] if part == "associates" else {}
-    return (
-        found if isinstance(found, list if part == "associates" else Mapping) else empty
-    )
 
 
 def plain_page(table: Table, report: Report) -> PlainPage:
@@ -82,7 +73,7 @@ def plain_page(table: Table, report: Report) -> PlainPage:
             plain.name = key[:-2]  # it was marked because a parameter has its name
         kind = f"{plain.kind}s"
         if plain.unit is None:
-            old = recorded(table, kind).get(plain.name, {})
+            old = recorded(table.meta, kind).get(plain.name, {})
             plain.unit = parse_unit(old.get("units", ""))
         getattr(page, kind).append(plain)
     return page
@@ -102,11 +93,11 @@ def _elements(column: PlainColumn) -> Iterator[PlainColumn]:
 
 def declare(table: Table, page: PlainPage, others: Sequence[Table] | None) -> Header:
     """Define a file by its first page. `others` are the later ones, if known."""
-    header = Header(description=dict(recorded(table, "description")))
-    for associate in recorded(table, "associates"):
+    header = Header(description=dict(recorded(table.meta, "description")))
+    for associate in recorded(table.meta, "associates"):
         if associate not in header.associates:  # a join repeats them
             header.associates.append(dict(associate))
-    known = recorded(table, "parameters")
+    known = recorded(table.meta, "parameters")
     for parameter in page.parameters:
         old = known.get(parameter.name, {})
         values = [each.meta.get(parameter.name) for each in (table, *(others or ()))]
@@ -120,13 +111,13 @@ def declare(table: Table, page: PlainPage, others: Sequence[Table] | None) -> He
         ):
             definition.attributes["fixed_value"] = None  # to be filled in
         header.parameters.append(definition)
-    known = recorded(table, "arrays")
+    known = recorded(table.meta, "arrays")
     for array in page.arrays:
         old = known.get(array.name, {})
         definition = _meta_definition(array, _natural_type(array, old), old)
         definition.attributes["dimensions"] = array.data.ndim
         header.arrays.append(definition)
-    known = recorded(table, "columns")
+    known = recorded(table.meta, "columns")
     names = {column.name for column in page.columns}
     orphans = [old for name, old in known.items() if name not in names]
     for column in page.columns:

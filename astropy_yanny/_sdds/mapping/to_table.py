@@ -5,34 +5,42 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-from astropy.table import Column, Table
 
 from ..._core import numbers, strings
-from ..._core.options import ReadOptions, unique_name
+from ..._core.options import unique_name
 from ..._core.report import Report
 from ..._core.tables.blocks import join_blocks
-from ..._core.tables.building import finish_strings, make_column, make_table
+from ..._core.tables.building import RawColumn, RawTable
 from ..._core.tables.equality import same_value
 from ..._core.text.reading import convert_word, refuse_rounding
 from ..._kernel.fields import Array, pack_strings
-from ..page_file import PageFile
-from ..schema import META_KEY, TYPES, Definition, Pages
+from ..schema import META_KEY, TYPES, Definition, Header, PageRun
 from .display_formats import python_format
 from .units import parse_unit
 
 PAGE_COLUMN = "page"
 
 
+def added_columns(header: Header) -> list[str]:
+    """The names that a stack's `page` column and the varying parameters would get."""
+    taken = {column.name for column in header.columns}
+    names = [PAGE_COLUMN, *(parameter.name for parameter in header.varying)]
+    return [unique_name(name, taken) for name in names]
+
+
 class TableMaker:
-    """Turns what was read from one file into Tables."""
+    """Turns what was read from one file into raw tables."""
 
     def __init__(
-        self, file: PageFile, options: ReadOptions, names: Container[str]
+        self,
+        header: Header,
+        report: Report,
+        encoding: str | None,
+        names: Container[str],
     ) -> None:
-        self._header = file.header
-        self._report: Report = file.report
-        self._encoding = file.stream.encoding
-        self._as_bytes = options.character_as_bytes
+        self._header = header
+        self._report = report
+        self._encoding = encoding
         self._columns = [c for c in self._header.columns if c.name in names]
         self._array_keys = self._header.array_keys()
         self._fixed = {
@@ -52,7 +60,7 @@ class TableMaker:
             self._report.about("parameter"),
         )
 
-    def page(self, page: Pages | None) -> Table:
+    def page(self, page: PageRun | None) -> RawTable:
         """One page, or with None what the header alone tells."""
         raw = page.columns if page else [c.field().empty(0) for c in self._columns]
         meta = {
@@ -63,26 +71,25 @@ class TableMaker:
         if page:
             meta.update((key, values[0]) for key, values in self._arrays([page]))
         meta[META_KEY] = self._header.as_meta()
-        return make_table(self._make_columns(self._columns, raw), meta)
+        return RawTable(self._file_columns(raw), meta, page.counts[0] if page else 0)
 
-    def stack(self, runs: list[Pages], left_out: Container[str]) -> Table:
+    def stack(self, runs: list[PageRun], left_out: Container[str]) -> RawTable:
         """All pages, with a column for the page and each parameter that varies."""
         counts = list(chain.from_iterable(run.counts for run in runs))
         if not self._header.columns:  # there would be no rows to hold the parameters
             counts = [1] * len(counts)
-        taken = {column.name for column in self._header.columns}
+        page_name, *names = added_columns(self._header)
+        name_of = dict(zip((p.name for p in self._header.varying), names, strict=True))
         meta, described = {}, self._header.as_meta()
-        columns, varies = [], False
-        if (name := unique_name(PAGE_COLUMN, taken)) not in left_out:
-            columns.append(make_column(name, np.repeat(np.arange(len(counts)), counts)))
+        columns, varies = {}, False
+        if page_name not in left_out:
+            columns[page_name] = RawColumn(np.repeat(np.arange(len(counts)), counts))
         for parameter, values in self._parameters(runs, least=1):
             if len(set(map(repr, values))) == 1:
                 meta[parameter.name] = values[0]
-            elif (
-                values and (name := unique_name(parameter.name, taken)) not in left_out
-            ):
+            elif values and (name := name_of[parameter.name]) not in left_out:
                 data = np.repeat(self._parameter_array(parameter, values), counts)
-                columns.append(_column(parameter._replace(name=name), data))
+                columns[name] = _column(parameter, data)
                 described["columns"][name] = described["parameters"].pop(parameter.name)
                 varies = True
         if varies and 0 in counts:
@@ -100,26 +107,27 @@ class TableMaker:
         raw = join_blocks([run.columns for run in runs], fields)
         for column, field in zip(raw, fields, strict=True):
             refuse_rounding(column, field, self._report)
-        columns += self._make_columns(self._columns, raw)
-        return make_table(columns, meta | {META_KEY: described})
+        columns |= self._file_columns(raw)
+        return RawTable(columns, meta | {META_KEY: described}, sum(counts))
 
-    def parameters(self, runs: list[Pages], names: Container[str]) -> Table:
+    def parameters(self, runs: list[PageRun], names: Container[str]) -> RawTable:
         """A row for each page, with a column for each parameter."""
-        columns = [
-            _column(parameter, self._parameter_array(parameter, values))
+        columns = {
+            parameter.name: _column(parameter, self._parameter_array(parameter, values))
             for parameter, values in self._parameters(runs, least=0)
             if parameter.name in names
-        ]
+        }
         described = self._header.as_meta()
         described |= {
             "columns": described["parameters"],
             "parameters": {},
             "arrays": {},
         }
-        return make_table(columns, {META_KEY: described})
+        pages = sum(len(run.counts) for run in runs)
+        return RawTable(columns, {META_KEY: described}, pages)
 
     def _parameters(
-        self, runs: Sequence[Pages], least: int
+        self, runs: Sequence[PageRun], least: int
     ) -> Iterable[tuple[Definition, list[Any]]]:
         """Each parameter's value on every page. A fixed one is given `least` times."""
         pages, index = sum(len(run.counts) for run in runs), 0
@@ -141,7 +149,7 @@ class TableMaker:
                 ]
             yield parameter, values
 
-    def _arrays(self, runs: Sequence[Pages]) -> Iterable[tuple[str, list[Array]]]:
+    def _arrays(self, runs: Sequence[PageRun]) -> Iterable[tuple[str, list[Array]]]:
         for index, array in enumerate(self._header.arrays):
             raw = chain.from_iterable(run.arrays[index] for run in runs)
             values = [self._finished(part, array, as_bytes=False) for part in raw]
@@ -149,8 +157,7 @@ class TableMaker:
 
     def _parameter_array(self, parameter: Definition, values: list[Any]) -> Array:
         if parameter.field().is_text:
-            raw = pack_strings([value.encode() for value in values])
-            return strings.decode_column(raw, None, as_bytes=self._as_bytes)
+            return pack_strings([value.encode() for value in values])
         array = numbers.number_array(values, TYPES[parameter.type])
         return refuse_rounding(
             array, parameter.field(), self._report.about("parameter")
@@ -175,26 +182,26 @@ class TableMaker:
             self._decode(error.object, definition)
             raise
 
-    def _make_columns(
-        self, definitions: list[Definition], raw: list[Array]
-    ) -> list[Column]:
-        def finished(index: int) -> Array:
-            return self._finished(
-                raw[index], definitions[index], as_bytes=self._as_bytes
-            )
-
-        widths = {n: 0 for n, each in enumerate(definitions) if each.field().is_text}
-        return list(map(_column, definitions, finish_strings(raw, widths, finished)))
+    def _file_columns(self, raw: list[Array]) -> dict[str, RawColumn]:
+        pairs = zip(self._columns, raw, strict=True)
+        if self._encoding:  # a raw table's strings are UTF-8 or cp1252
+            return {
+                d.name: _column(d, self._finished(v, d, as_bytes=True))
+                for d, v in pairs
+            }
+        return {d.name: _column(d, values) for d, values in pairs}
 
 
-def _column(definition: Definition, data: Array) -> Column:
-    attributes = definition.attributes
-    symbol, printf = attributes.get("symbol"), attributes.get("format_string")
-    return make_column(
-        definition.name,
-        data,
-        unit=parse_unit(attributes.get("units", "")),
-        description=attributes.get("description") or None,
-        format=python_format(printf, definition.type) if printf else None,
-        meta={"symbol": symbol} if symbol else None,
+def _column(definition: Definition, data: Array) -> RawColumn:
+    given, attributes = definition.attributes, {}
+    if "units" in given and (unit := parse_unit(given["units"])) is not None:
+        attributes["unit"] = unit
+    if description := given.get("description"):
+        attributes["description"] = description
+    if printf := given.get("format_string"):
+        attributes["format"] = python_format(printf, definition.type)
+    if symbol := given.get("symbol"):
+        attributes["meta"] = {"symbol": symbol}
+    return RawColumn(
+        data, None, definition.type in ("string", "character"), 0, attributes
     )

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._core.files.buffer import Window
-from ..._core.text.reading import Rows, unify_newlines
+from ..._core.files.buffer import ReadBuffer
+from ..._core.text.reading import RowLines, unify_newlines
 from ..._kernel import codec
 from ..._kernel.fields import Array
 
@@ -18,16 +18,16 @@ _PAGE_COMMENT = re.compile(PAGE_COMMENT.replace(b"%d", rb"(\d{1,18})"))
 _BLANK, _COMMENT = b"\n!"
 
 
-class Lines:
+class LineCursor:
     """A cursor over lines. Those that are comments are never returned."""
 
-    def __init__(self, window: Window, first_number: int) -> None:
+    def __init__(self, buffer: ReadBuffer, first_number: int) -> None:
         self.unended: int | None = (
             None  # the last line's number, if it has no line feed
         )
         self.last_text = b""  # that line
         self.promised_length = 0  # of the page's last line
-        self._window = window
+        self._buffer = buffer
         self._data = b""
         self._starts: Array = np.zeros(1, np.int64)
         self._leads = b""
@@ -62,18 +62,18 @@ class Lines:
 
     def _more_text(self) -> tuple[bytes, bool]:
         """Return text with at least one whole line, or else the rest of the file."""
-        window, self._data = self._window, b""
-        while window.extend():
-            end = window.data.rfind(b"\n") + 1
+        buffer, self._data = self._buffer, b""
+        while buffer.extend():
+            end = buffer.data.rfind(b"\n") + 1
             # The last carriage returns may have their line feed still to come.
-            end = end or window.data.rstrip(b"\r").rfind(b"\r") + 1
+            end = end or buffer.data.rstrip(b"\r").rfind(b"\r") + 1
             if end:
-                window.position = end
-                if b"\r" in window.data:
-                    return unify_newlines(window.data[:end]), False
-                return window.data, False  # with a part of a line, to save a copy
-        data = unify_newlines(window.take(window.held))
-        if window.stream.damage:
+                buffer.position = end
+                if b"\r" in buffer.data:
+                    return unify_newlines(buffer.data[:end]), False
+                return buffer.data, False  # with a part of a line, to save a copy
+        data = unify_newlines(buffer.take(buffer.held))
+        if buffer.stream.damage:
             return data[: data.rfind(b"\n") + 1], True
         return data.removesuffix(b"\x1a"), True  # DOS ended files so
 
@@ -103,7 +103,7 @@ class Lines:
             self.advance()
         return numbers
 
-    def take_rows(self, count: int | None) -> Iterator[Rows]:
+    def take_rows(self, count: int | None) -> Iterator[RowLines]:
         """Yield so many lines with text, or with None those up to an empty one."""
         while count != 0 and self._ready():
             start, stop = self._index, len(self._leads)
@@ -118,4 +118,4 @@ class Lines:
                 count -= len(indices)
             if len(indices):
                 starts, ends = self._starts[indices], self._starts[indices + 1]
-                yield Rows(self._data, starts, ends, indices + self._first_number)
+                yield RowLines(self._data, starts, ends, indices + self._first_number)

@@ -7,63 +7,51 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from ..._core.errors import FormatError
-from ..._core.files.buffer import Window
+from ..._core.files.buffer import ReadBuffer
 from ..._core.numbers import parse_number
 from ..._core.report import Report
 from ..._core.text.reading import convert_word
 from ..._kernel.fields import STRING, Array, Field
-from ..schema import TYPES, Definition, Header, Need, Pages, page_of
-from ..shapes import reshaped
+from ..page_reader import PageReader, PageStart, Request, State
+from ..schema import TYPES, Definition, Detail, Header, reshaped
 from . import grammar as words
-from .line_cursor import Lines
-from .rows import TextTable, note_extra_words
+from .line_cursor import LineCursor
+from .rows import TextRowReader, note_extra_words
 
 _COUNT = Field("", TYPES["long64"])
 
 
-class _Head(NamedTuple):
-    """What comes before a page's rows."""
-
-    values: list[Any]
-    arrays: list[Array]
-    rows: int | None  # None without row counts
+class _ParsedStart(NamedTuple):
+    start: PageStart
     report: Report  # its irregularities, which matter only if the page is wanted
 
 
-class TextPages:
-    """Reads the pages in turn."""
+class TextPageReader(PageReader):
+    """Reads text pages in any layout."""
 
     def __init__(
-        self, window: Window, header: Header, first_line: int, report: Report
+        self, buffer: ReadBuffer, header: Header, first_line: int, report: Report
     ) -> None:
-        self.failure: FormatError | None = None  # why no more pages can be read
-        self.unfinished_count = 0  # the row count of a page that the file ends within
-        self._has_surplus = False
-        self._stream = window.stream
-        self._lines = Lines(window, first_line)
-        self._header = header
+        super().__init__(header)
+        self._stream = buffer.stream
+        self._lines = LineCursor(buffer, first_line)
         self._varying = [parameter.field() for parameter in header.varying]
         self._lengths = [_length(column) for column in header.columns]
         self._report = report
-        self._page = 0
         self._blanks: deque[int] = deque()  # empty lines that were looked past
-        self._next_head: _Head | FormatError | None = None
-        self._ended = False
-        self._is_open = False  # the last page has no count, and no empty line after it
-        self._lines_due = header.layout.additional_header_lines
-        while self._lines_due and self._lines.peek() is not None:
+        self._looked_ahead: _ParsedStart | FormatError | None = None
+        self._missing_header_lines = header.layout.additional_header_lines
+        while self._missing_header_lines and self._lines.peek() is not None:
             self._lines.advance()
-            self._lines_due -= 1
+            self._missing_header_lines -= 1
 
     def separator(self) -> bytes:
-        """What must follow the last line for a page to be added, once all are read.
-
-        Raises a ValueError with the cause if none can be.
-        """
-        header, layout = self._header, self._header.layout
-        if self._has_surplus:
-            raise ValueError("its last page has more rows than its count says")
-        if self._lines_due:
+        header, layout, separator = (
+            self._header,
+            self._header.layout,
+            super().separator(),
+        )
+        if self._missing_header_lines:
             raise ValueError("it lacks some of its additional header lines")
         if layout.lines_per_row > 1 or any(
             map(_length, header.arrays + header.columns)
@@ -76,47 +64,64 @@ class TextPages:
             blank_matters = self._varying[0].dtype == STRING
         if self._blanks and blank_matters:
             raise ValueError("the empty lines at its end would be read as data")
-        return b"\n" * self._is_open
+        return separator
 
-    def read(self, fields: Sequence[Field], need: Need, *, merge: bool) -> Pages | None:
-        """Read the next page, or as much as is whole. None if there is none."""
-        if self.failure or self._ended:
+    def _read_start(self, request: Request) -> PageStart | None:
+        parsed, self._looked_ahead = self._looked_ahead, None
+        if isinstance(parsed, FormatError):
+            raise parsed
+        if parsed is None and not self._has_page():
+            self._check_end()
             return None
-        head, self._next_head = self._next_head, None
-        try:
-            if isinstance(head, FormatError):
-                raise head
-            if head is None and not self._has_page():
-                self._check_end()
-                return None
-            head = head or self._head(doubted=False)
-        except FormatError as error:
-            self._fail(error)
-            return None
-        report = Report(self._report.filename) if need is Need.NOTHING else self._report
-        report.absorb(head.report)
-        layout = self._header.layout
-        table = TextTable(
-            self._lines, fields, self._lengths, layout.lines_per_row, report
+        start, report = parsed or self._parse_start(doubted=False)
+        if request.detail is not Detail.ROW_COUNTS:
+            self._report.absorb(report)
+        return start
+
+    def read_rows(self, request: Request, count: int | None) -> tuple[list[Array], int]:
+        report = (
+            Report(self._report.filename)
+            if request.detail is Detail.ROW_COUNTS
+            else self._report
+        )
+        lines_per_row = self._header.layout.lines_per_row
+        rows = TextRowReader(
+            self._lines, request.fields, self._lengths, lines_per_row, report
         )
         try:
-            if fields:
-                self._rows(table, head.rows)
+            if count is None and self._blanks:  # one has ended the page already
+                self._blanks.popleft()
+            elif count != 0:
+                rows.read(count)
         except FormatError as error:
-            self._fail(error)
-        self._page += 1
-        self._lines.promised_length = 0  # the next page may be another writer's
-        if head.rows is not None and fields and not self.failure:
-            self._look_for_surplus()
-        return page_of(table.rows, head.values, head.arrays, table.converter.finish())
+            self._stop_at(error)
+        return rows.converter.finish(), rows.rows
 
-    def _fail(self, error: FormatError) -> None:
-        error.page = self._page
-        self.failure = error
+    def end_page(self, count: int | None, found: int) -> None:
+        try:
+            if self.damage is None:
+                self.state = self._state_after(count, found)
+        except FormatError as error:
+            self._stop_at(error)
+        self.page += 1
+        self._lines.promised_length = 0  # the next page may be another writer's
+
+    def _state_after(self, count: int | None, found: int) -> State:
+        if not self._header.columns:
+            return State.BETWEEN_PAGES if self._header.has_page_data else State.AT_END
+        if count == found:
+            return State.AFTER_COUNTED_ROWS
+        if count is not None and not self._header.layout.fixed_row_count:
+            raise self._cut(f"after {found} of the page's {count} rows", self._report)
+        if count is None and not self._lines.is_spent:
+            return State.BETWEEN_PAGES
+        self._check_end()
+        return (
+            State.AT_END_OF_OPEN_PAGE if count is None else State.AT_END_OF_LOGGED_PAGE
+        )
 
     def _has_page(self) -> bool:
         if not self._header.has_page_data:  # then the header stands for one page
-            self._ended = True
             return True
         self._blanks.extend(self._lines.skip_blanks())
         return self._lines.peek() is not None
@@ -135,7 +140,7 @@ class TextPages:
     def _line(
         self, name: str | None, report: Report, *, may_be_empty: bool = False
     ) -> tuple[bytes, int]:
-        """Take the next line of a page's head, and its number."""
+        """Take the next line of a page's start, and its number."""
         if may_be_empty and self._blanks:
             return b"", self._blanks.popleft()
         lines = self._lines
@@ -149,23 +154,23 @@ class TextPages:
         lines.advance()
         return text, number
 
-    def _head(self, *, doubted: bool) -> _Head:
-        """Read a page's head. One that is doubted must have no word to spare."""
+    def _parse_start(self, *, doubted: bool) -> _ParsedStart:
+        """Read up to a page's rows. A start that is doubted may have no spare word."""
         report = Report(self._report.filename, strict=doubted)
         of_parameters, of_arrays = report.about("parameter"), report.about("array")
         values = [self._parameter(n, of_parameters) for n in range(len(self._varying))]
         arrays = [self._array(array, of_arrays) for array in self._header.arrays]
-        count = None
+        count = None if self._header.columns else 0
         if self._header.columns and self._has_counts(doubted=doubted):
             (count,) = self._counts(1, None, report)
         if doubted:
             report.flush()
-        return _Head(values, arrays, count, report)
+        return _ParsedStart(PageStart(values, arrays, count), report)
 
     def _has_counts(self, *, doubted: bool) -> bool:
         """Older OPAL leaves the counts out without saying so, which page 0 shows."""
         layout, lines = self._header.layout, self._lines
-        if not (layout.no_row_counts or self._page or doubted):
+        if not (layout.no_row_counts or self.page or doubted):
             lines.skip_blanks()
             text = lines.peek() or b""
             first, *rest = text.partition(b"!")[0].split() or [b"0"]
@@ -184,9 +189,7 @@ class TextPages:
         field = self._varying[index]
         is_string = field.dtype == STRING
         text, line = self._line(field.name, report, may_be_empty=is_string)
-        if not (self._page or field.is_text) and _is_prose(
-            text
-        ):  # as older OPAL has it
+        if not (self.page or field.is_text) and _is_prose(text):  # as older OPAL has it
             self._header.varying[index].attributes["type"] = "string"
             self._header.is_amended = is_string = True
             self._varying[index] = field = field._replace(dtype=STRING)
@@ -224,7 +227,7 @@ class TextPages:
     def _array(self, array: Definition, report: Report) -> Array:
         shape = self._counts(array.attributes["dimensions"], array.name, report)
         line = self._lines.number - 1
-        table = TextTable(self._lines, [array.field()], [_length(array)], 0, report)
+        table = TextRowReader(self._lines, [array.field()], [_length(array)], 0, report)
         table.read(math.prod(shape))
         if table.rows < math.prod(shape):
             raise self._cut(
@@ -234,39 +237,26 @@ class TextPages:
             table.converter.finish()[0], shape, array.name, report, line=line
         )
 
-    def _rows(self, table: TextTable, count: int | None) -> None:
-        if count is None and self._blanks:  # an empty line has ended the page already
-            self._blanks.popleft()
+    def check_for_extra_rows(self) -> None:
+        if self.state is not State.AFTER_COUNTED_ROWS:
             return
-        table.read(count)
-        self._is_open = count is None and self._lines.is_spent
-        if count is not None and table.rows < count:
-            self.unfinished_count = count
-            if not self._header.layout.fixed_row_count:
-                raise self._cut(
-                    f"after {table.rows} of the page's {count} rows", self._report
-                )
-        if (count is None or table.rows < count) and self._lines.is_spent:
-            self._check_end()
-
-    def _look_for_surplus(self) -> None:
-        """Tell rows past the count from the start of the next page."""
+        self.state = State.BETWEEN_PAGES
         text = self._lines.peek() if self._has_page() else None
         if text is None or not self._resembles_row(text):
             return
         line = self._lines.number
         try:
-            self._next_head = self._head(doubted=True)
+            self._looked_ahead = self._parse_start(doubted=True)
         except FormatError as error:
             if self._lines.is_spent and self._could_start_page(text):
-                self._next_head = error  # more likely a page that is cut short
+                self._looked_ahead = error  # more likely a page that is cut short
                 return
-            self._ended = self._has_surplus = True
+            self.state = State.AT_EXTRA_ROWS
             self._report.note(
                 "more rows than the page's count says",
                 "The file is ignored from this line on; correct the count.",
                 line=line,
-                page=self._page - 1,
+                page=self.page - 1,
                 text=text,
             )
 

@@ -8,11 +8,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..._core.report import Report
-from ..._core.text.reading import RowConverter, Rows
+from ..._core.text.reading import RowConverter, RowLines
 from ..._kernel.fields import Field
 from ..escapes import DIALECT
 from . import grammar as words
-from .line_cursor import Lines
+from .line_cursor import LineCursor
 
 _REGROUPED_ROWS = 1 << 14
 
@@ -26,12 +26,12 @@ def note_extra_words(
     report.note("words after the last value", advice, line=line, column=name, text=text)
 
 
-class TextTable:
+class TextRowReader:
     """Reads one table of one page."""
 
     def __init__(
         self,
-        lines: Lines,
+        lines: LineCursor,
         fields: Sequence[Field],
         lengths: Sequence[int],
         lines_per_row: int,
@@ -64,7 +64,7 @@ class TextTable:
         for batch in batches:
             self._skipped += len(batch.starts)
 
-    def _line_rows(self, count: int | None) -> Iterator[Rows]:
+    def _line_rows(self, count: int | None) -> Iterator[RowLines]:
         lines, found = self._lines, 0
         for batch in lines.take_rows(count):
             found += len(batch.starts)
@@ -92,14 +92,14 @@ class TextTable:
         except ValueError:
             return False
 
-    def _regrouped(self, count: int | None) -> Iterator[Rows]:
+    def _regrouped(self, count: int | None) -> Iterator[RowLines]:
         """Lay each row on a line of its own, with its words between spaces."""
         texts: list[bytes] = []
         numbers: list[int] = []
 
-        def batch() -> Rows:
+        def batch() -> RowLines:
             edges = np.cumsum([0, *map(len, texts)], dtype=np.int64)
-            rows = Rows(b"".join(texts), edges[:-1], edges[1:], np.array(numbers))
+            rows = RowLines(b"".join(texts), edges[:-1], edges[1:], np.array(numbers))
             texts.clear()
             numbers.clear()
             return rows

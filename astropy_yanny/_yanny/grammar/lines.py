@@ -77,7 +77,7 @@ def read_lines(stream: Stream, report: Report) -> Lines:
         if kind != signatures.SDDS:
             advice = "Check the file's name, and how it was fetched."
         raise report.error(f"this is {kind}, not a Yanny file", advice, line=1)
-    stream.commit()
+    stream.stop_recording()
     data = stream.read()
     cause = stream.damage and stream.damage[:2]
     if not data and not cause:

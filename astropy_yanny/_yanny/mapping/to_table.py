@@ -10,7 +10,7 @@ from ..._core.errors import FormatError, UnknownColumnError
 from ..._core.options import ReadOptions
 from ..._core.report import Report
 from ..._core.tables.building import RawColumn, RawTable
-from ..._core.text.reading import RowConverter, Rows
+from ..._core.text.reading import RowConverter, RowLines
 from ..._kernel.fields import Array
 from ..grammar.document import Document
 from ..grammar.rows import RowSplitter
@@ -18,7 +18,7 @@ from ..schema import DIALECT, NUMBER_TYPES, Enum, Member, Struct
 from .units import parse_unit
 
 
-class _Rows(NamedTuple):
+class _ConvertedStruct(NamedTuple):
     """The converted rows of a struct."""
 
     struct: Struct
@@ -63,7 +63,7 @@ def _check_size(document: Document, structs: Sequence[Struct], report: Report) -
 
 def _convert(
     document: Document, struct: Struct, selected: set[str], report: Report
-) -> _Rows:
+) -> _ConvertedStruct:
     lines, rows = document.lines, document.rows[struct.name]
     if document.damage:
         rows = rows[lines.numbers[rows] < document.damage.line]
@@ -73,17 +73,17 @@ def _convert(
     numbers = lines.numbers[rows]
     try:
         converter.add(
-            [Rows(lines.data, lines.starts[rows], lines.starts[rows + 1], numbers)]
+            [RowLines(lines.data, lines.starts[rows], lines.starts[rows + 1], numbers)]
         )
     except FormatError as error:
         document.damage = error
     wanted = [(n, m) for n, m in enumerate(struct.members, 1) if m.name in selected]
-    return _Rows(
+    return _ConvertedStruct(
         struct, converter, wanted, numbers[: converter.rows], splitter.short_rows
     )
 
 
-def _table(document: Document, rows: _Rows, report: Report) -> RawTable:
+def _table(document: Document, rows: _ConvertedStruct, report: Report) -> RawTable:
     arrays, lines = rows.converter.finish(), rows.lines
     if document.damage:  # which may have been met in a later struct's rows
         lines = lines[lines < document.damage.line]

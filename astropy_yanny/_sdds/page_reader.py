@@ -1,0 +1,109 @@
+"""The interface of the text and the binary page reader, and their shared steps."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+from .._core.errors import FormatError
+from .._kernel.fields import Array, Field
+from .schema import Detail, Header, PageRun
+
+
+class State(Enum):
+    """Where a reader stands. Only from the first two can it go on."""
+
+    BETWEEN_PAGES = auto()
+    AFTER_COUNTED_ROWS = auto()  # text: the next line may be a page, or an extra row
+    AT_END = auto()
+    AT_END_OF_OPEN_PAGE = auto()  # text: it has no count, and no empty line after it
+    AT_END_OF_LOGGED_PAGE = auto()  # whose count is rounded up
+    AT_EXTRA_ROWS = auto()  # text: past the page's count, so the rest is ignored
+    CUT = auto()  # the file ends within a page
+    DAMAGED = auto()
+
+
+class Request(NamedTuple):
+    """What to convert."""
+
+    detail: Detail
+    fields: Sequence[Field]  # of all the columns, wanted or not
+
+
+class PageStart(NamedTuple):
+    """What comes before a page's rows."""
+
+    parameters: list[Any]
+    arrays: list[Array]
+    rows: int | None  # None if they go on to an empty line
+
+
+class PageReader(ABC):
+    """Reads pages in turn. It raises no damage, but stops there and keeps the error."""
+
+    def __init__(self, header: Header) -> None:
+        self.state = State.BETWEEN_PAGES
+        self.damage: FormatError | None = None
+        self.page = 0  # the number of the one that is being read, or is next
+        self._header = header
+
+    def read_page(self, request: Request) -> PageRun | None:
+        """Read the next page, or as much of it as is whole. None if there is none."""
+        if (start := self.read_start(request)) is None:
+            return None
+        columns, found = self.read_rows(request, start.rows)
+        self.end_page(start.rows, found)
+        values = [[value] for value in start.parameters]
+        keeps_arrays = request.detail is Detail.EVERYTHING
+        return PageRun(
+            [found], values, [[a] for a in start.arrays if keeps_arrays], columns
+        )
+
+    def read_run(self, request: Request) -> PageRun | None:
+        """Like `read_page`, but small pages that follow may be taken along."""
+        return self.read_page(request)
+
+    def read_start(self, request: Request) -> PageStart | None:
+        """Read the next page up to its rows. None if there is none."""
+        self.check_for_extra_rows()
+        if self.state is not State.BETWEEN_PAGES:
+            return None
+        try:
+            if (start := self._read_start(request)) is not None:
+                return start
+            self.state = State.AT_END
+        except FormatError as error:
+            self._stop_at(error)
+        return None
+
+    @abstractmethod
+    def _read_start(self, request: Request) -> PageStart | None:
+        """Do the work of `read_start`, and raise any damage."""
+
+    @abstractmethod
+    def read_rows(self, request: Request, count: int | None) -> tuple[list[Array], int]:
+        """Return the wanted columns of up to so many rows, and how many are whole."""
+
+    @abstractmethod
+    def end_page(self, count: int | None, found: int) -> None:
+        """Set the state, given the rows that a page was to have and those it had."""
+
+    def check_for_extra_rows(self) -> None:  # noqa: B027
+        """Leave the state `AFTER_COUNTED_ROWS`, which takes a look at what follows."""
+
+    def separator(self) -> bytes:
+        """What must come between the last page and a new one, once all are read.
+
+        Raises a ValueError with the cause if no page can be added.
+        """
+        if self.state is State.AT_END_OF_LOGGED_PAGE:
+            raise ValueError("its last page is not finished, as in a logger's file")
+        if self.state is State.AT_EXTRA_ROWS:
+            raise ValueError("its last page has more rows than its count says")
+        return b"\n" if self.state is State.AT_END_OF_OPEN_PAGE else b""
+
+    def _stop_at(self, error: FormatError) -> None:
+        error.page, self.damage = self.page, error
+        self.state = (
+            State.CUT if error.reason.startswith("the file ends") else State.DAMAGED
+        )
