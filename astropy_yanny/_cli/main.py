@@ -10,8 +10,8 @@ from typing import Any
 from astropy.io.registry import IORegistryError
 
 from .. import __version__
-from .convert import convert
-from .inspect import UsageError, check, show, show_info
+from .._convert.conversion import convert
+from .commands import UsageError, check, show, show_info
 
 _NAME = "astropy-yanny"
 _EXPECTED = (OSError, ValueError, LookupError, TypeError, ImportError, IORegistryError)

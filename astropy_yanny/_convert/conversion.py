@@ -15,7 +15,7 @@ from astropy.utils.data import get_readable_fileobj
 
 from .. import read_pages, read_structs, write_pages, write_structs
 from . import containers, fits
-from .inspect import UsageError, read_choice, read_options
+from .._cli.commands import UsageError, read_choice, read_options
 
 Tables = dict[str, Table]
 

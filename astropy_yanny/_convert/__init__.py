@@ -1,0 +1,1 @@
+"""Convert a file to another format."""
