@@ -21,7 +21,7 @@ from libcpp.vector cimport vector
 
 
 cdef extern from "text.hpp" namespace "kernel" nogil:
-    const flag HAS_CHARCONV
+    const flag FROM_CHARS "KERNEL_FROM_CHARS", TO_CHARS "KERNEL_TO_CHARS"
     enum:
         SPACE, COMMENT, ODD_BARE, ODD_QUOTED, QUOTED
     struct Span:
@@ -64,7 +64,9 @@ cdef extern from "binary.hpp" namespace "kernel" nogil:
 
 
 NAME = "compiled"
-RELEASES_GIL = HAS_CHARCONV
+RELEASES_GIL = True
+# Which float conversions are the C++ library's. Results alone would not show it.
+CHARCONV = ("from_chars",) * FROM_CHARS + ("to_chars",) * TO_CHARS
 
 cdef str NATIVE_ORDER = "<" if sys.byteorder == "little" else ">"
 
@@ -211,8 +213,7 @@ def parse_rows(bytes data not None, starts, ends, fields, dialect):
 
 
 def format_rows(arrays, verbatim, bytes prefix not None, dialect):
-    beyond = "O" if HAS_CHARCONV else "Of"
-    if any(array.dtype.char in beyond for array in arrays):
+    if any(array.dtype == object for array in arrays):
         return python.format_rows(arrays, verbatim, prefix, dialect)
     cdef Columns columns
     cdef int64_t rows = describe_all(arrays, columns), size = len(prefix)

@@ -1,7 +1,7 @@
 // A short cut for the numbers that fill real files, in half the time of from_chars.
 //
 // With at most 18 digits, and at most 27 places, one division gives the correctly
-// rounded result. Anything else is left to from_chars. The text must end in a byte that
+// rounded result. Anything else is left to floats.hpp. The text must end in a byte that
 // is no part of a number, and the seven bytes after that must be readable.
 #pragma once
 
@@ -118,7 +118,9 @@ KERNEL_INLINE const char* short_integer(const char* at, T* value) {
   uint64_t digits = 0;
   at = sizeof(T) < 4 ? few_digits(first, digits) : many_digits(first, digits);
   const auto most = static_cast<uint64_t>(std::numeric_limits<T>::max());
-  if (at == first || at - first > 18 || digits > most) return nullptr;
+  // Twenty digits that start with 1 are less than 10^19 only if they have wrapped.
+  const int longest = 19 + (digits >= 10'000'000'000'000'000'000u && *first == '1');
+  if (at == first || at - first > longest || digits > most) return nullptr;
   *value = static_cast<T>(is_negative ? 0 - digits : digits);
   return at;
 }

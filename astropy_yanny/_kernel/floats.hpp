@@ -3,14 +3,35 @@
 // Text has the layout of Python's repr(), so that both codecs write the same bytes.
 #pragma once
 
-#include <Python.h>
-
 #include <charconv>
 #include <cmath>
 #include <cstring>
 #include <type_traits>
 
 #include "columns.hpp"
+
+// Each conversion is chosen by itself. The from_chars that libc++ has since version 20 is
+// slower than ours, and by far for subnormals.
+#if !defined(ASTROPY_YANNY_NO_CHARCONV) && defined(__cpp_lib_to_chars) && \
+    !defined(_LIBCPP_VERSION)
+#define KERNEL_FROM_CHARS 1
+#else
+#define KERNEL_FROM_CHARS 0
+#endif
+
+// libc++ has to_chars, but not __cpp_lib_to_chars. On a Mac it lies in the system's
+// library, so only libc++'s own macro, which weighs the deployment target, is trusted.
+#if !defined(ASTROPY_YANNY_NO_CHARCONV) &&                                              \
+    (defined(__cpp_lib_to_chars) || _LIBCPP_AVAILABILITY_HAS_TO_CHARS_FLOATING_POINT || \
+     (_LIBCPP_VERSION >= 14000 && !defined(__APPLE__)))
+#define KERNEL_TO_CHARS 1
+#else
+#define KERNEL_TO_CHARS 0
+#endif
+
+#if !KERNEL_FROM_CHARS || !KERNEL_TO_CHARS
+#include "conversions.hpp"
+#endif
 
 namespace kernel {
 
@@ -25,16 +46,25 @@ inline char* format_special(char* out, T value) {
   return out + 3;
 }
 
-#if defined(__cpp_lib_to_chars) && !defined(ASTROPY_YANNY_NO_CHARCONV)
-
-constexpr bool HAS_CHARCONV = true;
-
+#if KERNEL_FROM_CHARS
 // Return the end of the number, or null if it is not one or is out of range.
 template <typename T>
 inline const char* parse_float(const char* from, const char* end, T* value) {
   const auto result = std::from_chars(from, end, *value);
   return result.ec == std::errc() ? result.ptr : nullptr;
 }
+#else
+using own::parse_float;
+#endif
+
+#if KERNEL_TO_CHARS
+template <typename T>
+inline char* format_scientific(char* out, T value) {
+  return std::to_chars(out, out + 32, value, std::chars_format::scientific).ptr;
+}
+#else
+using own::format_scientific;
+#endif
 
 template <typename T>
 inline char* format_float(char* out, T value) {
@@ -47,8 +77,7 @@ inline char* format_float(char* out, T value) {
   *out = '-';
   out += std::signbit(value);
   char text[64] = {};  // as d.ddde+xx
-  const char* end =
-      std::to_chars(text, text + 32, std::fabs(value), std::chars_format::scientific).ptr;
+  const char* end = format_scientific(text, std::fabs(value));
   int exponent = 100;
   if (end[-4] == 'e') {
     exponent = (end[-2] - '0') * 10 + (end[-1] - '0');
@@ -74,52 +103,5 @@ inline char* format_float(char* out, T value) {
   std::memcpy(out, text + 2 + exponent, 16);
   return out + std::max(decimals - exponent, 1);
 }
-
-#else  // CPython's own conversions, which need the GIL
-
-constexpr bool HAS_CHARCONV = false;
-
-struct Gil {
-  PyGILState_STATE state = PyGILState_Ensure();
-  ~Gil() { PyGILState_Release(state); }
-};
-
-template <typename T>
-inline const char* parse_float(const char* from, const char* end, T* value) {
-  char text[64] = {};
-  std::memcpy(text, from, static_cast<size_t>(std::min<int64_t>(end - from, 63)));
-  char* stop = text;
-  double wide;
-  {
-    Gil gil;
-    wide = PyOS_string_to_double(text, &stop, nullptr);
-    PyErr_Clear();
-  }
-  if (stop == text || *text == '+' || stop > text + 56 || std::isinf(wide)) return nullptr;
-  if constexpr (std::is_same_v<T, float>) {
-    // Rounding twice goes wrong at a tie, which is harder to see in a subnormal.
-    const auto bits = load<std::uint64_t>(reinterpret_cast<const char*>(&wide));
-    const double size = std::fabs(wide);
-    if (bits % (1u << 29) == 1u << 28 || size > 3e38 || (size && size < 2e-38)) {
-      return nullptr;
-    }
-  }
-  *value = static_cast<T>(wide);
-  return from + (stop - text);
-}
-
-// CPython has no shortest text for a 32-bit float; those are left to the Python codec.
-inline char* format_float(char* out, double value) {
-  if (!std::isfinite(value)) return format_special(out, value);
-  Gil gil;
-  char* text = PyOS_double_to_string(value, 'r', 0, Py_DTSF_ADD_DOT_0, nullptr);
-  if (!text) throw std::bad_alloc();
-  const size_t length = std::strlen(text);
-  std::memcpy(out, text, length);
-  PyMem_Free(text);
-  return out + length;
-}
-
-#endif
 
 }  // namespace kernel
