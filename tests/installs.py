@@ -10,6 +10,7 @@ import tempfile
 import venv
 from pathlib import Path
 
+ABI3 = "-C--build-option=--py-limited-api=cp311"
 USE = """
 import sys
 from importlib.resources import files
@@ -53,9 +54,11 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         top, checkout = Path(name), Path(__file__).resolve().parents[1]
         run("git", "clone", "-q", checkout, top / "clone")
-        # This builds the sdist, and then the wheel from that.
-        run(sys.executable, "-m", "build", "-q", "-o", top, top / "clone")
-        (sdist,), (wheel,) = top.glob("*.tar.gz"), top.glob("*.whl")
+        run(sys.executable, "-m", "build", "-q", "-s", "-o", top, top / "clone")
+        (sdist,) = top.glob("*.tar.gz")
+        run(sys.executable, "-m", "build", "-q", ABI3, "-o", top, sdist)
+        (wheel,) = top.glob("*-cp311-abi3-*.whl")
+        run(sys.executable, "-m", "abi3audit", "--strict", wheel)
         install_and_use(top / "sdist", sdist, "compiled")
         install_and_use(top / "wheel", wheel, "compiled")
         install_and_use(top / "git", f"git+{checkout.as_uri()}", "compiled")
