@@ -4,9 +4,10 @@ Importing the package registers the formats ``"yanny"`` and ``"sdds"``.
 """
 
 from ._active import active_codec
+from ._convert.connect import convert
 from ._core.errors import FormatError, FormatWarning
 from ._info import info
-from ._many.connect import read_many
+from ._many.connect import read_headers, read_many
 from ._registry import register as _register
 from ._sdds.connect import iter_pages, read_pages, read_parameters, write_pages
 from ._yanny.connect import read_keywords, read_structs, write_structs
@@ -17,8 +18,10 @@ __all__ = [
     "FormatError",
     "FormatWarning",
     "active_codec",
+    "convert",
     "info",
     "iter_pages",
+    "read_headers",
     "read_keywords",
     "read_many",
     "read_pages",

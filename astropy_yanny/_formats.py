@@ -23,6 +23,9 @@ class Reader(Protocol):
     ) -> RawTable:
         """Read the table of this choice, or with None the first."""
 
+    def read_keyword_rows(self, stream: Stream, /) -> RawTable:
+        """Read the keywords as columns, with a row for the file or for each page."""
+
     def summarize(self, stream: Stream, /) -> Summary:
         """Describe the file without converting a row."""
 

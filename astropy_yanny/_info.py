@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from ._core.files.source import Source
     from ._core.options import ReadArguments
 
+_SCREEN = 79
+
 
 def info(source: Source, **options: Unpack[ReadArguments]) -> Table:
     """
@@ -31,8 +33,9 @@ def info(source: Source, **options: Unpack[ReadArguments]) -> Table:
     -------
     `~astropy.table.Table`
         A row for each struct or page, with its name (``struct``) or number (``page``),
-        its number of ``rows`` and the names of its ``columns``. ``meta`` has the
-        ``"format"``; the ``"keywords"``, which for SDDS are the first page's parameters
+        its number of ``rows`` and the names of its ``columns``, which are cut to
+        the screen's width when printed. ``meta`` has the ``"format"``;
+        the ``"keywords"``, which for SDDS are the first page's parameters
         and arrays; the parameters' ``"units"``; and the name, type, unit, description
         and struct of all ``"columns"``.
     """
@@ -62,5 +65,8 @@ def info(source: Source, **options: Unpack[ReadArguments]) -> Table:
     table = Table(
         data, meta=meta | {"units": summary.units, "columns": columns}, copy=False
     )
-    table["columns"].info.format = "<"
+    # astropy prints no column that is wider than the screen, nor those before it.
+    room = _SCREEN - len(table[table.colnames[:2]].pformat(max_width=-1)[0]) - 2
+    is_wide = max(map(len, names), default=0) > room
+    table["columns"].info.format = f"<.{max(room, 20)}s" if is_wide else "<"
     return table

@@ -1,4 +1,7 @@
 import os
+import re
+import subprocess
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -49,3 +52,13 @@ def saved(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture
+def server(tmp_path):
+    """The URL of a server on this machine for the test's folder."""
+    command = ["-u", "-m", "http.server", "0", "-b", "127.0.0.1", "-d", tmp_path]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+    with subprocess.Popen([sys.executable, *command], **pipes) as process:
+        yield re.search(r"http://[\d.:]+", process.stdout.readline())[0]
+        process.kill()

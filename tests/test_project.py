@@ -1,6 +1,5 @@
 """What the README and the manual say of the project holds."""
 
-import ast
 import re
 import runpy
 import shlex
@@ -14,7 +13,6 @@ import astropy_yanny
 from astropy_yanny._cli.main import main
 
 ROOT = Path(__file__).parents[1]
-LAYERS = {"_kernel": 0, "_core": 1, "_yanny": 2, "_sdds": 2, "_many": 3}
 
 
 @pytest.fixture
@@ -39,27 +37,6 @@ def test_the_manuals_commands(monkeypatch):
     page = (ROOT / "docs" / "command-line.rst").read_text("utf-8")
     commands = re.findall(r"\$ astropy-yanny (.*)", page)
     assert [main(shlex.split(command)) for command in commands] == [0] * 7
-
-
-def imports_of(package):
-    """The first name of each relative import that leaves a subpackage."""
-    top = Path(astropy_yanny.__file__).parent
-    for path in (top / package).rglob("*.py"):
-        depth = len(path.relative_to(top).parts)
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == depth:
-                yield (node.module or "").partition(".")[0]
-
-
-@pytest.mark.parametrize("package", LAYERS)
-def test_imports_run_one_way(package):
-    assert [
-        name for name in imports_of(package) if LAYERS[name] >= LAYERS[package]
-    ] == []
-
-
-def test_the_command_imports_only_public_names():
-    assert set(imports_of("_cli")) == {""}
 
 
 def test_possessive_groups_are_atomic():

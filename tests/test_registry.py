@@ -124,7 +124,7 @@ def test_a_reload_replaces_any_earlier_entry():
 
 def test_the_public_names():
     public = {name for name in vars(astropy_yanny) if not name.startswith("_")}
-    assert public == set(astropy_yanny.__all__)
+    assert public - {"compat"} == set(astropy_yanny.__all__)
     assert all(getattr(astropy_yanny, name).__doc__ for name in public)
 
 

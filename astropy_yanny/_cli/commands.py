@@ -1,119 +1,152 @@
-"""The commands that only read: `info`, `show` and `check`."""
+"""What each command prints."""
 
-import io
 import os
 import re
+import sys
+import unicodedata
 import warnings
 from argparse import Namespace
 from collections import deque
+from fnmatch import fnmatchcase
 from typing import Any
 
 from astropy.table import Table
 
-from .. import FormatError, FormatWarning, info, iter_pages, read_structs
+from .. import FormatError, FormatWarning, convert, info, iter_pages, read_structs
+from .._core.errors import UsageError
+from .._core.files.source import rereadable
+from .._core.report import PARTIAL_RESULT
 
 _MOST_PAGES = 40
-_PARTIAL_RESULT = " Only the whole rows before it are read."
 
 
-class UsageError(ValueError):
-    """The command line asks for what can't be done."""
+def escaped(text: str) -> str:
+    """Spell out control characters, so that a file can't steer the terminal."""
+    if text.isprintable():
+        return text
+    is_plain = (c.isprintable() or unicodedata.category(c) == "Zs" for c in text)
+    return "".join(
+        c if ok else ascii(c)[1:-1] for c, ok in zip(text, is_plain, strict=True)
+    )
 
 
-def _print(table: Table, indent: str = "", **options: Any) -> None:
-    for line in table.pformat(max_lines=-1, max_width=-1, **options):
-        print(f"{indent}{line}".rstrip())
+def _print(*lines: str) -> None:
+    for line in lines:
+        print(escaped(line).rstrip())
+
+
+def _print_table(table: Table, indent: str = "", **options: Any) -> None:
+    for column in list(table.itercols()):
+        if column.ndim > 1:  # or astropy would abridge it
+            table[column.name] = [escaped(" ".join(map(str, cell))) for cell in column]
+        elif column.dtype.kind in "UO":  # before the columns are aligned
+            cells = column.tolist()
+            if not all(str(cell).isprintable() for cell in cells):
+                table[column.name] = column.astype(object)
+                table[column.name][:] = [escaped(str(cell)) for cell in cells]
+    _print(
+        *(
+            indent + line
+            for line in table.pformat(max_lines=-1, max_width=-1, **options)
+        )
+    )
 
 
 def _print_columns(columns: list[dict[str, str]]) -> None:
     if columns:
         names = ("name", "type", "unit", "description")
         rows = [[column[name] for name in names] for column in columns]
-        _print(Table(rows=rows, names=names), "  ", align="<")
+        _print_table(Table(rows=rows, names=names), "  ", align="<")
 
 
-def show_info(arguments: Namespace) -> int:
+def _rows(count: int) -> str:
+    return "1 row" if count == 1 else f"{count} rows"
+
+
+def _source(path: str) -> Any:
+    return sys.stdin.buffer if path == "-" else path
+
+
+def run_info(arguments: Namespace) -> int:
     """Print what a file holds."""
     summary = info(
-        arguments.file, partial=arguments.partial, encoding=arguments.encoding
+        _source(arguments.file), partial=arguments.partial, encoding=arguments.encoding
     )
     keywords, columns = summary.meta["keywords"], summary.meta["columns"]
     is_sdds = summary.meta["format"] == "sdds"
-    print(f"{arguments.file}: {summary.meta['format']}")
+    _print(f"{arguments.file}: {summary.meta['format']}")
     if keywords:
-        print("\nParameters and arrays of the first page" if is_sdds else "\nKeywords")
+        _print("", "Parameters and arrays of the first page" if is_sdds else "Keywords")
     for key, values in keywords.items():
         for value in values if isinstance(values, list) else [values]:
-            shape, unit = (
-                getattr(value, "shape", ()),
-                summary.meta["units"].get(key, ""),
-            )
+            shape = getattr(value, "shape", ())
             shown = f"{value.dtype}{list(shape)}" if shape else value
-            print(f"  {key} = {shown} {unit}".rstrip())
+            _print(f"  {key} = {shown} {summary.meta['units'].get(key, '')}")
     if is_sdds:
-        print(f"\nPages: {len(summary)}, with {summary['rows'].sum()} rows in all")
-        for page, rows, _ in summary[:_MOST_PAGES]:
-            print(f"  page {page}: {rows} rows")
+        _print("", f"Pages: {len(summary)}, with {_rows(summary['rows'].sum())} in all")
+        _print(
+            *(
+                f"  page {page}: {_rows(rows)}"
+                for page, rows, _ in summary[:_MOST_PAGES]
+            )
+        )
         if len(summary) > _MOST_PAGES:
-            print(f"  and {len(summary) - _MOST_PAGES} more")
-        print("\nColumns" if columns else "\nNo columns")
+            _print(f"  and {len(summary) - _MOST_PAGES} more")
+        _print("", "Columns" if columns else "No columns")
         _print_columns(columns)
         return 0
     by_struct: dict[str, list[dict[str, str]]] = {}
     for column in columns:
         by_struct.setdefault(column["struct"], []).append(column)
     for struct, rows, _ in summary:
-        print(f"\nStruct {struct}: {rows} rows")
+        _print("", f"Struct {struct}: {_rows(rows)}")
         _print_columns(by_struct.get(struct, []))
     return 0
 
 
-def read_options(arguments: Namespace) -> dict[str, Any]:
-    """The options for our readers."""
-    return {
-        "include_names": arguments.columns,
-        "partial": arguments.partial,
-        "encoding": arguments.encoding,
-    }
-
-
-def read_choice(source: Any, format: str, arguments: Namespace) -> Table:
-    """Read the struct or page that the command line names, or else the first."""
-    key, other = ("page", "struct") if format == "sdds" else ("struct", "page")
-    if getattr(arguments, other) is not None:
-        raise UsageError(f"the file has {key}s, not {other}s; use --{key}")
-    options = read_options(arguments) | {key: getattr(arguments, key)}
-    return Table.read(source, format=format, **options)
-
-
 def _identified(path: str, encoding: str | None) -> tuple[Any, str]:
     """Return a source that can still be read, and its format."""
-    source: Any = path
-    if os.path.exists(path) and not os.path.isfile(path):  # a pipe gives its bytes once
-        with open(path, "rb") as pipe:
-            source = io.BytesIO(pipe.read())
-        source.name = path
-    if re.search(r"\.sdds(\.gz|\.bz2|\.xz)?$", path, re.I):
+    source: Any = rereadable(_source(path))
+    if re.search(r"\.sdds(\.gz|\.bz2|\.xz|\.lzma)?$", path, re.I):
         return source, "sdds"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the read that follows gives them
         format = info(source, partial=True, encoding=encoding).meta["format"]
-    if source is not path:
+    if not isinstance(source, str):
         source.seek(0)
     return source, format
 
 
-def show(arguments: Namespace) -> int:
-    """Print a whole table."""
-    table = read_choice(*_identified(arguments.file, arguments.encoding), arguments)
-    if arguments.columns:
-        table = table[
-            [n for n in table.colnames if n not in arguments.columns]
-            + arguments.columns
-        ]
-    for name in [name for name in table.colnames if table[name].ndim > 1]:
-        table[name] = [" ".join(map(str, cell)) for cell in table[name]]  # not abridged
-    _print(table)
+def run_show(arguments: Namespace) -> int:
+    """Print the struct or page that the command line names, or else the first."""
+    source, format = _identified(arguments.file, arguments.encoding)
+    key, other = ("page", "struct") if format == "sdds" else ("struct", "page")
+    if getattr(arguments, other) is not None:
+        raise UsageError(f"the file has {key}s, not {other}s; use {key}=")
+    table = Table.read(
+        source,
+        getattr(arguments, key),
+        format=format,
+        include_names=arguments.columns,
+        partial=arguments.partial,
+        encoding=arguments.encoding,
+    )
+
+    def place(name: str) -> int:
+        patterns = [given.replace("[", "[[]") for given in arguments.columns or ()]
+        return next(
+            (n for n, each in enumerate(patterns) if fnmatchcase(name, each)), -1
+        )
+
+    _print_table(table[sorted(table.colnames, key=place)] if table.columns else table)
+    return 0
+
+
+def run_convert(arguments: Namespace) -> int:
+    """Convert a file, or the part of it that is chosen."""
+    options = {key: value for key, value in vars(arguments).items() if key != "run"}
+    source, target = _source(options.pop("input")), options.pop("output")
+    convert(source, sys.stdout.buffer if target == "-" else target, **options)
     return 0
 
 
@@ -133,16 +166,16 @@ def _findings(path: str, encoding: str | None) -> list[FormatError | FormatWarni
     return [*found, *errors]
 
 
-def check(arguments: Namespace) -> int:
+def run_check(arguments: Namespace) -> int:
     """Print each irregularity as `file:line: message`."""
     for path in arguments.files:
-        if os.path.isdir(path) or not os.access(path, os.R_OK):
+        if path != "-" and (os.path.isdir(path) or not os.access(path, os.R_OK)):
             raise UsageError(f"{path} is not a file that can be read")
     status = 0
     for path in arguments.files:
         for finding in _findings(path, arguments.encoding):
             # Binary pages have no lines; the message gives the page and the byte.
-            message = finding.message.replace(_PARTIAL_RESULT, "")
-            print(f"{finding.filename}:{finding.line or 1}: {message}")
+            message = finding.message.replace(f" {PARTIAL_RESULT}", "")
+            _print(f"{finding.filename}:{finding.line or 1}: {message}")
             status = 1
     return status

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -10,16 +11,16 @@ from typing import Any
 from astropy.io.registry import IORegistryError
 
 from .. import __version__
-from .._convert.conversion import convert
-from .commands import UsageError, check, show, show_info
+from .._core.errors import UsageError
+from .commands import escaped, run_check, run_convert, run_info, run_show
 
 _NAME = "astropy-yanny"
 _EXPECTED = (OSError, ValueError, LookupError, TypeError, ImportError, IORegistryError)
+# The library's advice, in the command's words.
+_OPTION = re.compile(r"\b(input_format|format|mode|struct|page|encoding)=(?![\w\"'])")
 _WORDING = {
     "partial=True": "--partial",
-    "ass page=": "ass --page",
-    "ass struct=": "ass --struct",
-    " encoding=": " --encoding",
+    'the argument "overwrite=True"': "--overwrite",
     ", or use read_pages()": "",
     ", or use read_structs()": "",
 }
@@ -40,12 +41,15 @@ def _add_choices(parser: argparse.ArgumentParser) -> None:
     choice.add_argument(
         "--page", metavar="N", type=_page, help="a page from 0, or 'all' to stack them"
     )
-    parser.add_argument("--columns", metavar="NAME", nargs="+", help="only these")
+    parser.add_argument(
+        "--columns", metavar="NAME", nargs="+", help="only these; * and ? are wildcards"
+    )
 
 
 def _parser() -> argparse.ArgumentParser:
     description = "Look into, convert and check Yanny and SDDS files."
-    parser = argparse.ArgumentParser(_NAME, description=description)
+    epilog = "In the place of a file, - is standard input or standard output."
+    parser = argparse.ArgumentParser(_NAME, description=description, epilog=epilog)
     parser.add_argument("--version", action="version", version=f"{_NAME} {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
 
@@ -54,18 +58,20 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument(
             "--encoding", help="of the input, if it is not UTF-8 or cp1252"
         )
-        if run is not check:
+        if run is not run_check:
             summary = "take the whole rows before any damage"
             command.add_argument("--partial", action="store_true", help=summary)
         command.set_defaults(run=run)
         return command
 
-    command = add("info", show_info, "list the keywords, structs or pages, and columns")
+    command = add("info", run_info, "list the keywords, structs or pages, and columns")
     command.add_argument("file", metavar="FILE")
-    command = add("show", show, "print a table")
+    command = add("show", run_show, "print a table")
     command.add_argument("file", metavar="FILE")
     _add_choices(command)
-    command = add("convert", convert, "convert between any formats that astropy knows")
+    command = add(
+        "convert", run_convert, "convert between any formats that astropy knows"
+    )
     command.add_argument("input", metavar="IN")
     command.add_argument("output", metavar="OUT")
     _add_choices(command)
@@ -76,7 +82,7 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("--mode", choices=("ascii", "binary"), help="of SDDS pages")
     command.add_argument("--overwrite", action="store_true", help="replace OUT")
     command = add(
-        "check", check, "report each irregularity; exit with 1 if there is any"
+        "check", run_check, "report each irregularity; exit with 1 if there is any"
     )
     command.add_argument("files", metavar="FILE", nargs="+")
     return parser
@@ -89,7 +95,8 @@ def _say(kind: str, message: object) -> None:
     text = " ".join(str(message).partition("The available formats")[0].split())
     for in_python, here in _WORDING.items():
         text = text.replace(in_python, here)
-    print(f"{_NAME}: {kind}: {text}", file=sys.stderr)
+    text = _OPTION.sub(lambda option: "--" + option[1].replace("_", "-"), text)
+    print(f"{_NAME}: {kind}: {escaped(text)}", file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -106,7 +113,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         # Python would flush again as it exits, and complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0 if arguments.run is not check else 1
+        return 0 if arguments.run is not run_check else 1
     except KeyboardInterrupt:
         return 130
     except _EXPECTED as error:

@@ -1,8 +1,20 @@
-"""HDF5 and VOTable files, which hold several tables by name."""
+"""HDF5 and VOTable files, which hold several tables by name, and Parquet."""
 
-from typing import Any
+import warnings
+from typing import Any, TypeAlias
 
+import numpy as np
 from astropy.table import Table
+
+from .._core.files.source import Source
+from .columns import holds_strings
+
+Tables: TypeAlias = dict[str, Table]
+
+
+def page_names(count: int) -> list[str]:
+    """The names that SDDS pages go by."""
+    return [f"PAGE{number}" for number in range(count)]
 
 
 def free_name(name: str | None, tables: dict[str, Table]) -> str:
@@ -13,7 +25,7 @@ def free_name(name: str | None, tables: dict[str, Table]) -> str:
     return name
 
 
-def read_hdf5(path: str) -> dict[str, Table]:
+def read_hdf5(path: Source) -> dict[str, Table]:
     """Read every table, in the order of their creation if the file keeps that."""
     import h5py
 
@@ -38,10 +50,12 @@ def write_hdf5(tables: dict[str, Table], path: str) -> None:
 
     with h5py.File(path, "w", track_order=True) as file:
         for name, table in tables.items():
+            for column in filter(holds_strings, list(table.itercols())):
+                table[column.name] = column.astype(h5py.string_dtype())
             table.write(file, format="hdf5", path=name or "TABLE", serialize_meta=True)
 
 
-def read_votable(path: str) -> dict[str, Table]:
+def read_votable(path: Source) -> dict[str, Table]:
     """Read every table."""
     from astropy.io import votable
 
@@ -56,11 +70,30 @@ def read_votable(path: str) -> dict[str, Table]:
 
 def write_votable(tables: dict[str, Table], path: str) -> None:
     """Write one resource that has all the tables."""
-    from astropy.io.votable import tree
+    from astropy.io.votable import exceptions, tree
 
     file, resource = tree.VOTableFile(), tree.Resource()
     file.resources.append(resource)
     for name, table in tables.items():
-        resource.tables.append(tree.TableElement.from_table(file, table))
+        with warnings.catch_warnings():  # of the ID that is made of a name like x[0]
+            warnings.simplefilter("ignore", exceptions.W03)
+            resource.tables.append(tree.TableElement.from_table(file, table))
         resource.tables[-1].name = name or None
     file.to_xml(path)
+
+
+def write_parquet(table: Table, path: str) -> None:
+    """Write as astropy does, and then add the strings that it refuses as objects."""
+    strings = {c.name: np.asarray(c) for c in filter(holds_strings, table.itercols())}
+    for name in strings:
+        table[name] = table[name].astype("U1")
+    table.write(path, format="parquet")
+    if strings:
+        import pyarrow.parquet
+
+        whole = pyarrow.parquet.read_table(path, memory_map=False)
+        metadata = dict(whole.schema.metadata)
+        for name, values in strings.items():
+            whole = whole.set_column(whole.column_names.index(name), name, [values])
+            metadata[f"table::len::{name}".encode()] = b"%d" % max(map(len, values))
+        pyarrow.parquet.write_table(whole.replace_schema_metadata(metadata), path)

@@ -16,7 +16,11 @@ from astropy.io.fits.connect import REMOVE_KEYWORDS, is_column_keyword
 from astropy.io.misc import yaml
 from astropy.table import Column, Table
 from astropy.units import Unit
+from astropy.utils.exceptions import AstropyUserWarning
 
+from .._core.errors import warn
+from .._core.files.source import Source
+from .columns import holds_strings
 from .containers import free_name
 
 _EXTRAS = "YANNYEXT"
@@ -67,6 +71,7 @@ def _extension(name: str, table: Table) -> Any:
     buffer = io.BytesIO()
     bare.write(buffer, format="fits")
     extension = fits.HDUList.fromstring(buffer.getvalue(), uint=True)[1]
+    extension = _with_variable_text(extension, table)
     extension.name = name
     carded, others = set(), {}
     for key, value in table.meta.items():
@@ -84,19 +89,34 @@ def _extension(name: str, table: Table) -> Any:
     return extension
 
 
+def _with_variable_text(extension: Any, table: Table) -> Any:
+    """Give each string its own length, in the columns that are too wide to pad."""
+    texts = {c.name: np.asarray(c) for c in filter(holds_strings, table.itercols())}
+    if not texts:
+        return extension
+    columns = [
+        fits.Column(c.name, "PA()", c.unit, array=texts[c.name])
+        if c.name in texts
+        else c
+        for c in extension.columns
+    ]
+    return fits.BinTableHDU.from_columns(columns, extension.header, uint=True)
+
+
 def _storable(name: str, column: Any) -> Any:
     data = np.asarray(column)
-    if data.dtype.kind in "UO":
+    if data.dtype.kind == "U" or holds_strings(column):
         try:
-            data = data.astype(str).astype(bytes)
+            if data.dtype == object:  # `_with_variable_text` puts them in
+                "".join(data.flat).encode("ascii")
+                data = np.zeros(len(data), "S1")
+            data = data.astype(bytes)
         except UnicodeError:
             raise ValueError(
                 f"FITS can't hold the text of {name!r}: not ASCII"
             ) from None
     if data.dtype.kind == "S" and np.char.endswith(data, b" ").any():
-        warnings.warn(
-            f"FITS drops the spaces that end strings of {name!r}", stacklevel=1
-        )
+        warn(AstropyUserWarning(f"FITS drops the spaces that end strings of {name!r}"))
     if data.dtype == np.int8:  # which astropy would write as logical
         data = data.astype(np.int16)
     if data.dtype.char == "g":
@@ -104,7 +124,7 @@ def _storable(name: str, column: Any) -> Any:
     return np.ma.array(data, mask=column.mask) if np.ma.is_masked(column) else data
 
 
-def read(path: str) -> dict[str, Table]:
+def read(path: Source) -> dict[str, Table]:
     """Read every table extension."""
     tables: dict[str, Table] = {}
     with fits.open(
@@ -115,8 +135,16 @@ def read(path: str) -> dict[str, Table]:
                 tables[free_name(extension.name, tables)] = _table(extension)
             elif extension.size:
                 message = f"{path}: HDU {number} is not a table, so is not converted"
-                warnings.warn(message, stacklevel=1)
+                warn(AstropyUserWarning(message))
     return tables
+
+
+def _is_variable_text(extension: Any, column: Any) -> bool:
+    name = column.info.name
+    return name in extension.columns.names and extension.columns[name].format[:2] in (
+        "PA",
+        "QA",
+    )
 
 
 def _table(extension: Any) -> Table:
@@ -128,6 +156,8 @@ def _table(extension: Any) -> Table:
     for column in table.itercols():
         if isinstance(column, np.ndarray) and column.dtype.kind == "S":
             column[...] = np.char.rstrip(np.asarray(column), b" ")  # FITS's padding
+        elif _is_variable_text(extension, column):
+            column[:] = ["".join(np.asarray(cell, str).tolist()) for cell in column]
     if _EXTRAS not in table.meta:
         return table
     extras = yaml.load(json.loads(table.meta.pop(_EXTRAS)))

@@ -113,6 +113,10 @@ class UnknownColumnError(KeyError, ValueError):
     __str__ = ValueError.__str__
 
 
+class UsageError(ValueError):
+    """The options ask for what can't be done, or leave a choice open."""
+
+
 def warn(warning: Warning) -> None:
     """Issue a warning from the nearest caller outside this package and astropy."""
     if (collected := _collected.get()) is not None:

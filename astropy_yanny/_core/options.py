@@ -2,9 +2,11 @@
 
 import codecs
 import inspect
+import operator
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple, TypedDict, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from fnmatch import fnmatchcase
+from typing import Any, Literal, NamedTuple, TypedDict, TypeVar
 
 from .errors import UnknownColumnError
 
@@ -13,6 +15,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 READ_OPTIONS = """\
     include_names, exclude_names : list of str, optional
         The columns to read, or to leave out. Others are skipped, not converted.
+        ``*`` and ``?`` are wildcards.
+    rows : slice, optional
+        The rows to read of each struct or page, such as ``slice(-100, None)``.
     character_as_bytes : bool, optional
         Give strings as UTF-8 bytes (dtype ``S``), in a quarter of the memory.
     strict : bool, optional
@@ -24,7 +29,9 @@ READ_OPTIONS = """\
         By default a byte-order mark decides, else UTF-8, else cp1252.
     max_decompressed_size : int, optional
         How many bytes a compressed file may expand to. By default it is the larger of
-        256 MiB and 200 times the compressed size."""
+        256 MiB and 200 times the compressed size.
+    cache, use_fsspec, fsspec_kwargs : optional
+        How a URL is fetched, as in `astropy.utils.data.get_readable_fileobj`."""
 
 
 def documents(*, options: str) -> Callable[[Function], Function]:
@@ -49,6 +56,10 @@ class ReadArguments(TypedDict, total=False):
     partial: bool
     encoding: str | None
     max_decompressed_size: float | None
+    rows: slice | None
+    cache: bool | Literal["update"]
+    use_fsspec: bool | None
+    fsspec_kwargs: dict[str, Any] | None
 
 
 class ReadOptions(NamedTuple):
@@ -61,6 +72,10 @@ class ReadOptions(NamedTuple):
     partial: bool = False
     encoding: str | None = None
     max_decompressed_size: float | None = None
+    rows: slice | None = None
+    url_options: Mapping[str, Any] = {}
+    is_prompt: bool = False  # whether each page is due as soon as it is whole
+    patience: float | None = None  # the seconds to wait for a file to grow
     # If given, a selected name need not be in the file; those that are get added here.
     found_names: set[str] | None = None
 
@@ -81,26 +96,92 @@ class ReadOptions(NamedTuple):
             arguments.get("partial", False),
             None if encoding is None else codecs.lookup(encoding).name,
             arguments.get("max_decompressed_size"),
+            _checked_rows(arguments.get("rows")),
+            _url_options(arguments),
         )
 
     def select(
         self, available: Sequence[str], filename: str, kind: str = "column"
     ) -> set[str]:
         """Return the names to read, of those that the file has."""
-        known = set(available)
+        known, wanted = set(available), set(self.include_names or ())
+        included = set(known if self.include_names is None else ())
         for name in (*(self.include_names or ()), *self.exclude_names):
+            matches, is_included = _matching(name, known), name in wanted
             if self.found_names is not None:
-                self.found_names.update(known & {name})
-            elif name not in known:
+                self.found_names.update([name] if matches else [])
+            elif not matches and (is_included or not is_pattern(name)):
                 raise UnknownColumnError(
                     f"{filename} has no {kind} {name!r}; it has {listing(available)}"
                 )
-        included = (
-            known
-            if self.include_names is None
-            else known.intersection(self.include_names)
+            included.update(matches if is_included else ())
+        return included - self.excluded(known)
+
+    def excluded(self, available: set[str]) -> set[str]:
+        """Return the names that `exclude_names` takes away."""
+        return {
+            each for name in self.exclude_names for each in _matching(name, available)
+        }
+
+
+def is_pattern(name: object) -> bool:
+    """Whether a name has wildcards."""
+    return isinstance(name, str) and ("*" in name or "?" in name)
+
+
+def _matching(name: str, available: set[str]) -> list[str]:
+    if name in available or not is_pattern(name):
+        return [name] * (name in available)
+    pattern = name.replace("[", "[[]")  # brackets are parts of names
+    return [each for each in available if fnmatchcase(each, pattern)]
+
+
+def _checked_rows(rows: Any) -> slice | None:
+    if rows is None:
+        return None
+    if not isinstance(rows, slice):
+        raise TypeError(
+            f"rows must be a slice, such as slice(-100, None), not {rows!r}"
         )
-        return included.difference(self.exclude_names)
+    try:
+        rows.indices(0)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rows={rows} needs whole numbers, and a step other than 0"
+        ) from None
+    return slice(
+        *(
+            b if b is None else operator.index(b)
+            for b in (rows.start, rows.stop, rows.step)
+        )
+    )
+
+
+def is_forward(rows: slice) -> bool:
+    """Whether a slice can be applied without knowing the length."""
+    return all(
+        bound is None or bound >= 0 for bound in (rows.start, rows.stop, rows.step)
+    )
+
+
+def ascending(rows: slice, count: int) -> tuple[range, int]:
+    """Return the rows of a slice in file order, and the step back to its order."""
+    chosen = range(count)[rows]
+    step = 1 if chosen.step > 0 else -1
+    return chosen[::step], step
+
+
+def _url_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    allowed = {"cache": (False, True, "update"), "use_fsspec": (False, True)}
+    given = {
+        k: v for k in (*allowed, "fsspec_kwargs") if (v := arguments.get(k)) is not None
+    }
+    for key in given.keys() & allowed:
+        if given[key] not in allowed[key]:
+            raise ValueError(f"{key} must be one of {allowed[key]}, not {given[key]!r}")
+    if not isinstance(given.get("fsspec_kwargs", {}), Mapping):
+        raise TypeError(f"fsspec_kwargs must be a dict, not {given['fsspec_kwargs']!r}")
+    return given
 
 
 def _names(names: Iterable[str] | None) -> tuple[str, ...] | None:

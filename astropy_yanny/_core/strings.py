@@ -33,18 +33,18 @@ def encode_character(text: str) -> bytes | None:
     return bytes([index]) if index >= 0 else None
 
 
-def _lengths(raw: Array) -> Array:
+def lengths(raw: Array) -> Array:
+    """The length of each of some byte strings."""
     if raw.dtype == object:
         return np.fromiter(map(len, raw.flat), np.int64, raw.size)
-    lengths: Array = np.char.str_len(raw)
-    return lengths
+    return np.asarray(np.char.str_len(raw))
 
 
 def longest(raw: Array) -> int:
     """The length of the longest of some byte strings."""
     if raw.dtype != object and raw.size and codes_of(raw)[:, -1].any():
         return int(raw.itemsize)
-    return int(_lengths(raw).max(initial=0))
+    return int(lengths(raw).max(initial=0))
 
 
 def codes_of(raw: Array) -> Array:
@@ -56,9 +56,9 @@ def codes_of(raw: Array) -> Array:
 def to_common_width(blocks: Sequence[Array]) -> list[Array]:
     """Give one type to the parts of a column of byte strings."""
     dtype = np.result_type(*{block.dtype for block in blocks})
-    lengths = (int(_lengths(block).sum()) for block in blocks)
+    sums = (int(lengths(block).sum()) for block in blocks)
     cells = sum(block.size for block in blocks)
-    if is_too_wide(cells, dtype.itemsize, lambda: sum(lengths)):
+    if is_too_wide(cells, dtype.itemsize, lambda: sum(sums)):
         dtype = np.dtype(object)
     return [block.astype(dtype, copy=False) for block in blocks]
 
@@ -88,7 +88,7 @@ def decode_column(
     width = max(width, used, max(map(len, values), default=1))
 
     def total_length() -> int:
-        return int(_lengths(plain).sum()) + sum(map(len, values))
+        return int(lengths(plain).sum()) + sum(map(len, values))
 
     def fixed() -> Array:
         return (
@@ -124,7 +124,7 @@ def encode_column(column: Array) -> Array:
         if (narrow := codec.narrow_ascii(native)) is not None:
             return narrow
     elif column.dtype.kind == "S" and column.itemsize:
-        if np.count_nonzero(codes_of(column)) == _lengths(column).sum():
+        if np.count_nonzero(codes_of(column)) == lengths(column).sum():
             return np.ascontiguousarray(column)
     encoded: list[bytes] = []
     for value in column.ravel().tolist():

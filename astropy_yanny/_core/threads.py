@@ -1,24 +1,31 @@
 """Spread work that releases the GIL over this machine's cores."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from itertools import chain, islice
 from typing import TypeVar
+
+from .cores import core_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST_THREADS = 8  # beyond this, memory traffic sets the pace
+_limit: ContextVar[int] = ContextVar("limit", default=_MOST_THREADS)
 
 
-def core_count() -> int:
-    """The number of cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+@contextmanager
+def at_most(threads: int) -> Iterator[None]:
+    """Limit this thread's own helpers, where other workers have the other cores."""
+    token = _limit.set(min(threads, _MOST_THREADS))
+    try:
+        yield
+    finally:
+        _limit.reset(token)
 
 
 def ordered_map(
@@ -36,7 +43,7 @@ def ordered_map(
     except Exception:
         yield from map(function, first)
         raise
-    count = min(core_count(), _MOST_THREADS) if len(first) == 2 else 1
+    count = min(core_count(), _limit.get()) if len(first) == 2 else 1
     items = chain(iter(first), items)
     del first
     yield from (

@@ -1,24 +1,40 @@
-"""The public function. Its machinery is imported on first use."""
+"""The public functions. Their machinery is imported on first use."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, Literal
 
+from .._core.options import documents
+
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable
+    from collections.abc import Callable, Iterable, Mapping
     from concurrent.futures import Executor
     from os import PathLike
 
     from astropy.table import Table
 
+_OPTIONS = """\
+    executor : `concurrent.futures.Executor`, optional
+        Where to run the work, such as Dask's ``client.get_executor()``. By default it
+        runs on this machine's cores.
+    progress : bool or callable, optional
+        By default a terminal or notebook gets a progress bar once the work has taken
+        half a second. `True` shows it at once, and `False` never. A callable is given
+        the number of files that are done, and their total.
+    on_error : {"raise", "skip"}, optional
+        With ``"skip"``, a file that can't be read is left out with a warning, and
+        ``meta["skipped"]`` maps its name to the reason."""
 
+
+@documents(options=_OPTIONS)
 def read_many(
     sources: str | PathLike[str] | Iterable[str | PathLike[str]],
     *,
-    keywords: Iterable[str] = (),
+    keywords: Iterable[str] | Mapping[str, Callable[[Any], Any] | None] = (),
     executor: Executor | None = None,
     progress: bool | Callable[[int, int], object] | None = None,
     on_error: Literal["raise", "skip"] = "raise",
+    each: Callable[[Table], Table] | None = None,
     **read_options: Any,
 ) -> Table:
     """
@@ -32,20 +48,15 @@ def read_many(
     sources : list of path-like, or str
         The files, or a glob pattern, in which ``**`` stands for any folders. Rows keep
         the order of the list, or the sorted order of a pattern's matches.
-    keywords : list of str, optional
-        Yanny keywords or SDDS parameters to make columns of.
-    executor : `concurrent.futures.Executor`, optional
-        Where to run the work, such as Dask's ``client.get_executor()``. By default it
-        runs on this machine's cores.
-    progress : bool or callable, optional
-        By default a terminal or notebook gets a progress bar once the work has taken
-        half a second. `True` shows it at once, and `False` never. A callable is given
-        the number of files that are done, and their total.
-    on_error : {"raise", "skip"}, optional
-        With ``"skip"``, a file that can't be read is left out with a warning, and
-        ``meta["skipped"]`` maps its name to the reason.
+    keywords : list of str, or dict, optional
+        Yanny keywords or SDDS parameters to make columns of. A dict gives each a type,
+        as in ``{"MJD": int}``.
+    {options}
+    each : callable, optional
+        A function from Table to Table. It runs on each file's own table in the worker,
+        so only what it returns has to fit in memory.
     **read_options
-        Passed to ``Table.read``, such as ``struct``, ``page`` and ``include_names``.
+        As for ``Table.read``, such as ``struct``, ``page`` and ``include_names``.
 
     Returns
     -------
@@ -58,11 +69,52 @@ def read_many(
     ValueError
         If two files hold a column in ways that can't be reconciled. It names both.
     """
-    from .run import read_many
+    from astropy.table import Table
 
-    if on_error not in ("raise", "skip"):
-        raise ValueError(f'on_error must be "raise" or "skip", not {on_error!r}')
-    names = (keywords,) if isinstance(keywords, str) else tuple(keywords)
-    return read_many(
-        sources, names, executor, progress, on_error == "skip", read_options
+    from .run import make_request, run
+
+    # These are for the whole table: a file need not have every column.
+    attributes = {key: read_options.pop(key, None) for key in ("units", "descriptions")}
+    table = run(
+        sources,
+        make_request(read_options, keywords, on_error, each),
+        executor,
+        progress,
     )
+    return Table(table, copy=False, **attributes) if any(attributes.values()) else table
+
+
+@documents(options=_OPTIONS)
+def read_headers(
+    sources: str | PathLike[str] | Iterable[str | PathLike[str]],
+    keywords: Iterable[str] | Mapping[str, Callable[[Any], Any] | None] | None = None,
+    *,
+    executor: Executor | None = None,
+    progress: bool | Callable[[int, int], object] | None = None,
+    on_error: Literal["raise", "skip"] = "raise",
+    **read_options: Any,
+) -> Table:
+    """
+    List the keywords of many Yanny or SDDS files, without converting any row.
+
+    Parameters
+    ----------
+    sources : list of path-like, or str
+        The files, or a glob pattern, as for `read_many`.
+    keywords : list of str, or dict, optional
+        The Yanny keywords or SDDS parameters to list, by default all. A dict gives each
+        a type, as in ``{"MJD": int}``.
+    {options}
+    **read_options
+        ``format``, and the options of `read_structs` that don't choose rows or columns.
+
+    Returns
+    -------
+    `~astropy.table.Table`
+        A row for each Yanny file or SDDS page: its ``file``, for SDDS its ``page``, and
+        its keywords. One that a file lacks is masked.
+    """
+    from .run import make_request, run
+
+    request = make_request(read_options, keywords, on_error, only_headers=True)
+    return run(sources, request, executor, progress)

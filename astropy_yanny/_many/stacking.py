@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from astropy.table import Table, vstack
 from astropy.units import UnitsError
 
 from .._core import strings
@@ -24,8 +25,15 @@ class FileColumn(RawColumn):
 
     file: str = ""  # where it was first seen
 
+    @property
+    def is_mixin(self) -> bool:
+        """Whether the data is no plain array, but a `Time` or the like from `each=`."""
+        return type(self.data) is not np.ndarray
+
     def layout(self) -> tuple[Any, ...]:
         """What must be equal for columns to be stacked with nothing converted."""
+        if self.is_mixin:
+            return (object(),)
         kind = "text" if self.is_text else self.data.dtype
         return kind, self.data.shape[1:], self.attributes.get("unit")
 
@@ -50,7 +58,7 @@ class FileRows(NamedTuple):
 
 
 def stack(parts: Sequence[FileRows]) -> FileRows:
-    """Join parts, which are emptied as it goes."""
+    """Join parts. To save memory, they are emptied as it goes."""
     sizes = [sum(part.counts) for part in parts]
 
     def joined(groups: list[dict[str, FileColumn]]) -> dict[str, FileColumn]:
@@ -83,6 +91,15 @@ def _join(name: str, columns: list[FileColumn | None], sizes: list[int]) -> File
     present = [column for column in columns if column]
     if len(columns) == 1:
         return present[0]
+    if any(column.is_mixin for column in present):
+        tables = [
+            Table(
+                {name: column.data} if column else {f"{name}?": np.zeros(size)},
+                copy=False,
+            )
+            for column, size in zip(columns, sizes, strict=True)
+        ]
+        return FileColumn(vstack(tables)[name], file=present[0].file)
     if any("unit" in column.attributes for column in present):
         present = _in_one_unit(name, present)
     first = present[0]

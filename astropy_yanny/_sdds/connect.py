@@ -5,6 +5,8 @@ The reader and the writer are imported on first use, to keep our own import quic
 
 from __future__ import annotations
 
+import math
+from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from .._core.options import READ_OPTIONS, ReadOptions, documents
@@ -24,6 +26,9 @@ _WRITE_OPTIONS = """\
         Whether binary pages go column by column. By default as read, else not.
     byteorder : {"little", "big"}, optional
         The byte order of binary pages. By default as read, else little.
+    split_by : str or list of str, optional
+        Write a page for each value of these columns, which become parameters.
+        ``"page"`` undoes ``page="all"``.
     overwrite : bool, optional
         Replace a file that exists. If the write fails, the file is left as it was.
     append : bool, optional
@@ -106,14 +111,22 @@ def read_pages(
     return reader.read_pages(source, pages, ReadOptions.of(options))
 
 
-def iter_pages(source: Source, **options: Unpack[ReadArguments]) -> Iterator[Table]:
+def iter_pages(
+    source: Source, *, follow: bool | float = False, **options: Unpack[ReadArguments]
+) -> Iterator[Table]:
     """
     Read the pages of an SDDS file lazily, holding one at a time in memory.
+
+    Each page comes as soon as it is whole, from a pipe too.
 
     Parameters
     ----------
     source : path-like, URL or file-like
         The file, which may be compressed with gzip, bzip2, xz or lzma.
+    follow : bool or float, optional
+        At the end of the file, wait for more, as ``tail -f`` does. A number ends that
+        after so many seconds without news. Where the last page itself grows, each Table
+        holds the rows that are new.
     **options
         As for `read_pages`. ``max_decompressed_size`` applies to each page.
 
@@ -123,7 +136,17 @@ def iter_pages(source: Source, **options: Unpack[ReadArguments]) -> Iterator[Tab
     """
     from . import reader
 
-    return reader.iter_pages(source, ReadOptions.of(options))
+    if not isinstance(follow, Real | None):
+        raise TypeError(
+            f"follow must be True, False or a number of seconds, not {follow!r}"
+        )
+    patience = None
+    if follow is not False and follow is not None:
+        patience = math.inf if follow is True else float(follow)
+        if not patience >= 0:
+            raise ValueError(f"follow must be 0 or more seconds, not {follow!r}")
+    checked = ReadOptions.of(options)._replace(is_prompt=True, patience=patience)
+    return reader.iter_pages(source, checked)
 
 
 def read_parameters(source: Source, **options: Unpack[ReadArguments]) -> Table:
@@ -135,7 +158,8 @@ def read_parameters(source: Source, **options: Unpack[ReadArguments]) -> Table:
     source : path-like, URL or file-like
         The file, which may be compressed with gzip, bzip2, xz or lzma.
     **options
-        As for `read_pages`. ``include_names`` and ``exclude_names`` name parameters.
+        As for `read_pages`. ``include_names`` and ``exclude_names`` name parameters,
+        and ``rows`` chooses pages.
 
     Returns
     -------
@@ -155,11 +179,12 @@ def write_table(
     mode: Literal["binary", "ascii"] | None = None,
     column_major: bool | None = None,
     byteorder: Literal["little", "big"] | None = None,
+    split_by: str | Iterable[str] | None = None,
     overwrite: bool = False,
     append: bool = False,
 ) -> None:
     """
-    Write a table as one page of an SDDS file.
+    Write a table as a page of an SDDS file, or with ``split_by`` as several.
 
     Scalars in ``meta`` become parameters, and its arrays and lists become arrays. To
     write several pages, use `astropy_yanny.write_pages`.
@@ -183,6 +208,7 @@ def write_table(
         mode=mode,
         column_major=column_major,
         byteorder=byteorder,
+        split_by=split_by,
         overwrite=overwrite,
         append=append,
     )
@@ -196,6 +222,7 @@ def write_pages(
     mode: Literal["binary", "ascii"] | None = None,
     column_major: bool | None = None,
     byteorder: Literal["little", "big"] | None = None,
+    split_by: str | Iterable[str] | None = None,
     overwrite: bool = False,
     append: bool = False,
 ) -> None:
@@ -219,4 +246,6 @@ def write_pages(
     from . import writer
 
     layout = writer.chosen_layout(mode, column_major, byteorder)
-    writer.write_pages(tables, target, layout, overwrite=overwrite, append=append)
+    writer.write_pages(
+        tables, target, layout, split_by, overwrite=overwrite, append=append
+    )

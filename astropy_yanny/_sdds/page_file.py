@@ -7,16 +7,19 @@ that the request meets, and gives its warnings when the block ends.
 import operator
 from collections.abc import Callable, Container, Iterable, Iterator
 from copy import deepcopy
+from itertools import chain
 from typing import Any, Self, TypeVar
 
 from .._core.errors import FormatError
 from .._core.files.buffer import ReadBuffer
 from .._core.files.source import Stream
-from .binary.pages import BinaryPageReader, guess_byteorder
+from .._core.options import is_forward
+from .binary.reading import BinaryPageReader, guess_byteorder
 from .header.reading import read_header
-from .page_reader import PageReader, Request
+from .pages.following import new_rows
+from .pages.reading import PageReader, Request, State
 from .schema import Detail, PageRun
-from .text.pages import TextPageReader
+from .text.reading import TextPageReader
 
 Made = TypeVar("Made")
 
@@ -40,15 +43,14 @@ class PageFile:
                     "Open the original file in binary mode, or pass its name.",
                     line=self._first_line,
                 )
-            layout.byteorder = layout.byteorder or guess_byteorder(
-                self._buffer, self.header
-            )
+            layout.byteorder = layout.byteorder or self._guess_byteorder()
         self._no_columns = [
             column.field(wanted=False) for column in self.header.columns
         ]
         self._wanted = Request(Detail.EVERYTHING, self._no_columns)
         self._has_rows = False  # whether any that were asked for have been read
         self._later_damage: FormatError | None = None  # met in counting the pages
+        self._whole_rows: list[int] = []  # of each page, if the counts can't tell
         self._reader = self._new_reader()
 
     def __enter__(self) -> Self:
@@ -58,10 +60,10 @@ class PageFile:
         if kind is None:
             self.report.flush()
 
-    def choose_columns(self, names: Container[str]) -> None:
-        """Say which columns to convert. By default none is."""
+    def choose(self, names: Container[str], rows: slice | None) -> None:
+        """Say which columns and rows to convert. By default no column is."""
         fields = [column.field(column.name in names) for column in self.header.columns]
-        self._wanted = self._wanted._replace(fields=fields)
+        self._wanted = self._wanted._replace(fields=fields, rows=rows)
 
     def first_page(
         self, *, whole_file: bool = False
@@ -70,7 +72,7 @@ class PageFile:
 
         Damage in those is a warning, unless the `whole_file` is needed.
         """
-        self._stream.stop_recording()
+        self._start_reading()
         page = self._read()
         self._raise_damage()
         if self._reader.damage:
@@ -89,7 +91,7 @@ class PageFile:
     def chosen_pages(self, choice: Any, make: Callable[[PageRun], Made]) -> list[Made]:
         """Make something of each page of a sequence of numbers, or of a slice."""
         numbers = self._numbers(choice)
-        self._stream.stop_recording()
+        self._start_reading()
         is_range = isinstance(numbers, range)  # which may be far too long to list
         wanted = numbers if is_range else set(numbers)
         last = max([*numbers[:1], *numbers[-1:]] if is_range else numbers, default=-1)
@@ -113,18 +115,24 @@ class PageFile:
 
     def each_page(self, make: Callable[[PageRun], Made]) -> Iterator[Made]:
         """Yield what is made of each page, with its warnings, and keep none."""
-        self._stream.stop_recording()
-        while page := self._read():
-            made, page = [make(page)], None
+        self._start_reading()
+        for page in self._growing_pages() or iter(self._read, None):
+            made = [make(page)]
+            del page
             self._raise_damage()
             self.report.flush()
             self._stream.restart_size_limit()
             yield made.pop()  # so that no name here keeps it alive
         self._raise_damage()
+        is_logged = self._reader.state is State.AT_END_OF_LOGGED_PAGE
+        if self._stream.is_followed and not (is_logged or self._reader.damage):
+            if rest := self._buffer.take(self._buffer.held).partition(b"!")[0].strip():
+                advice = "It is left out, since it may be unfinished."
+                self.report.note("the last line has no line end", advice, text=rest)
 
     def all_pages(self, detail: Detail) -> list[PageRun]:
         """Return every page, in runs."""
-        self._stream.stop_recording()
+        self._start_reading()
         runs = list(iter(lambda: self._read(detail, merge=True), None))
         self._raise_damage()
         return runs
@@ -139,6 +147,49 @@ class PageFile:
         """After `count_pages`: see `PageReader.separator`."""
         return self._reader.separator()
 
+    def _guess_byteorder(self) -> str:
+        """Of a file that is followed, judge what there is once it has a count."""
+        file = self._stream.growing_file
+        self._buffer.available(4)
+        if file:
+            file.waits = False
+        byteorder = guess_byteorder(self._buffer, self.header)
+        if file:
+            file.waits = True
+        return byteorder
+
+    def _start_reading(self) -> None:
+        """Count rows first if a slice from the end needs it. Then nothing is reread."""
+        rows, layout = self._wanted.rows, self.header.layout
+        if rows and not is_forward(rows) and not self._stream.is_followed:
+            if layout.mode == "ascii" and not self._stream.is_live:
+                # The first page may show that the counts are left out.
+                self._reader.read_start(Request(Detail.ROW_COUNTS, self._no_columns))
+                self._rewind()
+            if layout.no_row_counts or layout.fixed_row_count or self.report.partial:
+                self._whole_rows = self._skip_rest()
+                self._rewind()
+        self._stream.stop_recording()
+
+    def _growing_pages(self) -> Iterator[PageRun] | None:
+        """Return the pages in parts, if the file is followed and they can grow."""
+        file, header, reader = self._stream.growing_file, self.header, self._reader
+        is_by_row = header.layout.mode == "ascii" or not (
+            header.layout.column_major or header.has_packed_values
+        )
+        if not (file and header.columns and is_by_row):
+            return None
+        starts = iter(lambda: reader.read_start(self._wanted), None)
+        parts = (
+            new_rows(reader, start, self._wanted, header.layout, file)
+            for start in starts
+        )
+        return map(self._noted, chain.from_iterable(parts))
+
+    def _noted(self, run: PageRun) -> PageRun:
+        self._has_rows |= any(run.counts) or not self.header.columns
+        return run
+
     def _new_reader(self) -> PageReader:
         buffer, header, report = self._buffer, self.header, self.report
         if header.layout.mode == "ascii":
@@ -152,12 +203,18 @@ class PageFile:
     ) -> PageRun | None:
         reader, converts = self._reader, detail is Detail.EVERYTHING
         request = self._wanted if converts else Request(detail, self._no_columns)
-        run = reader.read_run(request) if merge else reader.read_page(request)
-        reader.check_for_extra_rows()
-        if run and detail is not Detail.ROW_COUNTS:
-            self._has_rows |= any(run.counts) or not (converts and self.header.columns)
-        if not converts:
-            self._stream.restart_size_limit()
+        if merge and not request.rows:
+            run = reader.read_run(request)
+        else:
+            run = reader.read_page(
+                request, *self._whole_rows[reader.page : reader.page + 1]
+            )
+        if not self._stream.is_live:  # or it would wait for the next page
+            reader.check_for_extra_rows()
+        if converts:
+            return run and self._noted(run)
+        self._has_rows |= bool(run) and detail is Detail.PARAMETERS
+        self._stream.restart_size_limit()
         return run
 
     def _skip_rest(self) -> list[int]:
@@ -168,16 +225,19 @@ class PageFile:
         """Count the rows of each page, and go back to the first."""
         counts = self._skip_rest()
         self._later_damage = self._damage()
+        self._rewind()
+        return counts
+
+    def _rewind(self) -> None:
         self._buffer.move_to(self.header_size)
         self._reader = self._new_reader()
-        return counts
 
     def _numbers(self, choice: Any) -> range | list[int]:
         """Count from the start. A number from the end takes a pass over the file."""
         if isinstance(choice, slice):
-            bounds = (choice.start, choice.stop, choice.step)
-            is_forward = all(bound is None or bound >= 0 for bound in bounds)
-            return range(2**62 if is_forward else len(self._count_ahead()))[choice]
+            return range(2**62 if is_forward(choice) else len(self._count_ahead()))[
+                choice
+            ]
         if not isinstance(choice, Iterable) or isinstance(choice, str):
             raise TypeError(
                 f"pages must be a sequence of numbers or a slice, not {choice!r}"

@@ -21,6 +21,7 @@ __all__ = [
     "NAME",
     "common_meta",
     "keyword_attributes",
+    "read_keyword_rows",
     "read_raw",
     "summarize",
 ]
@@ -34,7 +35,7 @@ def _maker(
     """Select the columns. Those that are added to the file's may be named too."""
     available = [*added, *(column.name for column in file.header.columns)]
     names = options.select(available, file.report.filename)
-    file.choose_columns(names)
+    file.choose(names, options.rows)
     return TableMaker(file.header, file.report, file.encoding, names)
 
 
@@ -44,8 +45,10 @@ def read_raw(stream: Stream, page: Any, options: ReadOptions) -> RawTable:
         raise ValueError(f'page must be a number or "all", not {page!r}')
     with PageFile(stream) as file:
         if isinstance(page, str):
-            maker = _maker(file, options, added_columns(file.header))
-            return maker.stack(file.all_pages(Detail.EVERYTHING), options.exclude_names)
+            added = added_columns(file.header)
+            maker = _maker(file, options, added)
+            left_out = options.excluded(set(added))
+            return maker.stack(file.all_pages(Detail.EVERYTHING), left_out)
         maker = _maker(file, options)
         if page is not None:
             return file.chosen_pages([page], maker.page)[0]
@@ -81,20 +84,23 @@ def iter_pages(source: Source, options: ReadOptions) -> Iterator[Table]:
     """Yield the pages, and keep none."""
     with open_source(source, options) as stream, PageFile(stream) as file:
         maker = _maker(file, options)
-        yield from map(
-            lambda page: maker.page(page).as_table(options), file.each_page()
-        )
+        yield from file.each_page(lambda page: maker.page(page).as_table(options))
 
 
 def read_parameters(source: Source, options: ReadOptions) -> Table:
     """Read every page's parameters, and no rows."""
-    with open_source(source, options) as stream, PageFile(stream) as file:
+    with open_source(source, options) as stream:
+        return read_keyword_rows(stream, options).as_table(options)
+
+
+def read_keyword_rows(stream: Stream, options: ReadOptions | None = None) -> RawTable:
+    """The same, short of making the Table. The options choose parameters and pages."""
+    options = options or ReadOptions()
+    with PageFile(stream) as file:
         available = [parameter.name for parameter in file.header.parameters]
         names = options.select(available, stream.name, "parameter")
         maker = TableMaker(file.header, file.report, file.encoding, ())
-        return maker.parameters(file.all_pages(Detail.PARAMETERS), names).as_table(
-            options
-        )
+        return maker.parameters(file.all_pages(Detail.PARAMETERS), names, options.rows)
 
 
 def summarize(stream: Stream) -> Summary:

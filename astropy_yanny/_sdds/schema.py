@@ -1,15 +1,17 @@
 """What an SDDS header declares, and what its pages hold."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core import limits
 from .._core.report import Report
+from .._core.tables.plain import PlainColumn
 from .._kernel.fields import CHARACTER, STRING, Array, DType, Field, Order
 
 META_KEY = "__sdds__"
@@ -136,6 +138,28 @@ class PageRun(NamedTuple):
     parameters: list[list[Any]]  # for each one without a fixed value: on each page
     arrays: list[list[Array]]  # likewise
     columns: list[Array]  # the wanted ones, through all the pages
+
+
+class PlainPages(NamedTuple):
+    """Pages to be written. A parameter has a row for each; they share the arrays."""
+
+    counts: list[int]  # of each page's rows
+    parameters: list[PlainColumn]
+    arrays: list[PlainColumn]
+    columns: list[PlainColumn]
+
+
+def type_of(column: PlainColumn) -> str:
+    """The name of the type that a column has been fitted to."""
+    return str(column.meta["type"])
+
+
+def cut_into_pages(
+    data: bytes, row_starts: Array, counts: list[int]
+) -> Iterator[list[bytes]]:
+    """Yield the bytes of each page's rows, given where each row starts, and the end."""
+    edges = row_starts[np.cumsum([0, *counts])].tolist()
+    return ([data[start:end]] for start, end in pairwise(edges))
 
 
 def reshaped(

@@ -9,17 +9,20 @@ from .._core import strings
 from .._core.files.compression import Chunk
 from .._core.files.source import Source
 from .._core.report import Report
-from .._core.tables.flatten import PlainColumn
+from .._core.tables.equality import same_value
+from .._core.tables.plain import PlainColumn
 from .._core.targets.base import Target, gathered, mode_of
 from .._core.targets.opening import open_target
 from .._core.text.reading import convert_word
-from . import escapes
 from .appending import append_pages
+from .binary.writing import binary_pages
+from .header import escapes
 from .header.writing import format_header, is_short_enough
-from .mapping.from_table import PlainPage, declare, fit, plain_page
+from .mapping.from_table import Meta, declare, fit, plain_page
 from .mapping.meta import recorded
-from .page_writer import binary_page, text_page, value_text
-from .schema import BYTE_ORDERS, Definition, Header, Layout
+from .mapping.splitting import SplitTable
+from .schema import BYTE_ORDERS, Definition, Header, Layout, PlainPages
+from .text.writing import page_break, text_pages, value_lines
 
 
 def chosen_layout(
@@ -38,6 +41,7 @@ def write_pages(
     tables: Iterable[Table],
     target: Source,
     chosen: dict[str, object],
+    split_by: str | Iterable[str] | None,
     *,
     overwrite: bool,
     append: bool,
@@ -45,41 +49,72 @@ def write_pages(
     """Write each table as it comes."""
     if isinstance(tables, Table):
         raise TypeError("expected a list of tables; write one with Table.write")
+    keys = _split_keys(split_by)
+
+    def taken_apart(table: Table) -> tuple[Meta, Iterator[PlainPages]]:
+        if keys is None:
+            return getattr(table, "meta", {}), iter([plain_page(table, report)])
+        split = SplitTable(table, keys, report)
+        return split.meta, split.runs()
 
     def added_pages(header: Header, start: int) -> Iterator[Chunk]:
         _check_mode(header.layout, output)
-        return _pages((plain_page(t, report) for t in tables), header, start, report)
+        return _pages(
+            chain.from_iterable(runs for _, runs in parts), header, start, report
+        )
 
+    # A fixed value can stay in the header only if all the pages are at hand.
+    others = (
+        [getattr(t, "meta", {}) for t in tables[1:]]
+        if isinstance(tables, list | tuple)
+        else None
+    )
+    parts = map(taken_apart, tables)
     with open_target(target, mode_of(overwrite=overwrite, append=append)) as output:
         report = Report(output.name)
         if output.old_size:
             append_pages(output, chosen, added_pages)
         else:
-            output.write(_new_file(tables, chosen, output, report))
+            output.write(_new_file(parts, others, chosen, output, report))
+
+
+def _split_keys(split_by: str | Iterable[str] | None) -> list[str] | None:
+    if split_by is None:
+        return None
+    keys = (
+        list(split_by)
+        if isinstance(split_by, Iterable) and not isinstance(split_by, str)
+        else [split_by]
+    )
+    if not keys or not all(isinstance(key, str) for key in keys):
+        kind = TypeError if keys else ValueError
+        raise kind(f"split_by must name one or more columns, not {split_by!r}")
+    return keys
 
 
 def _new_file(
-    tables: Iterable[Table], chosen: dict[str, object], output: Target, report: Report
+    parts: Iterator[tuple[Meta, Iterator[PlainPages]]],
+    others: list[Meta] | None,
+    chosen: dict[str, object],
+    output: Target,
+    report: Report,
 ) -> Iterator[Chunk]:
-    # A fixed value can stay in the header only if all the pages are at hand.
-    others = list(tables[1:]) if isinstance(tables, list | tuple) else None
-    rest = (table for table in tables)  # iter() of a table's groups starts them anew
-    first = next(rest, None)
-    if first is None:
+    meta, runs = next(parts, ({}, None))
+    if runs is None:
         yield b"SDDS1\n&data mode=binary, &end\n"  # as text, it would stand for a page
         return
-    page = plain_page(first, report)
-    header = declare(first, page, others)
-    header.layout = _layout(first, chosen, output)
-    _fix_values(header, fit(page, header, 0))
+    first = next(runs)
+    header = declare(meta, first, others)
+    header.layout = _layout(meta, chosen, output)
+    _fix_values(header, fit(first, header, 0))
     text = format_header(header, report)
-    pages = chain([page], (plain_page(table, report) for table in rest))
-    del first, page
-    yield from _pages(pages, header, 0, report, text)
+    every = chain(iter([first]), runs, chain.from_iterable(runs for _, runs in parts))
+    del first, runs, meta
+    yield from _pages(every, header, 0, report, text)
 
 
-def _layout(table: Table, chosen: dict[str, object], output: Target) -> Layout:
-    given = dict(recorded(table.meta, "data"))
+def _layout(meta: Meta, chosen: dict[str, object], output: Target) -> Layout:
+    given = dict(recorded(meta, "data"))
     if output.is_text:
         given["mode"] = "ascii"
     given |= chosen
@@ -97,12 +132,15 @@ def _check_mode(layout: Layout, output: Target) -> None:
         raise ValueError('binary pages need a file that is open in binary mode ("wb")')
 
 
-def _fix_values(header: Header, page: PlainPage) -> None:
+def _fix_values(header: Header, page: PlainPages) -> None:
     """Fill in the fixed values, and unfix those that the header can't hold."""
     has_page_data = header.has_page_data or header.layout.mode == "binary"
     for definition, parameter in zip(header.parameters, page.parameters, strict=True):
         if definition.is_fixed:
-            text = value_text(parameter)
+            if not page.counts:
+                del definition.attributes["fixed_value"]
+                continue
+            text = value_lines([parameter])[0].removesuffix(b"\n")
             if parameter.is_text:
                 text = escapes.spell_fixed(bytes(parameter.data[0]))
             attributes = definition.attributes
@@ -114,50 +152,47 @@ def _fix_values(header: Header, page: PlainPage) -> None:
 
 
 def _pages(
-    pages: Iterable[PlainPage],
+    runs: Iterable[PlainPages],
     header: Header,
-    start: int,
+    number: int,
     report: Report,
     lead: bytes = b"",
 ) -> Iterator[Chunk]:
+    """Yield pages from this number on. `lead` is written only once one is accepted."""
     layout = header.layout
-    for number, page in enumerate(pages, start):
-        page = fit(page, header, number)
-        pairs = list(zip(header.parameters, page.parameters, strict=True))
+    for run in runs:
+        run = fit(run, header, number)
+        pairs = list(zip(header.parameters, run.parameters, strict=True))
         for definition, parameter in pairs:
             if isinstance(definition.attributes.get("fixed_value"), str):
                 _check_fixed(definition, parameter, report)
-        page = page._replace(parameters=[p for d, p in pairs if not d.is_fixed])
+        run = run._replace(parameters=[p for d, p in pairs if not d.is_fixed])
         report.flush()
+        if not run.counts:
+            continue
         if layout.mode == "binary":
-            chunks = binary_page(page, layout)
-        elif number and not header.has_page_data:
+            chunks = binary_pages(run, layout)
+        elif number + len(run.counts) > 1 and not header.has_page_data:
             raise ValueError('text can\'t tell empty pages apart; use mode="binary"')
         else:
-            chunks = text_page(page, number, layout)
+            chunks = text_pages(run, number, layout)
         yield from gathered(chain([lead], chunks))
-        # Only between pages: the official library adds its own before it appends.
-        is_uncounted = (
-            layout.mode == "ascii" and layout.no_row_counts and header.columns
-        )
-        lead = b"\n" if is_uncounted else b""
+        lead, number = page_break(run, layout), number + len(run.counts)
+    if lead.strip():  # a header that no page follows
+        yield lead
 
 
 def _check_fixed(
     definition: Definition, parameter: PlainColumn, report: Report
 ) -> None:
     """Refuse a value other than the one in the header of the file appended to."""
-    fixed, value = definition.attributes["fixed_value"], parameter.data[0]
+    fixed, values = definition.attributes["fixed_value"], parameter.data
     if parameter.is_text:
-        agrees = fixed == strings.decode(bytes(value))
+        agrees = all(fixed == strings.decode(bytes(value)) for value in values)
     else:
-        number = convert_word(
-            fixed.encode(),
-            definition.field(),
-            definition.line,
-            report.about("parameter"),
-        )
-        agrees = number == value or (number != number and value != value)
+        field, line = definition.field(), definition.line
+        number = convert_word(fixed.encode(), field, line, report.about("parameter"))
+        agrees = all(same_value(number, value) for value in values)
     if not agrees:
         raise ValueError(
             f"cannot append: the file's header fixes {definition.name!r} at {fixed!r}"

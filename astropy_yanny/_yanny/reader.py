@@ -10,7 +10,7 @@ from .._core.errors import warn
 from .._core.files.source import Source, Stream, open_source
 from .._core.options import ReadOptions, listing
 from .._core.report import Report
-from .._core.tables.building import RawTable
+from .._core.tables.building import RawColumn, RawTable
 from .._core.tables.equality import common_entries as common_meta
 from .._core.tables.summary import Summary, column_summary
 from .grammar.document import Document, Keywords, scan
@@ -22,6 +22,7 @@ __all__ = [
     "NAME",
     "common_meta",
     "keyword_attributes",
+    "read_keyword_rows",
     "read_raw",
     "summarize",
 ]
@@ -44,9 +45,21 @@ def _finish(document: Document, report: Report, found: Iterable[int] = ()) -> No
 def read_keywords(source: Source, options: ReadOptions) -> Keywords:
     """Read the keywords alone."""
     with open_source(source, options) as stream:
-        document, report = scan(stream, stream.report), stream.report
-    _finish(document, report, [len(document.keywords)])
+        return _keywords(stream)
+
+
+def _keywords(stream: Stream) -> Keywords:
+    document = scan(stream, stream.report)
+    _finish(document, stream.report, [len(document.keywords)])
     return document.keywords
+
+
+def read_keyword_rows(stream: Stream) -> RawTable:
+    """Read the keywords as the columns of one row."""
+    columns = {
+        key: RawColumn.of_value(value) for key, value in _keywords(stream).items()
+    }
+    return RawTable(columns, {}, 1)
 
 
 def read_structs(source: Source, options: ReadOptions) -> Structs:

@@ -45,6 +45,9 @@ def write_structs(
     }
     with open_target(target, mode) as output:
         report = Report(output.name)
+        for key in (key for key, text in preamble.comments.items() if "#" in text):
+            reason = f"pydl takes the comment of {key!r}, up to its '#', for its value"
+            report.note(reason, "Leave the '#' out of the comment.")
         # An update tells of masked cells only if it has to write them.
         of_masks = Report(output.name) if mode == "update" else report
         declared = _declare_all(tables, enums or {}, of_masks)
@@ -56,7 +59,7 @@ def write_structs(
         if output.old_size:
             append(output, declared, preamble, report)
         else:
-            output.write(gathered(_new_file(declared, preamble, report)))
+            output.write(gathered(new_file(declared, preamble, report)))
 
 
 def _as_table(table: Any) -> Table:
@@ -90,9 +93,10 @@ def _declare_all(
     return declared
 
 
-def _new_file(
+def new_file(
     declared: list[Declared], preamble: Preamble, report: Report
 ) -> Iterator[Chunk]:
+    """Yield a whole file."""
     names = {table.struct.name for table in declared}
     values = header.keyword_values(preamble.keywords, names, report)
     lines = [MAGIC, *header.comment_lines(preamble.opening_comments)]

@@ -310,3 +310,35 @@ def test_reading_a_pipe():
         [*COMMAND, "show", "/dev/stdin", "--page=0"], input=RING
     )
     assert output.split()[-2:] == [b"0.5", b"65535"]
+
+
+def test_a_dash_is_standard_input_or_output():
+    def piped(line, data):
+        return subprocess.check_output([*COMMAND, *line.split()], input=data)
+
+    text = piped("convert - - --format fits", RING)
+    text = piped("convert - - --mode ascii", text)
+    assert piped("check -", text) == b""
+    assert b"page 0: 1 row\n" in piped("info -", text)
+    assert piped("show - --page 0 --columns n *", text).split()[-2:] == [
+        b"65535",
+        b"0.5",
+    ]
+
+
+def test_control_characters_are_printed_escaped(run, saved):
+    saved(
+        sdds(
+            "parameter p string units=\x1b",
+            'column "s\x07" string description="a\\012b", units=\x1b',
+            body="\\033[2J\\012x\n1\n\\033c\u202e 1\n",
+        ),
+        "odd.sdds",
+    )
+    for line, status in (
+        ("info odd.sdds", 0),
+        ("show odd.sdds", 0),
+        ("check odd.sdds", 1),
+    ):
+        assert run(line, status).replace("\n", "").isprintable()
+    assert "p = \\x1b[2J\\nx \\x1b\n" in run("info odd.sdds")

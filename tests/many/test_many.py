@@ -9,9 +9,11 @@ from contextlib import redirect_stdout
 import numpy as np
 import pytest
 from astropy import units as u
+from astropy.table import MaskedColumn, QTable
+from astropy.time import Time
 from helpers import recorded_warnings, run_python, sdds, values, yanny
 
-from astropy_yanny import FormatError, FormatWarning, read_many
+from astropy_yanny import FormatError, FormatWarning, read_headers, read_many
 
 
 @pytest.fixture
@@ -294,7 +296,7 @@ def test_progress_by_a_callable(survey):
 def test_a_terminal_gets_a_bar_for_long_work(
     survey, monkeypatch, progress, quiet, shown
 ):
-    monkeypatch.setattr("astropy_yanny._many.run._QUIET_SECONDS", quiet)
+    monkeypatch.setattr("astropy_yanny._many.progress._QUIET_SECONDS", quiet)
     ours, theirs = os.openpty()
     with open(theirs, "w") as terminal, monkeypatch.context() as patch:
         patch.setattr(sys, "stdout", terminal)
@@ -346,3 +348,150 @@ def test_a_notebook_gets_a_bar(survey):
     with redirect_stdout(OutStream()) as output:
         read_many(survey[:69], progress=True)
     assert "100.00%" in output.getvalue()
+
+
+def test_a_parameter_is_common_only_in_the_same_unit(files):
+    def file(energy, length, extra):
+        definitions = (
+            f"parameter E double units={energy}",
+            f"parameter L double units={length}",
+        )
+        return sdds(*definitions, f"column {extra} long", body="1\n2\n1\n3\n")
+
+    table = read_many(
+        files(file("GeV", "m", "a"), file("MeV", "meters", "b")), keywords="E"
+    )
+    assert (table["E"].tolist(), "E" in table.meta, table.meta["L"]) == (
+        [1, 0.001],
+        False,
+        2,
+    )
+    assert table.meta["__sdds__"]["parameters"]["L"]["units"] == "m"
+
+
+def test_typed_keywords(files):
+    paths = files(
+        'MJD 60480\nra 1.5D1\nok F\nid "007"\nw a b\n' + yanny("int n;", 1),
+        yanny("int n;", 2),
+    )
+    types = {"MJD": int, "ra": float, "ok": bool, "id": np.int16, "w": str.split}
+    table = read_many(paths, keywords=types)
+    assert [table[key].dtype for key in types] == ["i8", "f8", "?", "i2", "O"]
+    assert list(table[0])[1:] == [60480, 15, False, 7, ["a", "b"], 1]
+    assert table["MJD"].mask.tolist() == [False, True]
+    with pytest.warns(FormatWarning, match="no file has"):
+        assert read_many(paths, keywords={"z": int})["z"].dtype == "i8"
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        ("k x", int),
+        ("k 1.5", int),
+        ("k", float),
+        ("k 1\nk 2", str),
+        ("k 99999", np.int16),
+        ("k 2", bool),
+    ],
+)
+@pytest.mark.parametrize("read", [read_many, read_headers])
+def test_a_keyword_that_does_not_convert(files, read, text, kind):
+    paths = files(f"{text}\n" + yanny("int n;", 1))
+    with pytest.raises(ValueError, match=r"000\.par.*'k' does not convert"):
+        read(paths, keywords={"k": kind})
+
+
+def test_headers_of_yanny_files(files):
+    paths = files(
+        "a 1\nrun x\nrun y\n" + yanny("int n;", "not converted"), "b 2\nrun z\n"
+    )
+    assert data_of(read_headers(paths)) == {
+        "a": ["1", None],
+        "run": [["x", "y"], "z"],
+        "b": [None, "2"],
+    }
+    assert data_of(read_headers(paths, {"b": int, "a": None})) == {
+        "b": [None, 2],
+        "a": ["1", None],
+    }
+    assert read_headers(paths, ["b", "a"]).colnames == ["file", "b", "a"]
+
+
+def test_headers_of_sdds_files(files):
+    paths = files(
+        sdds("parameter E float units=GeV", "column x long", body="1\n1\nbad\n2\n0\n"),
+        sdds(
+            "parameter E double units=MeV, fixed_value=500",
+            "parameter s string",
+            body="a\n",
+        ),
+    )
+    table = read_headers(paths)
+    assert data_of(table) == {
+        "page": [0, 1, 0],
+        "E": [1, 2, 0.5],
+        "s": [None, None, "a"],
+    }
+    assert table["E"].unit == u.GeV
+
+
+def test_each_filters_in_the_workers(survey):
+    lock = threading.Lock()  # which can't be pickled
+
+    def each(table):
+        with lock:
+            return table[table["n"] % 50 == 1][:1]
+
+    table = read_many(survey[:70], keywords={"plate": int}, each=each)
+    assert data_of(table) == {"plate": [1, 51], "n": [1, 51]}
+
+
+def test_each_may_make_any_table(files):
+    def each(table):
+        (n,) = table["n"]
+        made = QTable(
+            {"x": [n * u.m], "t": Time([60000 + n], format="mjd"), "s": ["é" * n]}
+        )
+        made["m"] = MaskedColumn([n], mask=[n == 1])
+        return made
+
+    table = read_many(
+        files(yanny("int n;", 1), "k v\n" + yanny("int n;", 2)), each=each, keywords="k"
+    )
+    assert (table["x"].unit, table["t"].mjd.tolist()) == (u.m, [60001, 60002])
+    assert data_of(table["k", "s", "m"]) == {
+        "k": [None, "v"],
+        "s": ["é", "éé"],
+        "m": [None, 2],
+    }
+
+
+@pytest.mark.parametrize(
+    ("each", "error"), [(lambda t: t["z"], KeyError), (len, TypeError)]
+)
+def test_a_fault_in_each_is_not_skipped(files, each, error):
+    with pytest.raises(error, match=r"each=, on the table of .*000\.par"):
+        read_many(files(yanny("int n;", 1)), each=each, on_error="skip")
+
+
+@pytest.mark.parametrize(
+    ("read", "options"),
+    [
+        (read_many, {"each": 3}),
+        (read_many, {"keywords": {"k": "int"}}),
+        (read_many, {"struct": "S", "page": 0}),
+        (read_many, {"rows": 3}),
+        (read_headers, {"include_names": ["k"]}),
+    ],
+)
+def test_bad_values(read, options):
+    with pytest.raises(TypeError, match=list(options)[-1]):
+        read([], **options)
+
+
+def test_rows_and_wildcards(files):
+    paths = files(yanny("int a1; int b;", "1 1", "2 2"), yanny("int a2;", 3))
+    table = read_many(
+        paths, rows=slice(-1, None), include_names="a?", exclude_names="z*"
+    )
+    assert data_of(table) == {"a1": [2, None], "a2": [None, 3]}

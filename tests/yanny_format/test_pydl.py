@@ -127,7 +127,7 @@ def described_structs(draw):
     structs=described_structs(),
     how=st.sampled_from([None, "append", "update"]),
     suffix=st.sampled_from(["", ".gz"]),
-    comment=texts(CONTROLS + '"', "ascii"),
+    comment=texts(CONTROLS + "#", "ascii"),
 )
 def test_pydl_reads_several_structs(pydl, path, structs, how, suffix, comment):
     path, keywords = path.with_suffix(f".par{suffix}"), {"key": "a b"}
@@ -136,7 +136,7 @@ def test_pydl_reads_several_structs(pydl, path, structs, how, suffix, comment):
         first,
         path,
         keywords,
-        keyword_comments={"key": comment.replace("#", "")},
+        keyword_comments={"key": comment},
         overwrite=True,
     )
     if how:

@@ -336,7 +336,7 @@ def test_write_structs_needs_names():
         structs_text([Table()])
 
 
-@pytest.mark.parametrize("cell", ["{{}}", "a { { } } b", ["a", "}"]])
+@pytest.mark.parametrize("cell", ["{{}}", "a { { } } b", ["a", "{{}}"]])
 def test_a_string_that_other_readers_misread_warns(cell):
     table = Table({"s": [np.full_like(cell, "x"), cell]})
     with pytest.warns(FormatWarning, match=r"'s'.*misread.*row 1"):
@@ -410,9 +410,13 @@ def test_keyword_comments():
     assert text_of(table, keyword_comments=comments).splitlines()[1:] == [
         "manual T # By hand",
         "size 5\" # or 6''",
-        "run 1 # D:\\ #",
-        "run 2 # D:\\ #",
+        "run 1 # (D:\\)",
+        "run 2 # (D:\\)",
     ]
+    with pytest.warns(FormatWarning, match="pydl takes"):
+        assert "manual T # See #2\n" in text_of(
+            table, keyword_comments={"manual": "See #2"}
+        )
     with pytest.raises(ValueError, match="'absent', which is no keyword"):
         text_of(table, keyword_comments={"absent": "x"})
 

@@ -29,7 +29,10 @@ class ReadBuffer:
 
     def extend(self, size: int = 0) -> bool:
         """Read at least so much more, if it is there. False at the end."""
-        more = self.stream.read(max(size, self._read_ahead, self.held))
+        most = max(size, self._read_ahead, self.held)
+        # Doubling keeps a very long line linear, so even a live stream waits for it.
+        is_hasty = self.stream.is_live and self.held < _MOST_READ_AHEAD
+        more = self.stream.read(most, least=size if is_hasty else most)
         if more:
             self._read_ahead = min(4 * self._read_ahead, _MOST_READ_AHEAD)
             self.data, self.position = self.data[self.position :] + more, 0
@@ -49,7 +52,7 @@ class ReadBuffer:
             if size >= self._read_ahead:
                 rest, self.data, self.position = self.data[self.position :], b"", 0
                 return rest + self.stream.read(size - len(rest))
-            self.extend()
+            self.extend(size - self.held)
         taken = self.data[self.position : self.position + size]
         self.position += len(taken)
         return taken

@@ -7,7 +7,6 @@ raise: the stream ends there and says why, so that the rows before it can be kep
 import codecs
 import io
 import os
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Any, NamedTuple, TypeAlias
@@ -16,15 +15,16 @@ from weakref import WeakKeyDictionary
 from astropy.utils.data import get_readable_fileobj, is_url
 
 from .. import limits
+from ..errors import FormatError
 from ..options import ReadOptions
 from ..report import MEND, Report
 from . import signatures
 from .compression import decompressing
-from .journal import committed_size
+from .inputs import GrowingInput, Input, input_of, is_seekable
 
 Source: TypeAlias = "str | os.PathLike[str] | IO[Any]"
 
-_HEAD_BYTES = 1024
+_HEAD_BYTES, _SIGNATURE_BYTES = 1024, 16
 
 # With no format given, astropy hands the reader an open file, at times a temporary
 # copy. Only the identifiers are told what the user named, so they note it here.
@@ -39,82 +39,15 @@ class Damage(NamedTuple):
     spoils_earlier_data: bool = False
 
 
-class _Input:
-    """The bytes of an open file, which can be read again even if it can't seek."""
-
-    def __init__(self, file: IO[Any]) -> None:
-        self._file = file
-        self.position = 0
-        self.size: int | None = None
-        self.is_text = isinstance(file.read(0), str)
-        self.decompresses = signatures.is_compressing(file)
-        self.recording = self.has_unfinished_append = False
-        self._failure: Exception | None = None
-        self._record: IO[bytes] | None = None
-        if not self.is_text and not self.decompresses and _is_seekable(file):
-            self._start = file.tell()
-            end, self.has_unfinished_append = committed_size(file)
-            self.size = max(end - self._start, 0)
-            file.seek(self._start)
-        else:
-            self.recording = True
-            self._record = tempfile.SpooledTemporaryFile(4 * limits.MIB)  # noqa: SIM115
-
-    def read(self, size: int) -> bytes:
-        if self.size is not None:
-            # A logger's file grows; what it held when opened is what is read.
-            data: bytes = self._file.read(min(size, self.size - self.position))
-        else:
-            data = self._read_unseekable(min(size, limits.MIB))
-        self.position += len(data)
-        return data
-
-    def _read_unseekable(self, size: int) -> bytes:
-        assert self._record is not None
-        if data := self._record.read(size):
-            return data
-        # read() of a decompressor drops what it has when it meets damage.
-        method = "read1" if self.decompresses and not self.is_text else "read"
-        if self._failure:
-            raise self._failure
-        try:
-            piece = getattr(self._file, method)(size)
-        except Exception as error:
-            self._failure = error  # a second try would go on after the gap
-            raise
-        data = (
-            bytes(piece, "utf-8", "surrogateescape") if self.is_text else bytes(piece)
-        )
-        if self.recording:
-            self._record.write(data)
-        return data
-
-    def seek(self, position: int) -> None:
-        if self._record is None:
-            self._file.seek(self._start + position)
-        else:
-            self._record.seek(position)
-        self.position = position
-
-    def compressed_bytes(self) -> int:
-        """How many compressed bytes the data so far came from."""
-        if self.decompresses:
-            with suppress(OSError, AttributeError):
-                return os.fstat(self._file.fileno()).st_size
-            return 0
-        return self.position
-
-    def close(self) -> None:
-        if self._record is not None:
-            self._record.close()
-
-
 class Stream:
     """The plain bytes of a source."""
 
-    def __init__(self, raw: _Input, name: str, options: ReadOptions) -> None:
+    def __init__(self, raw: Input, name: str, options: ReadOptions) -> None:
         self.name = name
         self.is_text = raw.is_text
+        # Then a read must not wait for bytes that are not yet needed.
+        self.is_live = options.is_prompt and raw.remaining is None
+        self.is_followed = raw.may_grow
         self.damage: Damage | None = None
         self.report = Report(name, strict=options.strict, partial=options.partial)
         if raw.has_unfinished_append:
@@ -167,33 +100,46 @@ class Stream:
 
     def stop_recording(self) -> None:
         """Promise not to rewind, so that an unseekable file need not be recorded."""
-        self._raw.recording = False
+        self._raw.stop_recording()
 
     def restart_size_limit(self) -> None:
         """Say that what was read is no longer held, so counts against no limit."""
         self._released = self._expanded
 
+    def discount(self, size: int) -> None:
+        """Say the same of only so many bytes."""
+        self._released += size
+
     def _peek(self) -> bytes:
-        head = self.read(_HEAD_BYTES)
+        head = self.read(_SIGNATURE_BYTES if self.is_live else _HEAD_BYTES)
         self.rewind()
         return head
 
     @property
     def remaining(self) -> int | None:
         """The number of bytes to come, if that is known without reading them."""
-        if self._raw.size is None or self._compression or self._decoder:
-            return None
-        return self._raw.size - self._raw.position
+        return None if self._compression or self._decoder else self._raw.remaining
 
-    def read(self, size: int = 1 << 62) -> bytes:
-        """Read as many bytes as asked for, or all that is left."""
+    @property
+    def growing_file(self) -> GrowingInput | None:
+        """The file that is followed, if its bytes and offsets are the stream's."""
+        is_plain = not (self._compression or self.transcoded_from)
+        return self._raw if is_plain and isinstance(self._raw, GrowingInput) else None
+
+    def read(self, size: int = 1 << 62, *, least: int | None = None) -> bytes:
+        """Read so many bytes, or all that is left. With `least`, that many will do."""
+        least = size if least is None else least
         data = self._next_piece(size)
-        if len(data) < size and (more := self._next_piece(size - len(data))):
+        if len(data) < least and (more := self._next_piece(size - len(data))):
             gathered = io.BytesIO()
             gathered.write(data)
             while more:
                 gathered.write(more)
-                more = self._next_piece(size - gathered.tell())
+                more = (
+                    self._next_piece(size - gathered.tell())
+                    if gathered.tell() < least
+                    else b""
+                )
             data = b"" if self._is_refused else gathered.getvalue()
         self.position += len(data)
         return data
@@ -205,13 +151,15 @@ class Stream:
             self._raw.seek(self._raw.position + min(size, remaining))
             self.position += min(size, remaining)
         else:
-            while self.read(min(start + size - self.position, limits.MIB)):
-                pass
+            while data := self.read(min(start + size - self.position, limits.MIB)):
+                self.discount(len(data))
         return self.position - start
 
     def _next_piece(self, size: int) -> bytes:
         while size and not self._left_over and not self._ended:
             data = self._expand(size)
+            if not data and self.growing_file:  # which may have more later
+                break
             self._ended = not data
             self._left_over = self._to_utf8(data) if self._decoder else data
         piece, self._left_over = self._left_over[:size], self._left_over[size:]
@@ -227,10 +175,8 @@ class Stream:
         except EOFError:
             return self._fail("the compressed data is cut short")
         except Exception as error:  # each decompressor has error classes of its own
-            from_system = isinstance(error, MemoryError) or getattr(
-                error, "errno", None
-            )
-            if from_system or not compressed:
+            is_other = isinstance(error, MemoryError | FormatError)
+            if is_other or getattr(error, "errno", None) or not compressed:
                 raise
             advice = "Its rows may be wrong, so fetch it again."
             return self._fail(f"the compressed data is corrupt ({error})", advice, True)
@@ -271,13 +217,6 @@ class Stream:
         return b""
 
 
-def _is_seekable(file: IO[Any]) -> bool:
-    try:
-        return file.seekable()
-    except AttributeError:
-        return False
-
-
 def _is_astropys_decompressor(file: Any, name: str) -> bool:
     """Whether the file behind it can be opened instead, to see all of its damage."""
     return signatures.is_compressing(file) and file in _origins and os.path.isfile(name)
@@ -294,9 +233,12 @@ def _name_of(source: Any) -> str:
     return name if name and isinstance(name, str) else "<open file>"
 
 
-def is_remote(name: str) -> bool:
+def is_remote(name: str, options: ReadOptions | None = None) -> bool:
     """Whether a source's name is a URL."""
-    return "://" in name and (is_url(name) or name.startswith(("s3://", "gs://")))
+    uses_fsspec = bool(options and options.url_options.get("use_fsspec"))
+    return "://" in name and (
+        uses_fsspec or is_url(name) or name.startswith(("s3://", "gs://"))
+    )
 
 
 @contextmanager
@@ -308,12 +250,18 @@ def open_source(
     with ExitStack() as stack:
         file: Any = source
         is_path = isinstance(source, os.PathLike) or not hasattr(source, "read")
-        if is_path and is_remote(name):
-            opened = get_readable_fileobj(name, "binary", show_progress=False)
+        if is_path and is_remote(name, options):
+            if options.patience is not None:
+                raise ValueError(f"follow= needs a file on this machine, not {name}")
+            opened = get_readable_fileobj(
+                name, "binary", show_progress=False, **options.url_options
+            )
             file = stack.enter_context(opened)
         elif is_path or _is_astropys_decompressor(source, name):
             file = stack.enter_context(open(name, "rb", buffering=0))
-        raw = _Input(file)
+        raw = input_of(
+            file, name, is_prompt=options.is_prompt, patience=options.patience
+        )
         stack.callback(raw.close)
         yield Stream(raw, name, options)
 
@@ -326,9 +274,29 @@ def head_to_identify(path: Any, file: Any, size: int) -> bytes:
         if path is not None:
             _origins[file] = os.fsdecode(path)
         with ExitStack() as stack:
-            if _is_seekable(file):
+            if is_seekable(file):
                 stack.callback(file.seek, file.tell())
             else:
                 file = io.BytesIO(file.peek(size))
             return stack.enter_context(open_source(file, ReadOptions())).read(size)
     return b""
+
+
+def rereadable(source: Source) -> Source:
+    """Return the source, or if it gives its bytes only once, a file that has them."""
+    name = _name_of(source)
+    file: Any = source
+    if not hasattr(file, "read"):
+        if os.path.isfile(name) or not os.path.exists(name):
+            return name
+        with open(name, "rb") as pipe:
+            return _copy(pipe, name)
+    is_plain = isinstance(file.read(0), bytes) and is_seekable(file) and not file.tell()
+    return source if is_plain else _copy(file, name)
+
+
+def _copy(file: IO[Any], name: str) -> IO[bytes]:
+    data = file.read()
+    copy = io.BytesIO(data if isinstance(data, bytes) else data.encode())
+    copy.name = name
+    return copy

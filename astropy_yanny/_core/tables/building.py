@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 
-from ..._kernel.fields import Array
+from ..._kernel.fields import Array, pack_strings
 from .. import limits, strings
 from ..options import ReadOptions
 from ..threads import ordered_map
@@ -23,6 +24,17 @@ class RawColumn:
     is_text: bool = False
     width: int = 0  # that the strings are to have room for
     attributes: dict[str, Any] = field(default_factory=dict)  # as Column takes them
+
+    @classmethod
+    def of_value(cls, value: Any) -> "RawColumn":
+        """Make one row of an entry of `meta`."""
+        if isinstance(value, str):
+            return cls(pack_strings([value.encode()]), is_text=True)
+        if np.isscalar(value):
+            return cls(np.array([value]))
+        cell = np.empty(1, object)  # for a repeated keyword or an array
+        cell[0] = value
+        return cls(cell)
 
 
 class RawTable(NamedTuple):
@@ -53,6 +65,9 @@ class RawTable(NamedTuple):
         table = Table()
         for name, raw in self.columns.items():
             data = next(finished) if raw.is_text else raw.data
+            if type(data) is not np.ndarray:  # a mixin, such as a Time
+                table[name] = data
+                continue
             if raw.mask is None:
                 column = Column(
                     data, name, copy=False, copy_indices=False, **raw.attributes

@@ -1,7 +1,7 @@
 """Reduce any Table to plain arrays of numbers and of byte strings, for writing."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,43 +9,11 @@ from astropy.table import Column, Table, represent_mixins_as_columns
 from astropy.time import Time
 from astropy.units import Quantity
 
-from ..._kernel.fields import Array, DType
+from ..._kernel.fields import Array
 from .. import strings
-from ..numbers import cast_exactly, shortest_double
 from ..report import Report
 from .mixins import attribute_text, describe_mixin
-
-
-@dataclass
-class PlainColumn:
-    """A column with its masked cells filled, in native byte order, strings as UTF-8."""
-
-    name: str
-    data: Array
-    unit: Any = None
-    description: str | None = None
-    format: Any = None
-    meta: dict[str, Any] = field(default_factory=dict)
-    width: int = 0  # how many characters the Table had room for
-    kind: str = "column"  # or, for an entry of `meta`, "parameter" or "array"
-    mask: Array | None = None
-    row_numbers: Array | None = None  # in the Table, if these are only some of its rows
-
-    def row_number(self, row: int) -> int:
-        """Which of the Table's rows this one is."""
-        return row if self.row_numbers is None else int(self.row_numbers[row])
-
-    @property
-    def is_text(self) -> bool:
-        """Whether the column holds strings."""
-        return self.data.dtype.kind in "SO"
-
-    def refusal(self, reason: str, row: int | None = None) -> ValueError:
-        """Make the error for what can't be written faithfully."""
-        place = f"{self.kind} {self.name!r}"
-        if row is not None and self.kind == "column":
-            place += f", row {self.row_number(row)}"
-        return ValueError(f"cannot write {place}: {reason}")
+from .plain import PlainColumn
 
 
 def skip_meta(key: Any, reason: str, report: Report) -> None:
@@ -54,27 +22,6 @@ def skip_meta(key: Any, reason: str, report: Report) -> None:
         f"meta[{key!r}] is not written, since {reason}",
         "Change or remove it to silence this.",
     )
-
-
-def cast_column(column: PlainColumn, dtype: DType, type_name: str) -> Array:
-    """Convert a column to a type of the file, provided that no value changes."""
-    if column.is_text != (dtype.kind == "S"):
-        held = "strings" if column.is_text else "numbers"
-        raise column.refusal(f"it holds {held}, but its type is {type_name}")
-    if column.is_text:
-        return column.data
-    cast, row = cast_exactly(column.data, dtype)
-    if row is not None and (column.data.dtype.char, dtype.char) == ("d", "f"):
-        # A double such as 1.1 need only read back as it prints.
-        printed = np.reshape(list(map(shortest_double, cast.flat)), cast.shape)
-        changed = np.argwhere(
-            (printed != column.data) & (cast != column.data) & (cast == cast)
-        )
-        row = int(changed[0, 0]) if len(changed) else None
-    if row is not None:
-        reason = f"the type {type_name} can't hold {column.data[row]!s} exactly"
-        raise column.refusal(reason, row)
-    return cast
 
 
 def flatten(table: Table, format: str, report: Report) -> list[PlainColumn]:
@@ -222,6 +169,9 @@ def _flatten_array(
         return
     if mask is not None:
         mask = np.asarray(mask, bool) if np.any(mask) else None
+    if data.dtype == object:
+        data, mask = stacked_lists(data, mask)
+        fill = fill if data.dtype == object else None
     if data.dtype.kind == "M":
         data = np.datetime_as_string(data)
         data = data.astype(f"U{np.char.str_len(data).max(initial=1)}")
@@ -245,6 +195,31 @@ def _flatten_array(
     yield replace(plain, data=encoded, width=width)
 
 
+def stacked_lists(data: Array, mask: Array | None) -> tuple[Array, Array | None]:
+    """Make an array column, and its mask, of objects that are lists of equal length."""
+    present = (
+        np.ones(data.shape, bool)
+        if mask is None
+        else ~np.broadcast_to(mask, data.shape)
+    )
+    cells = data[present].tolist()
+    if data.ndim > 1 or not all(
+        isinstance(c, list | tuple | np.ndarray) for c in cells
+    ):
+        return data, mask
+    if len(shapes := {np.shape(np.array(cell, object)) for cell in cells}) != 1:
+        return data, mask
+    # Plain lists stay objects: numpy would make text of numbers that are among strings.
+    dtypes = {getattr(cell, "dtype", np.dtype(object)) for cell in cells}
+    stacked = np.zeros(
+        (len(data), *shapes.pop()), dtypes.pop() if len(dtypes) == 1 else object
+    )
+    stacked[present] = np.array(cells, stacked.dtype)
+    missing = np.zeros(stacked.shape, bool)
+    missing[~present] = True
+    return stacked, missing if missing.any() else None
+
+
 def _from_objects(plain: PlainColumn, data: Array, mask: Array | None) -> Array:
     """Accept objects that are all strings, or all numbers that one type can hold."""
     present = np.ones(data.shape, bool) if mask is None else ~mask
@@ -256,7 +231,10 @@ def _from_objects(plain: PlainColumn, data: Array, mask: Array | None) -> Array:
     for row, value in zip(rows, values, strict=True):
         if not isinstance(value, allowed):
             kind = "strings" if is_text else "numbers"
-            raise plain.refusal(f"a {type(value).__name__} is not one of {kind}", row)
+            reason = f"a {type(value).__name__} is not one of {kind}"
+            if isinstance(value, list | tuple | np.ndarray):
+                reason += ", and an array needs lists of one length in every row"
+            raise plain.refusal(reason, row)
     if is_text:
         return data
     numbers = np.array(values)

@@ -63,6 +63,8 @@ class RegularFile(Target):
                 reason = (
                     f"{error.strerror}, so no file can be made in the folder {folder}"
                 )
+                if error.errno == errno.ENOENT:
+                    reason = f"There is no folder {folder}"
                 raise OSError(error.errno, reason, self.name) from None
         return path
 

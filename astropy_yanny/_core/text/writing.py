@@ -13,7 +13,7 @@ from ..._kernel import codec
 from ..._kernel.fields import Array, Dialect, pack_strings
 from .. import limits
 from ..files.compression import Chunk
-from ..tables.flatten import PlainColumn
+from ..tables.plain import PlainColumn
 from ..threads import ordered_map
 
 # Given a string and its column: its form in the file, or a ValueError with the cause.

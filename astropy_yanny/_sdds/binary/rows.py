@@ -13,9 +13,11 @@ from ..._core.files.buffer import ReadBuffer
 from ..._core.tables.blocks import join_blocks
 from ..._kernel import codec
 from ..._kernel.fields import Array, Field, Order
+from ..pages.row_choice import RowChoice
 
 _CHUNK_BYTES = 1 << 18  # small enough to stay in the cache while it is taken apart
 _LEAST_CHUNK_ROWS = 64
+_SEEK_BYTES = 1 << 15  # a smaller gap is quicker to read than to skip
 
 
 def sizes_of(fields: Sequence[Field]) -> tuple[int, ...]:
@@ -24,11 +26,21 @@ def sizes_of(fields: Sequence[Field]) -> tuple[int, ...]:
 
 
 def read_rows(
-    buffer: ReadBuffer, fields: Sequence[Field], count: int, order: Order
+    buffer: ReadBuffer,
+    fields: Sequence[Field],
+    count: int,
+    order: Order,
+    choice: RowChoice | None = None,
 ) -> tuple[list[Array], int]:
-    """Return the wanted columns, and the number of rows."""
+    """Return the wanted columns of the chosen rows, and the number of all the rows."""
     sizes = sizes_of(fields)
     if all(sizes):
+        if (remaining := buffer.stream.remaining) is not None:  # take no part of a row
+            count = min(count, (buffer.held + remaining) // sum(sizes))
+        if not any(field.wanted for field in fields):
+            return [], buffer.skip(count * sum(sizes)) // sum(sizes)
+        if choice:
+            return _pick_fixed(buffer, fields, count, order, choice)
         return _read_fixed(buffer, fields, count, order)
     converts = any(field.wanted for field in fields)
     blocks, done = [], 0
@@ -37,9 +49,15 @@ def read_rows(
         rows, buffer.position = codec.measure_rows(
             data, start, count - done, sizes, order
         )
-        if rows and converts:
+        chosen = choice.within(done, rows) if choice else slice(None)
+        kept = len(range(rows)[chosen]) if converts else 0
+        if kept:
             run = np.array([start]), np.array([rows])
-            blocks.append(codec.unpack_rows(data, *run, fields, order)[0])
+            block = codec.unpack_rows(data, *run, fields, order)[0]
+            blocks.append(
+                [column[chosen].copy() for column in block] if choice else block
+            )
+        buffer.stream.discount((buffer.position - start) * (rows - kept) // (rows or 1))
         done += rows
         if done < count and (bad_length(buffer, sizes, order) or not buffer.extend()):
             break
@@ -70,8 +88,6 @@ def _read_fixed(
     buffer: ReadBuffer, fields: Sequence[Field], count: int, order: Order
 ) -> tuple[list[Array], int]:
     row_size = sum(sizes_of(fields))
-    if not any(field.wanted for field in fields):
-        return [], buffer.skip(count * row_size) // row_size if row_size else count
     rows = buffer.available(count * row_size) // row_size
     columns = [np.empty(rows, field.dtype) for field in fields if field.wanted]
     step = max(_LEAST_CHUNK_ROWS, _CHUNK_BYTES // row_size)
@@ -83,6 +99,45 @@ def _read_fixed(
             rows = start + len(chunk) // row_size
             return [column[:rows] for column in columns], rows
     return columns, rows
+
+
+def _pick_fixed(
+    buffer: ReadBuffer,
+    fields: Sequence[Field],
+    count: int,
+    order: Order,
+    choice: RowChoice,
+) -> tuple[list[Array], int]:
+    """Skip to the chosen rows, and take them in spans of about a chunk."""
+    row_size, start = sum(sizes_of(fields)), buffer.offset
+    rows = choice.rows[: choice.among(count)]
+    stride = rows.step * row_size
+    per_span = 1 if stride > _SEEK_BYTES else max(_CHUNK_BYTES // stride, 1)
+    picked, blocks = bytearray(), []
+
+    def convert() -> None:
+        block = [
+            field.empty(len(picked) // row_size) for field in fields if field.wanted
+        ]
+        codec.split_rows(bytes(picked), fields, order, block, 0)
+        blocks.append(block)
+        picked.clear()
+
+    for index in range(0, len(rows), per_span):
+        span = rows[index : index + per_span]
+        buffer.skip(start + span[0] * row_size - buffer.offset)
+        data = buffer.take(size := (span[-1] - span[0] + 1) * row_size)
+        found = np.frombuffer(data, f"V{row_size}", len(data) // row_size)[:: rows.step]
+        picked += found.tobytes()
+        buffer.stream.discount(len(data) - found.nbytes)
+        if len(data) < size:
+            break
+        if len(picked) >= _CHUNK_BYTES:
+            convert()
+    if picked:
+        convert()
+    buffer.skip(start + count * row_size - buffer.offset)
+    return join_blocks(blocks, fields), (buffer.offset - start) // row_size
 
 
 def read_packed_rows(

@@ -9,12 +9,12 @@ from ..._core import limits, strings
 from ..._core.errors import FormatError
 from ..._core.files import signatures
 from ..._core.files.buffer import ReadBuffer
-from ..._core.files.source import is_remote, open_source
+from ..._core.files.source import open_source
 from ..._core.options import ReadOptions, unique_name
 from ..._core.report import Report
 from ..._core.text.reading import unify_newlines
-from .. import escapes
 from ..schema import BYTE_ORDERS, META_KEY, TYPES, Definition, Header
+from . import escapes
 from .grammar import FIELDS, Command, commands
 
 _INTEGER_FIELDS = frozenset({"field_length", "dimensions", *FIELDS["data"][2:]})
@@ -198,7 +198,7 @@ class _Builder:
         layout.additional_header_lines = fields.get("additional_header_lines", 0)
 
     def _include(self, name: str, parent: str, depth: int) -> bool:
-        if is_remote(parent):
+        if "://" in parent:
             advice = "Download it, with the files that it includes."
             raise FormatError("a URL may not include files", text=name, advice=advice)
         if depth > limits.INCLUDE_DEPTH:

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..._core.report import Report
-from .. import escapes
 from ..schema import Header
+from . import escapes
 from .grammar import FIELDS
 
 _VERSIONS = {"ushort": 2, "ulong": 2, "longdouble": 4, "long64": 5, "ulong64": 5}

@@ -1,9 +1,9 @@
 """Choose the SDDS definitions that hold a Table, and fit later pages to them."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
 from astropy.table import Table
@@ -12,16 +12,10 @@ from ..._core import strings
 from ..._core.numbers import cast_exactly, shortest_double
 from ..._core.options import listing
 from ..._core.report import Report
-from ..._core.tables.flatten import (
-    PlainColumn,
-    cast_column,
-    check_distinct,
-    flatten,
-    flatten_value,
-    skip_meta,
-)
+from ..._core.tables.flatten import check_distinct, flatten, flatten_value, skip_meta
+from ..._core.tables.plain import PlainColumn, cast_column
 from ..._kernel.fields import CHARACTER, Array
-from ..schema import META_KEY, TYPES, Definition, Header
+from ..schema import META_KEY, TYPES, Definition, Header, PlainPages
 from .display_formats import printf_format, python_format
 from .meta import recorded
 from .units import format_unit, parse_unit
@@ -34,19 +28,13 @@ _NAME_RULE = (
 _TYPE_OF_DTYPE = {"b1": "short", "i1": "short", "u1": "short", "f2": "float"} | {
     dtype.str[1:]: name for name, dtype in reversed(TYPES.items()) if dtype.kind != "S"
 }
+Meta: TypeAlias = Mapping[Any, Any]
+
 _KEPT = ("symbol", "description", "group_name")
 
 
-class PlainPage(NamedTuple):
-    """A table in plain parts. A parameter is a column of one row."""
-
-    parameters: list[PlainColumn]
-    arrays: list[PlainColumn]
-    columns: list[PlainColumn]
-
-
-def plain_page(table: Table, report: Report) -> PlainPage:
-    """Take a table apart."""
+def plain_columns(table: Table, report: Report) -> list[PlainColumn]:
+    """Take a table's columns apart."""
     columns = [
         part for column in flatten(table, "sdds", report) for part in _elements(column)
     ]
@@ -54,8 +42,15 @@ def plain_page(table: Table, report: Report) -> PlainPage:
     for column in columns:
         if not _NAME.fullmatch(column.name):
             raise column.refusal(f"{_NAME_RULE}; rename it")
-    page = PlainPage([], [], columns)
-    for key, value in table.meta.items():
+    return columns
+
+
+def plain_meta(
+    meta: Meta, report: Report, from_columns: Container[str] = ()
+) -> tuple[list[PlainColumn], list[PlainColumn]]:
+    """Return the parameters and the arrays. More parameters may be `from_columns`."""
+    parts: dict[str, list[PlainColumn]] = {"parameter": [], "array": []}
+    for key, value in meta.items():
         if key == META_KEY:
             continue
         try:
@@ -68,15 +63,22 @@ def plain_page(table: Table, report: Report) -> PlainPage:
         if (
             plain.kind == "array"
             and key.endswith("[]")
-            and np.isscalar(table.meta.get(key[:-2]))
+            and (np.isscalar(meta.get(key[:-2])) or key[:-2] in from_columns)
         ):
             plain.name = key[:-2]  # it was marked because a parameter has its name
-        kind = f"{plain.kind}s"
         if plain.unit is None:
-            old = recorded(table.meta, kind).get(plain.name, {})
+            old = recorded(meta, f"{plain.kind}s").get(plain.name, {})
             plain.unit = parse_unit(old.get("units", ""))
-        getattr(page, kind).append(plain)
-    return page
+        parts[plain.kind].append(plain)
+    return parts["parameter"], parts["array"]
+
+
+def plain_page(table: Table, report: Report) -> PlainPages:
+    """Take a table apart, as one page."""
+    columns = plain_columns(table, report)
+    return PlainPages(
+        [len(table) if columns else 0], *plain_meta(table.meta, report), columns
+    )
 
 
 def _elements(column: PlainColumn) -> Iterator[PlainColumn]:
@@ -91,33 +93,34 @@ def _elements(column: PlainColumn) -> Iterator[PlainColumn]:
         yield replace(column, name=name, data=column.data[:, *index])
 
 
-def declare(table: Table, page: PlainPage, others: Sequence[Table] | None) -> Header:
-    """Define a file by its first page. `others` are the later ones, if known."""
-    header = Header(description=dict(recorded(table.meta, "description")))
-    for associate in recorded(table.meta, "associates"):
+def declare(meta: Meta, page: PlainPages, others: Sequence[Meta] | None) -> Header:
+    """Define a file by its first pages. `others` is later tables' `meta`, if known."""
+    header = Header(description=dict(recorded(meta, "description")))
+    for associate in recorded(meta, "associates"):
         if associate not in header.associates:  # a join repeats them
             header.associates.append(dict(associate))
-    known = recorded(table.meta, "parameters")
+    known = recorded(meta, "parameters")
     for parameter in page.parameters:
         old = known.get(parameter.name, {})
-        values = [each.meta.get(parameter.name) for each in (table, *(others or ()))]
+        values = [each.get(parameter.name) for each in (meta, *(others or ()))]
         definition = _meta_definition(
             parameter, _parameter_type(parameter, values, old), old
         )
         if (
             "fixed_value" in old
             and others is not None
+            and parameter.name in meta
             and len(set(map(repr, values))) == 1
         ):
             definition.attributes["fixed_value"] = None  # to be filled in
         header.parameters.append(definition)
-    known = recorded(table.meta, "arrays")
+    known = recorded(meta, "arrays")
     for array in page.arrays:
         old = known.get(array.name, {})
         definition = _meta_definition(array, _natural_type(array, old), old)
         definition.attributes["dimensions"] = array.data.ndim
         header.arrays.append(definition)
-    known = recorded(table.meta, "columns")
+    known = recorded(meta, "columns")
     names = {column.name for column in page.columns}
     orphans = [old for name, old in known.items() if name not in names]
     for column in page.columns:
@@ -164,10 +167,14 @@ def _meta_definition(
     plain: PlainColumn, type_name: str, old: Mapping[str, Any]
 ) -> Definition:
     attributes = {"type": type_name} | {key: old[key] for key in _KEPT if key in old}
+    if symbol := plain.meta.get("symbol"):
+        attributes["symbol"] = str(symbol)
     if plain.description:
         attributes["description"] = plain.description
     printf = old.get("format_string")
-    printf = printf_format(python_format(printf, type_name), type_name, printf)
+    printf = printf_format(
+        plain.format or python_format(printf, type_name), type_name, printf
+    )
     return _with(Definition(plain.name, attributes), plain.unit, printf, old)
 
 
@@ -223,11 +230,11 @@ def _before_renaming(
     return {}
 
 
-def fit(page: PlainPage, header: Header, number: int) -> PlainPage:
-    """Give a page the order and the types of the header, changing no value."""
+def fit(page: PlainPages, header: Header, number: int) -> PlainPages:
+    """Give pages the order and the types of the header, changing no value."""
     parts = []
-    for kind, plains in page._asdict().items():
-        definitions = getattr(header, kind)
+    for kind in ("parameters", "arrays", "columns"):
+        plains, definitions = getattr(page, kind), getattr(header, kind)
         by_name = {plain.name: plain for plain in plains}
         if by_name.keys() != {definition.name for definition in definitions}:
             raise ValueError(
@@ -238,7 +245,7 @@ def fit(page: PlainPage, header: Header, number: int) -> PlainPage:
             parts.append([_fitted(by_name[d.name], d) for d in definitions])
         except ValueError as error:
             raise ValueError(f"page {number} has another layout: {error}") from None
-    return PlainPage(*parts)
+    return PlainPages(page.counts, *parts)
 
 
 def _fitted(plain: PlainColumn, definition: Definition) -> PlainColumn:

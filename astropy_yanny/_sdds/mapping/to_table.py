@@ -82,7 +82,15 @@ class TableMaker:
         name_of = dict(zip((p.name for p in self._header.varying), names, strict=True))
         meta, described = {}, self._header.as_meta()
         columns, varies = {}, False
+        # What it takes to undo this: the column that holds each part, if one does.
+        stacked: dict[str, Any] = {
+            "page": None,
+            "parameters": dict.fromkeys(described["parameters"]),
+            "arrays": {},
+        }
+        described["stacked"] = stacked
         if page_name not in left_out:
+            stacked["page"] = page_name
             columns[page_name] = RawColumn(np.repeat(np.arange(len(counts)), counts))
         for parameter, values in self._parameters(runs, least=1):
             if len(set(map(repr, values))) == 1:
@@ -91,7 +99,7 @@ class TableMaker:
                 data = np.repeat(self._parameter_array(parameter, values), counts)
                 columns[name] = _column(parameter, data)
                 described["columns"][name] = described["parameters"].pop(parameter.name)
-                varies = True
+                stacked["parameters"][parameter.name], varies = name, True
         if varies and 0 in counts:
             self._report.note(
                 "a page has no rows, so its parameters that vary are not in the stack",
@@ -103,6 +111,7 @@ class TableMaker:
             if arrays:
                 is_constant = all(same_value(arrays[0], array) for array in arrays)
                 meta[key] = arrays[0] if is_constant else arrays
+                stacked["arrays"] |= {} if is_constant else {key: len(arrays)}
         fields = [column.field() for column in self._columns]
         raw = join_blocks([run.columns for run in runs], fields)
         for column, field in zip(raw, fields, strict=True):
@@ -110,10 +119,15 @@ class TableMaker:
         columns |= self._file_columns(raw)
         return RawTable(columns, meta | {META_KEY: described}, sum(counts))
 
-    def parameters(self, runs: list[PageRun], names: Container[str]) -> RawTable:
-        """A row for each page, with a column for each parameter."""
+    def parameters(
+        self, runs: list[PageRun], names: Container[str], pages: slice | None
+    ) -> RawTable:
+        """A row for each of these pages, with a column for each parameter."""
+        pages = pages or slice(None)
         columns = {
-            parameter.name: _column(parameter, self._parameter_array(parameter, values))
+            parameter.name: _column(
+                parameter, self._parameter_array(parameter, values[pages])
+            )
             for parameter, values in self._parameters(runs, least=0)
             if parameter.name in names
         }
@@ -123,8 +137,8 @@ class TableMaker:
             "parameters": {},
             "arrays": {},
         }
-        pages = sum(len(run.counts) for run in runs)
-        return RawTable(columns, {META_KEY: described}, pages)
+        count = len(range(sum(len(run.counts) for run in runs))[pages])
+        return RawTable(columns, {META_KEY: described}, count)
 
     def _parameters(
         self, runs: Sequence[PageRun], least: int

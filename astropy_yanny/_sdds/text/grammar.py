@@ -8,7 +8,7 @@ Functions here raise ValueError with the cause.
 import re
 from collections.abc import Sequence
 
-from ..escapes import spell, unescape
+from ..header.escapes import spell, unescape
 
 _QUOTED = rb'"(?>[^"\\]++|\\.)*+"'
 _WORD = re.compile(rb'%s|"|![\s\S]*+|(?>[^\s!\\]++|\\\S?)++' % _QUOTED)

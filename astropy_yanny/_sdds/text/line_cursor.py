@@ -27,7 +27,11 @@ class LineCursor:
         )
         self.last_text = b""  # that line
         self.promised_length = 0  # of the page's last line
+        self.stream = buffer.stream
         self._buffer = buffer
+        self._stored = b""  # the text as the file has it, and its offset there
+        self._stored_offset = 0
+        self._stored_starts: Array | None = None
         self._data = b""
         self._starts: Array = np.zeros(1, np.int64)
         self._leads = b""
@@ -63,15 +67,25 @@ class LineCursor:
     def _more_text(self) -> tuple[bytes, bool]:
         """Return text with at least one whole line, or else the rest of the file."""
         buffer, self._data = self._buffer, b""
-        while buffer.extend():
+        self._stored, self._stored_starts = b"", None
+        has_news = self.stream.is_live and buffer.held > 0
+        while has_news or buffer.extend():
+            has_news, buffer.data, buffer.position = (
+                False,
+                buffer.data[buffer.position :],
+                0,
+            )
             end = buffer.data.rfind(b"\n") + 1
             # The last carriage returns may have their line feed still to come.
             end = end or buffer.data.rstrip(b"\r").rfind(b"\r") + 1
             if end:
+                self._stored, self._stored_offset = buffer.data, buffer.offset
                 buffer.position = end
                 if b"\r" in buffer.data:
                     return unify_newlines(buffer.data[:end]), False
                 return buffer.data, False  # with a part of a line, to save a copy
+        if self.stream.is_followed:  # the rest of the line may yet come
+            return b"", True
         data = unify_newlines(buffer.take(buffer.held))
         if buffer.stream.damage:
             return data[: data.rfind(b"\n") + 1], True
@@ -90,6 +104,16 @@ class LineCursor:
                 self.promised_length = int(promise[2])
             self._index += 1
         return None
+
+    def place_of_previous(self) -> tuple[int, int]:
+        """The offset and the size, in the file, of the line that was just passed."""
+        if self._stored_starts is None:
+            has_returns = self._stored is not self._data
+            self._stored_starts = (
+                codec.index_lines(self._stored)[0] if has_returns else self._starts
+            )
+        start, *end = self._stored_starts[self._index - 1 :][:2].tolist() or [0]
+        return self._stored_offset + start, end[0] - start if end else 0
 
     def advance(self) -> None:
         """Move past the line that `peek` gave."""

@@ -10,7 +10,8 @@ import numpy as np
 from ..._core.report import Report
 from ..._core.text.reading import RowConverter, RowLines
 from ..._kernel.fields import Field
-from ..escapes import DIALECT
+from ..header.escapes import DIALECT
+from ..pages.row_choice import RowChoice
 from . import grammar as words
 from .line_cursor import LineCursor
 
@@ -26,6 +27,22 @@ def note_extra_words(
     report.note("words after the last value", advice, line=line, column=name, text=text)
 
 
+class UnfinishedRow:
+    """The first lines of a row that a growing file has only in part."""
+
+    def __init__(self) -> None:
+        self.keep([], 0, 0)
+
+    def keep(self, words: list[bytes], first_line: int, lines: int) -> None:
+        """Hold words until the rest comes."""
+        self._parts = words, first_line, lines
+
+    def take(self) -> tuple[list[bytes], int, int]:
+        """Return what was kept, and forget it."""
+        parts, self._parts = self._parts, ([], 0, 0)
+        return parts
+
+
 class TextRowReader:
     """Reads one table of one page."""
 
@@ -36,9 +53,13 @@ class TextRowReader:
         lengths: Sequence[int],
         lines_per_row: int,
         report: Report,
+        unfinished: UnfinishedRow | None = None,
     ) -> None:
+        self._unfinished = unfinished or UnfinishedRow()
         self.converter = RowConverter(fields, DIALECT, self._split, report)
-        self._skipped = 0
+        self._passed = 0
+        self._choice: RowChoice | None = None
+        self._is_cut_by_error = False
         self._lines = lines
         self._fields = fields
         self._lengths = lengths
@@ -48,9 +69,14 @@ class TextRowReader:
     @property
     def rows(self) -> int:
         """How many whole rows have been read."""
-        return self._skipped + self.converter.rows
+        if not self._is_cut_by_error:
+            return self._passed
+        # The codec may have been given rows past the one at fault.
+        converted = self.converter.rows
+        rest = self._choice.rows[converted:] if self._choice else [converted]
+        return min(rest[0], self._passed) if rest else self._passed
 
-    def read(self, count: int | None) -> None:
+    def read(self, count: int | None, choice: RowChoice | None = None) -> None:
         """Read so many rows, or with None those up to an empty line.
 
         The file's end stops it without an error, short of a row that may be cut. If it
@@ -58,11 +84,21 @@ class TextRowReader:
         """
         is_plain = self._lines_per_row == 1 and not any(self._lengths)
         batches = self._line_rows(count) if is_plain else self._regrouped(count)
-        if any(field.wanted for field in self._fields):
-            self.converter.add(batches)
-            return
-        for batch in batches:
-            self._skipped += len(batch.starts)
+        converts = any(field.wanted for field in self._fields)
+        self._choice = choice if converts else RowChoice(range(0))
+        self._is_cut_by_error = True
+        self.converter.add(map(self._chosen, batches))
+        self._is_cut_by_error = False
+
+    def _chosen(self, batch: RowLines) -> RowLines:
+        done, self._passed = self._passed, self._passed + len(batch.starts)
+        if self._choice is None:
+            return batch
+        chosen = batch.part(self._choice.within(done, len(batch.starts)))
+        unused = (batch.ends - batch.starts).sum() - (chosen.ends - chosen.starts).sum()
+        self._lines.stream.discount(int(unused))
+        # Copies, since a view would keep the offsets of all the lines alive.
+        return RowLines(batch.data, *(part.copy() for part in chosen[1:]))
 
     def _line_rows(self, count: int | None) -> Iterator[RowLines]:
         lines, found = self._lines, 0
@@ -117,8 +153,7 @@ class TextRowReader:
 
     def _word_rows(self, count: int | None) -> Iterator[tuple[list[bytes], int]]:
         lines, size, done = self._lines, len(self._fields), 0
-        held: list[bytes] = []
-        first = used_lines = 0
+        held, first, used_lines = self._unfinished.take()
         while done != count and (text := lines.peek()) is not None:
             number = lines.number
             lines.advance()
@@ -146,7 +181,9 @@ class TextRowReader:
             elif used_lines == self._lines_per_row or len(held) >= size:
                 yield self._checked(held, first), first
                 held, used_lines, done = [], 0, done + 1
-        if held and done == count:
+        if held and lines.is_spent and lines.stream.is_followed:
+            self._unfinished.keep(held, first, used_lines)
+        elif held and done == count:
             note_extra_words(held, first, self._fields[-1].name, self._report)
         elif held and count is None:
             self._checked(held, first)

@@ -9,7 +9,7 @@ from ..._core.files.compression import Chunk
 from ..._core.files.source import Stream
 from ..._core.options import listing
 from ..._core.report import Report
-from ..._core.tables.flatten import cast_column
+from ..._core.tables.plain import cast_column
 from ..._core.targets.base import Target, gathered
 from ..._core.targets.rescanning import StandIn
 from ..grammar.document import Document, scan
@@ -30,20 +30,29 @@ class _OldFile(NamedTuple):
 
 
 def append(
-    output: Target, declared: list[Declared], preamble: Preamble, report: Report
+    output: Target,
+    declared: list[Declared],
+    preamble: Preamble,
+    report: Report,
+    *,
+    as_given: bool = False,
 ) -> None:
-    """Write in place, unless a typedef has to be amended."""
+    """Write in place, unless a typedef has to be amended.
+
+    `as_given` is pydl's way: keywords are repeated, and a double keeps all its digits.
+    """
     document, separator, has_dos_end = output.scan(_scan)
     declared = fitting.with_names(declared, document, operator.eq)
     new = fitting.new_structs(declared, document)
     names = {*document.structs, *(table.struct.name for table in new)}
     values = header.keyword_values(preamble.keywords, names, report)
-    lines = header.keyword_lines(_new_keywords(values, document, report), preamble)
+    values = values if as_given else _new_keywords(values, document, report)
+    lines = header.keyword_lines(values, preamble)
     definitions, hints = header.typedef_lines(new, document, report)
     lengths = {}
     for index, table in enumerate(declared):
         if struct := document.structs.get(table.struct.name):
-            declared[index] = table = _fitted(table, document)
+            declared[index] = table = _fitted(table, document, as_given)
             if needed := fitting.needed_lengths(struct.members, table.columns):
                 lengths[struct.name] = needed
     if lengths and not output.can_rewrite:
@@ -109,7 +118,7 @@ def _new_keywords(
     return {key: texts for key, texts in values.items() if key not in document.keywords}
 
 
-def _fitted(table: Declared, document: Document) -> Declared:
+def _fitted(table: Declared, document: Document, as_given: bool) -> Declared:
     """Give a table's columns the order and types that the file has declared."""
     struct = document.structs[table.struct.name]
     by_name = {column.name: column for column in table.columns}
@@ -125,8 +134,9 @@ def _fitted(table: Declared, document: Document) -> Declared:
         if column.unit is not None:
             if not member.unit or column.unit != parse_unit(member.unit):
                 raise column.refusal(f"its unit in the file is {member.unit}")
-        column.data = cast_column(column, member.dtype, member.type)
-        enum = document.enum_of(member)
+        if not (as_given and column.data.dtype.kind == member.dtype.kind == "f"):
+            column.data = cast_column(column, member.dtype, member.type)
+        enum = None if as_given else document.enum_of(member)
         if enum and enum != table.enums.get(member.name):
             check_labels(column, enum)
     return table._replace(columns=[by_name[name] for name in names])

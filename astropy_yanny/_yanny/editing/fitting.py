@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from ..._core import strings
 from ..._core.options import listing
-from ..._core.tables.flatten import PlainColumn
+from ..._core.tables.plain import PlainColumn
 from ..grammar.document import Document, resembles_row
 from ..mapping.from_table import Declared
 from ..schema import Member

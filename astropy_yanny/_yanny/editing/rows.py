@@ -10,7 +10,7 @@ import numpy as np
 from ..._core import strings
 from ..._core.report import Report
 from ..._core.tables.building import RawColumn
-from ..._core.tables.flatten import PlainColumn
+from ..._core.tables.plain import PlainColumn
 from ..._kernel.fields import Array
 from ..grammar.rows import CellPlace, RowSplitter
 from ..schema import Struct

@@ -8,7 +8,7 @@ from ..._core import strings
 from ..._core.options import ReadOptions, listing
 from ..._core.report import Report
 from ..._core.tables.building import RawTable
-from ..._core.tables.flatten import PlainColumn, cast_column
+from ..._core.tables.plain import PlainColumn, cast_column
 from ..._core.targets.base import Target
 from ..._kernel.fields import STRING
 from ..grammar.document import Document

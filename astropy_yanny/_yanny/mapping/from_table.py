@@ -11,12 +11,8 @@ from astropy.table import Table
 
 from ..._core import limits, strings
 from ..._core.report import Report
-from ..._core.tables.flatten import (
-    PlainColumn,
-    cast_column,
-    check_distinct,
-    flatten,
-)
+from ..._core.tables.flatten import check_distinct, flatten
+from ..._core.tables.plain import PlainColumn, cast_column
 from ..._kernel.fields import Array
 from ..grammar.typedefs import NAME, TYPE_NAME
 from ..schema import NUMBER_TYPES, Enum, Member, Struct

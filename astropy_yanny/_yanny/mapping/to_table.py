@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core import limits, strings
 from ..._core.errors import FormatError, UnknownColumnError
-from ..._core.options import ReadOptions
+from ..._core.options import ReadOptions, ascending
 from ..._core.report import Report
 from ..._core.tables.building import RawColumn, RawTable
 from ..._core.text.reading import RowConverter, RowLines
@@ -26,6 +26,7 @@ class _ConvertedStruct(NamedTuple):
     wanted: list[tuple[int, Member]]  # with each one's place in a row
     lines: Array
     short_rows: dict[int, int]
+    step: int  # -1 if they are wanted from the last to the first
 
 
 def convert_structs(
@@ -41,7 +42,9 @@ def convert_structs(
             raise document.damage from None
         raise
     _check_size(document, structs, report)
-    converted = [_convert(document, struct, selected, report) for struct in structs]
+    converted = [
+        _convert(document, struct, selected, options.rows, report) for struct in structs
+    ]
     # Free the text before the columns take their full size.
     document.lines = document.lines._replace(data=b"")
     return {rows.struct.name: _table(document, rows, report) for rows in converted}
@@ -62,11 +65,19 @@ def _check_size(document: Document, structs: Sequence[Struct], report: Report) -
 
 
 def _convert(
-    document: Document, struct: Struct, selected: set[str], report: Report
+    document: Document,
+    struct: Struct,
+    selected: set[str],
+    chosen: slice | None,
+    report: Report,
 ) -> _ConvertedStruct:
     lines, rows = document.lines, document.rows[struct.name]
     if document.damage:
         rows = rows[lines.numbers[rows] < document.damage.line]
+    step = 1
+    if chosen:
+        indices, step = ascending(chosen, len(rows))
+        rows = rows[indices.start : max(indices.stop, 0) : indices.step]
     fields = struct.fields(selected)
     splitter = RowSplitter(fields, report, lines.unended)
     converter = RowConverter(fields, DIALECT, splitter, report)
@@ -79,7 +90,7 @@ def _convert(
         document.damage = error
     wanted = [(n, m) for n, m in enumerate(struct.members, 1) if m.name in selected]
     return _ConvertedStruct(
-        struct, converter, wanted, numbers[: converter.rows], splitter.short_rows
+        struct, converter, wanted, numbers[: converter.rows], splitter.short_rows, step
     )
 
 
@@ -88,6 +99,8 @@ def _table(document: Document, rows: _ConvertedStruct, report: Report) -> RawTab
     if document.damage:  # which may have been met in a later struct's rows
         lines = lines[lines < document.damage.line]
         arrays = [array[: len(lines)] for array in arrays]
+    if rows.step < 0:
+        lines, arrays = lines[::-1], [array[::-1].copy() for array in arrays]
     field_counts = None
     if rows.short_rows:
         whole = len(rows.struct.members) + 1

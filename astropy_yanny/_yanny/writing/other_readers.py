@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from ..._core.report import Report
-from ..._core.tables.flatten import PlainColumn
+from ..._core.tables.plain import PlainColumn
 
 _MOST_TRIES = 256
 _EMPTY_BRACES = re.compile(rb"\{\s*+\{\s*+\}\s*+\}")
@@ -78,15 +78,13 @@ def note_misreads(columns: Sequence[PlainColumn], report: Report) -> None:
             continue
         values = column.data.ravel()
         text = b"".join(values) if values.dtype == object else values.tobytes()
-        if b'"' not in text and b"{" not in text and b"}" not in text:
+        if b'"' not in text and b"{" not in text:
             continue
         for index, value in enumerate(values.tolist()):
             if b'"' in value:
                 reason = "the IDL reader drops or misreads a string with a quote in it"
             elif _EMPTY_BRACES.search(value):
                 reason = "the IDL reader and pydl misread '{{}}' in a string"
-            elif column.data.ndim > 1 and b"}" in value:
-                reason = "pydl misreads a brace in a string of an array"
             else:
                 continue
             row = column.row_number(index * len(column.data) // len(values))

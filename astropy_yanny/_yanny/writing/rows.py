@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from ..._core import strings
 from ..._core.files.compression import Chunk
 from ..._core.report import Report
-from ..._core.tables.flatten import PlainColumn
+from ..._core.tables.plain import PlainColumn
 from ..._core.text import writing
 from ..grammar.rows import reads_back
 from ..schema import DIALECT

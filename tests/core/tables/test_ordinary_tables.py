@@ -307,3 +307,17 @@ def test_a_masked_integer_is_not_wrapped(format, dtype, fill, expected):
     column = MaskedColumn([1, 2], "n", mask=[0, 1], dtype=dtype, fill_value=fill)
     with pytest.warns(FormatWarning, match=f"written as {expected}"):
         assert rewritten(Table([column]), format=format)["n"].tolist() == [1, expected]
+
+
+@pytest.mark.parametrize("kind", [list, tuple, np.array])
+def test_a_column_of_equal_lists(kind):
+    column = np.empty(2, object)
+    column[:] = [kind([1.5, 2]), kind([3.0, 4])]
+    assert values(rewritten(Table({"v": column}), format="yanny")) == {
+        "v": [[1.5, 2], [3, 4]]
+    }
+    masked = Table({"v": np.ma.array(column, mask=[1, 0])})
+    assert np.isnan(rewritten(masked, format="sdds")["v[1]"]).tolist() == [True, False]
+    column[1] = kind([3])
+    with pytest.raises(ValueError, match="lists of one length"):
+        written(Table({"v": column}), format="yanny")

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from .._core.errors import FormatError
-from .._kernel.fields import Array, Field
-from .schema import Detail, Header, PageRun
+from ..._core.errors import FormatError
+from ..._core.files.inputs import GrowingInput
+from ..._kernel.fields import Array, Field
+from ..schema import Detail, Header, PageRun
+from .row_choice import RowChoice
 
 
 class State(Enum):
@@ -28,6 +30,7 @@ class Request(NamedTuple):
 
     detail: Detail
     fields: Sequence[Field]  # of all the columns, wanted or not
+    rows: slice | None = None
 
 
 class PageStart(NamedTuple):
@@ -36,6 +39,20 @@ class PageStart(NamedTuple):
     parameters: list[Any]
     arrays: list[Array]
     rows: int | None  # None if they go on to an empty line
+
+    def with_rows(
+        self, columns: list[Array], found: int, choice: RowChoice | None
+    ) -> PageRun:
+        """Make a run of one page, given the result of `PageReader.read_rows`."""
+        if choice and choice.step < 0:
+            columns = [column[::-1].copy() for column in columns]
+        values, arrays = (
+            [[value] for value in self.parameters],
+            [[a] for a in self.arrays],
+        )
+        return PageRun(
+            [choice.among(found) if choice else found], values, arrays, columns
+        )
 
 
 class PageReader(ABC):
@@ -47,17 +64,23 @@ class PageReader(ABC):
         self.page = 0  # the number of the one that is being read, or is next
         self._header = header
 
-    def read_page(self, request: Request) -> PageRun | None:
-        """Read the next page, or as much of it as is whole. None if there is none."""
+    def read_page(
+        self, request: Request, whole_rows: int | None = None
+    ) -> PageRun | None:
+        """Read the next page, or as much of it as is whole. None if there is none.
+
+        To choose rows from the end of a page whose count is not exact, it has to be
+        told how many `whole_rows` there are.
+        """
         if (start := self.read_start(request)) is None:
             return None
-        columns, found = self.read_rows(request, start.rows)
+        count = start.rows if whole_rows is None else whole_rows
+        choice = request.rows and RowChoice.of(request.rows, count)
+        columns, found = self.read_rows(request, start.rows, choice)
         self.end_page(start.rows, found)
-        values = [[value] for value in start.parameters]
-        keeps_arrays = request.detail is Detail.EVERYTHING
-        return PageRun(
-            [found], values, [[a] for a in start.arrays if keeps_arrays], columns
-        )
+        if request.detail is not Detail.EVERYTHING:
+            start = start._replace(arrays=[])
+        return start.with_rows(columns, found, choice)
 
     def read_run(self, request: Request) -> PageRun | None:
         """Like `read_page`, but small pages that follow may be taken along."""
@@ -81,8 +104,22 @@ class PageReader(ABC):
         """Do the work of `read_start`, and raise any damage."""
 
     @abstractmethod
-    def read_rows(self, request: Request, count: int | None) -> tuple[list[Array], int]:
-        """Return the wanted columns of up to so many rows, and how many are whole."""
+    def read_rows(
+        self, request: Request, count: int | None, choice: RowChoice | None
+    ) -> tuple[list[Array], int]:
+        """Pass up to so many rows. Return the chosen ones, and how many were whole."""
+
+    @abstractmethod
+    def current_count(self, count: int, file: GrowingInput) -> int:
+        """Read again the count of the page that is being read. A logger changes it."""
+
+    @abstractmethod
+    def has_more(self) -> bool:
+        """Whether anything follows the rows that have been read."""
+
+    def awaits_rows(self, count: int | None, found: int) -> bool:
+        """Whether `read_rows` stopped at the file's end, not at the page's."""
+        return found != count
 
     @abstractmethod
     def end_page(self, count: int | None, found: int) -> None:

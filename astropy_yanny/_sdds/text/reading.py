@@ -8,15 +8,17 @@ from typing import Any, NamedTuple
 
 from ..._core.errors import FormatError
 from ..._core.files.buffer import ReadBuffer
+from ..._core.files.inputs import GrowingInput
 from ..._core.numbers import parse_number
 from ..._core.report import Report
 from ..._core.text.reading import convert_word
 from ..._kernel.fields import STRING, Array, Field
-from ..page_reader import PageReader, PageStart, Request, State
+from ..pages.reading import PageReader, PageStart, Request, State
+from ..pages.row_choice import RowChoice
 from ..schema import TYPES, Definition, Detail, Header, reshaped
 from . import grammar as words
 from .line_cursor import LineCursor
-from .rows import TextRowReader, note_extra_words
+from .rows import TextRowReader, UnfinishedRow, note_extra_words
 
 _COUNT = Field("", TYPES["long64"])
 
@@ -40,6 +42,8 @@ class TextPageReader(PageReader):
         self._report = report
         self._blanks: deque[int] = deque()  # empty lines that were looked past
         self._looked_ahead: _ParsedStart | FormatError | None = None
+        self._unfinished = UnfinishedRow()
+        self._count_place = 0, 0  # its offset and size, if the file is followed
         self._missing_header_lines = header.layout.additional_header_lines
         while self._missing_header_lines and self._lines.peek() is not None:
             self._lines.advance()
@@ -78,7 +82,9 @@ class TextPageReader(PageReader):
             self._report.absorb(report)
         return start
 
-    def read_rows(self, request: Request, count: int | None) -> tuple[list[Array], int]:
+    def read_rows(
+        self, request: Request, count: int | None, choice: RowChoice | None
+    ) -> tuple[list[Array], int]:
         report = (
             Report(self._report.filename)
             if request.detail is Detail.ROW_COUNTS
@@ -86,19 +92,37 @@ class TextPageReader(PageReader):
         )
         lines_per_row = self._header.layout.lines_per_row
         rows = TextRowReader(
-            self._lines, request.fields, self._lengths, lines_per_row, report
+            self._lines,
+            request.fields,
+            self._lengths,
+            lines_per_row,
+            report,
+            self._unfinished,
         )
         try:
             if count is None and self._blanks:  # one has ended the page already
                 self._blanks.popleft()
             elif count != 0:
-                rows.read(count)
+                rows.read(count, choice)
         except FormatError as error:
             self._stop_at(error)
         return rows.converter.finish(), rows.rows
 
+    def current_count(self, count: int, file: GrowingInput) -> int:
+        found = file.reread(*self._count_place).partition(b"!")[0].split()
+        current = _whole_number(found[0]) if found else None
+        return count if current is None else current
+
+    def has_more(self) -> bool:
+        return self._lines.peek() is not None
+
+    def awaits_rows(self, count: int | None, found: int) -> bool:
+        return self._lines.is_spent if count is None else found != count
+
     def end_page(self, count: int | None, found: int) -> None:
         try:
+            if self._unfinished.take()[0] and count is None:
+                raise self._cut("within a row", self._report)
             if self.damage is None:
                 self.state = self._state_after(count, found)
         except FormatError as error:
@@ -163,6 +187,8 @@ class TextPageReader(PageReader):
         count = None if self._header.columns else 0
         if self._header.columns and self._has_counts(doubted=doubted):
             (count,) = self._counts(1, None, report)
+            if self._stream.is_followed:
+                self._count_place = self._lines.place_of_previous()
         if doubted:
             report.flush()
         return _ParsedStart(PageStart(values, arrays, count), report)

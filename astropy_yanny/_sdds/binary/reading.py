@@ -10,10 +10,12 @@ import numpy as np
 
 from ..._core.errors import FormatError
 from ..._core.files.buffer import ReadBuffer
+from ..._core.files.inputs import GrowingInput
 from ..._core.report import Report
 from ..._kernel import codec
 from ..._kernel.fields import Array, Field
-from ..page_reader import PageReader, PageStart, Request, State
+from ..pages.reading import PageReader, PageStart, Request, State
+from ..pages.row_choice import RowChoice
 from ..schema import BYTE_ORDERS, TYPES, Definition, Detail, Header, PageRun, reshaped
 from . import x87
 from .rows import bad_length, read_packed_rows, read_rows, sizes_of
@@ -52,17 +54,19 @@ class BinaryPageReader(PageReader):
         }
         self._report = report  # that of the part of the page that is being read
         self._is_plain = not header.has_packed_values
+        self._count_place = 0, 0  # its offset and size
         self._tables_of: tuple[Sequence[Field], list[list[Field]]] = ([], [])
 
-    def _has_page(self) -> bool:
+    def has_more(self) -> bool:
         return bool(self._buffer.held or self._buffer.extend())
 
     def _read_start(self, request: Request) -> PageStart | None:
-        if not self._has_page():
+        if not self.has_more():
             if self._buffer.stream.damage:
                 raise self._damage("")
             return None
-        count = self.read_count()
+        start, count = self._buffer.offset, self.read_count()
+        self._count_place = start, self._buffer.offset - start
         self._report = self._reports["parameter"]
         values = [self._parameter(n) for n in range(len(self._varying))]
         self._report = self._reports["array"]
@@ -71,18 +75,36 @@ class BinaryPageReader(PageReader):
         self._report = self._reports["column"]
         return PageStart(values, arrays, count if self._header.columns else 0)
 
-    def read_rows(self, request: Request, count: int | None) -> tuple[list[Array], int]:
+    def read_rows(
+        self, request: Request, count: int | None, choice: RowChoice | None
+    ) -> tuple[list[Array], int]:
         assert count is not None
         tables, rows = self._tables(request.fields), count
         columns: list[Array] = []
         for index, fields in enumerate(tables):
             if rows < count:  # an earlier column is cut short, so no row is whole
                 return [self._decoded(f.empty(0), f) for f in _wanted(*tables)], 0
-            raw, rows = self._rows(fields, count, self._header.columns[index:])
+            raw, rows = self._rows(fields, count, self._header.columns[index:], choice)
             columns += map(self._decoded, raw, _wanted(fields))
             if rows < count:
                 self._note_cut(fields, rows, count, is_last=fields is tables[-1])
-        return [column[:rows] for column in columns] if rows < count else columns, rows
+        if rows < count:
+            columns = [
+                column[: choice.among(rows) if choice else rows] for column in columns
+            ]
+        return columns, rows
+
+    def current_count(self, count: int, file: GrowingInput) -> int:
+        self.state = (
+            State.BETWEEN_PAGES
+        )  # if it was at a logged page's end, that has moved
+        offset, size = self._count_place
+        raw = file.reread(offset, size)
+        return (
+            struct.unpack(self._order + "iq"[: 1 + (size > 4)], raw)[-1]
+            if len(raw) == size
+            else count
+        )
 
     def _note_cut(
         self, fields: list[Field], rows: int, count: int, *, is_last: bool
@@ -165,12 +187,20 @@ class BinaryPageReader(PageReader):
         )
 
     def _rows(
-        self, fields: Sequence[Field], count: int, definitions: Sequence[Definition]
+        self,
+        fields: Sequence[Field],
+        count: int,
+        definitions: Sequence[Definition],
+        choice: RowChoice | None = None,
     ) -> tuple[list[Array], int]:
         packing = [definition.packed_as for definition in definitions[: len(fields)]]
         if any(packing):
-            return read_packed_rows(self._buffer, fields, packing, count, self._order)
-        return read_rows(self._buffer, fields, min(count, 2**56), self._order)
+            columns, rows = read_packed_rows(
+                self._buffer, fields, packing, count, self._order
+            )
+            chosen = choice.within(0, rows) if choice else slice(None)
+            return [column[chosen].copy() for column in columns], rows
+        return read_rows(self._buffer, fields, min(count, 2**56), self._order, choice)
 
     def _short(self, fields: Sequence[Field], progress: str) -> FormatError:
         column = fields[0].name if len(fields) == 1 else None
@@ -194,7 +224,7 @@ class BinaryPageReader(PageReader):
 
     def read_run(self, request: Request) -> PageRun | None:
         can_merge = self._is_plain and not self._header.arrays
-        if can_merge and self.state is State.BETWEEN_PAGES and self._has_page():
+        if can_merge and self.state is State.BETWEEN_PAGES and self.has_more():
             if run := self._whole_pages(self._tables(request.fields)):
                 return run
         return self.read_page(request)

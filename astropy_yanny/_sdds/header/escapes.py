@@ -2,7 +2,7 @@
 
 import re
 
-from .._kernel.fields import Dialect
+from ..._kernel.fields import Dialect
 
 DIALECT = Dialect(
     comment=b"!",

@@ -1,0 +1,122 @@
+"""Read all of a file's tables by name, in any format."""
+
+from typing import Any
+
+from astropy.io import registry
+from astropy.table import Table
+from astropy.utils.data import get_readable_fileobj
+
+from .._core.errors import UsageError
+from .._core.files.source import Source, rereadable
+from .._core.options import ReadArguments, ReadOptions
+from .._formats import READERS
+from .._sdds.connect import read_pages
+from .._yanny.connect import read_structs
+from . import containers, fits
+from .columns import has_arrays, join_arrays
+from .containers import Tables, page_names
+
+_READERS = {
+    "fits": fits.read,
+    "hdf5": containers.read_hdf5,
+    "votable": containers.read_votable,
+}
+
+
+def read_tables(
+    source: Source,
+    format: str | None,
+    struct: str | None,
+    page: Any,
+    options: ReadArguments,
+) -> Tables:
+    """Read at least one table. One without columns has only keywords."""
+    checked, source = ReadOptions.of(options), rereadable(source)
+    name = source if isinstance(source, str) else getattr(source, "name", "the file")
+    format = format or _identified(source, name, checked)
+    if format in READERS:
+        return _read_ours(source, format, {"struct": struct, "page": page}, options)
+    if format in _READERS:
+        tables = _READERS[format](source)
+    else:
+        encoding = {"encoding": checked.encoding} if checked.encoding else {}
+        table = Table.read(source, format=format, **encoding)
+        tables = {str(table.meta.get("typedef", "TABLE")): table}
+    for table in () if has_arrays(format) else tables.values():
+        join_arrays(table)
+    if not tables:
+        raise ValueError(f"{name} holds no table")
+    if struct is not None or page is not None:
+        tables = _chosen(tables, name, struct, page)
+    available = dict.fromkeys(n for table in tables.values() for n in table.colnames)
+    wanted = checked.select(list(available), name)
+    for key, table in tables.items():
+        table.remove_columns(set(table.colnames) - wanted)
+        tables[key] = table[checked.rows] if checked.rows and table.columns else table
+    return tables
+
+
+def _identified(source: Any, name: str, options: ReadOptions) -> str:
+    path = source if isinstance(source, str) else None
+    with get_readable_fileobj(
+        source, "binary", show_progress=False, **options.url_options
+    ) as file:
+        formats = registry.identify_format(
+            "read", Table, path or str(name), file, [file], {}
+        )
+    if path is None:
+        source.seek(0)
+    if "sdds" in formats or len(formats) == 1:
+        return "sdds" if "sdds" in formats else str(formats[0])
+    raise UsageError(f"the format of {name} is not evident; pass input_format=")
+
+
+def _read_ours(
+    source: Any, format: str, choices: dict[str, Any], options: ReadArguments
+) -> Tables:
+    key = READERS[format].CHOICE
+    choice, (other,) = choices.pop(key), choices
+    if choices[other] is not None:
+        raise UsageError(f"the file has {key}s, not {other}s; use {key}=")
+    tables: Tables = {}
+    if choice is None and format == "yanny":
+        tables = _unqualified(dict(read_structs(source, **options)))
+    elif choice is None:
+        pages = read_pages(source, **options)
+        names = [str(page.meta.get("typedef", "")) for page in pages]
+        if not all(names) or len(set(names)) < len(pages):  # they were no structs
+            names = page_names(len(pages))
+        tables = dict(zip(names, pages, strict=True))
+    if tables:
+        return tables
+    if not isinstance(source, str):
+        source.seek(0)
+    table = Table.read(source, choice, format=format, **options)
+    return {table.meta.get("typedef", "PAGE0" if format == "sdds" else ""): table}
+
+
+def _chosen(tables: Tables, file: str, struct: str | None, page: Any) -> Tables:
+    names = list(tables)
+    if struct is not None:
+        names = [name for name in names if name.upper() == struct.upper()]
+    elif isinstance(page, str):
+        raise UsageError("page= must be a number, except for an SDDS file")
+    else:
+        names = names[page:][:1] if page >= -len(names) else []
+    if not names:
+        raise LookupError(f"{file} has no such table; it has {', '.join(tables)}")
+    return {names[0]: tables[names[0]]}
+
+
+def _unqualified(tables: Tables) -> Tables:
+    """Give a keyword that has a struct's name back to that struct alone."""
+    for name, table in tables.items():
+        meta = {}
+        for key, value in table.meta.items():
+            struct, dot, rest = key.partition(".")
+            if not (dot and struct in tables) or rest in table.meta:
+                meta[key] = value
+            elif struct == name:
+                meta[rest] = value
+        table.meta = meta
+    return tables

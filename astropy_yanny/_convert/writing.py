@@ -1,0 +1,148 @@
+"""Write named tables in any format."""
+
+import os
+import tempfile
+from typing import Any
+
+import numpy as np
+from astropy.io import registry
+from astropy.table import Table
+from astropy.utils.exceptions import AstropyUserWarning
+from astropy.utils.misc import NOT_OVERWRITING_MSG
+
+from .._core import limits
+from .._core.errors import UsageError, warn
+from .._core.files.signatures import compression_for
+from .._core.files.source import Source
+from .._core.targets.base import mode_of
+from .._core.targets.opening import open_target
+from .._sdds.connect import write_pages
+from .._yanny.connect import write_structs
+from . import containers, fits
+from .columns import settle_objects, split_arrays
+from .containers import Tables, page_names
+
+_WRITERS = {
+    "fits": fits.write,
+    "hdf5": containers.write_hdf5,
+    "votable": containers.write_votable,
+}
+_KEEP_META = ("fits", "hdf5", "ecsv", "parquet")
+_NOT_KEYWORDS = ("typedef", "__sdds__")
+
+
+def _name_of(target: Any) -> str:
+    if isinstance(target, str | bytes | os.PathLike):
+        return os.path.expanduser(os.fsdecode(target))
+    return str(getattr(target, "name", "the open file"))
+
+
+def target_format(
+    target: Source, format: str | None, mode: str | None, *, overwrite: bool
+) -> str:
+    """Settle the format, and refuse what can be refused before anything is read."""
+    name = _name_of(target)
+    if format is None:
+        formats = registry.identify_format("write", Table, name, None, [name], {})
+        if len(formats) != 1 and not mode:
+            raise UsageError(f"the format of {name} is not evident; pass format=")
+        format = str(formats[0] if formats else "sdds")
+    if mode and format != "sdds":
+        raise UsageError(f"mode= is for SDDS, but {name} is to be {format}")
+    if format not in ("yanny", "sdds", "fits") and compression_for(name):
+        raise UsageError(f"astropy does not compress {format}")
+    if not (overwrite or hasattr(target, "write")) and os.path.lexists(name):
+        raise FileExistsError(NOT_OVERWRITING_MSG.format(name))
+    return format
+
+
+def write_tables(
+    tables: Tables, target: Source, format: str, mode: Any, *, overwrite: bool
+) -> None:
+    """Write all the tables, or ask for a choice if the format can't hold them."""
+    if format == "yanny":
+        _write_yanny(tables, target, overwrite)
+    elif format == "sdds":
+        if len({tuple(table.colnames) for table in tables.values()}) > 1:
+            raise _choice_needed(tables, "an SDDS file has only one layout")
+        for name in set(page_names(len(tables))).intersection(tables):
+            if tables[name].meta.get("typedef") == name:  # a name that we gave
+                del tables[name].meta["typedef"]
+        write_pages(list(tables.values()), target, mode=mode, overwrite=overwrite)
+    else:
+        _write_with_astropy(tables, target, format, overwrite)
+
+
+def _write_with_astropy(
+    tables: Tables, target: Source, format: str, overwrite: bool
+) -> None:
+    if len(tables) > 1 and format not in _WRITERS:
+        raise _choice_needed(tables, f"{format} holds only one")
+    for table in tables.values():
+        if not table.columns and format != "fits" and "ecsv" not in format:
+            raise ValueError(f"{format} can't hold a table that has only keywords")
+        settle_objects(table)
+        split_arrays(table, format)
+        if not any(name in format for name in _KEEP_META):
+            _strip_for_plain_format(table, format)
+    # The libraries behind astropy need a path, and don't write safely to it.
+    with tempfile.TemporaryDirectory() as folder:
+        path, table = os.path.join(folder, "table"), next(iter(tables.values()))
+        try:
+            if format in _WRITERS:
+                _WRITERS[format](tables, path)
+            elif format == "parquet":
+                containers.write_parquet(table, path)
+            else:
+                table.write(path, format=format)
+        except Exception as error:  # each of them has errors of its own
+            raise ValueError(
+                f"cannot write {_name_of(target)} as {format}: {error}"
+            ) from error
+        mode = mode_of(overwrite=overwrite, append=False)
+        with open(path, "rb") as file, open_target(target, mode) as output:
+            output.write(iter(lambda: file.read(limits.MIB), b""))
+
+
+def _strip_for_plain_format(table: Table, format: str) -> None:
+    for column in table.itercols():
+        column.info.format = None  # it would round the values that are written
+    if keys := [str(key) for key in table.meta if key not in _NOT_KEYWORDS]:
+        warn(
+            AstropyUserWarning(
+                f"{format} has no place for the keywords {', '.join(keys)}"
+            )
+        )
+
+
+def _choice_needed(tables: Tables, reason: str) -> UsageError:
+    choice = f"struct=, among {', '.join(tables)}"
+    if list(tables) == page_names(len(tables)):
+        choice = f"page=, from 0 to {len(tables) - 1} or 'all'"
+    return UsageError(
+        f"there are {len(tables)} tables, but {reason}; choose with {choice}"
+    )
+
+
+def _write_yanny(tables: Tables, path: Source, overwrite: bool) -> None:
+    """Structs share their keywords, so one that differs gets its struct's name."""
+    metas = [table.meta for table in tables.values()]
+    if len(metas) == 1:
+        ((name, table),) = tables.items()
+        name = name if table.columns or "typedef" in table.meta else ""
+        table.write(path, format="yanny", struct=name or None, overwrite=overwrite)
+        return
+    keywords = {}
+    for key in dict.fromkeys(key for meta in metas for key in meta):
+        is_comments = key == "comments" and isinstance(metas[0].get(key, []), list)
+        if key in _NOT_KEYWORDS or is_comments:
+            continue
+        if all(
+            key in meta and np.array_equal(meta[key], metas[0][key]) for meta in metas
+        ):
+            keywords[key] = metas[0][key]
+        else:
+            for name, table in tables.items():
+                if key in table.meta:
+                    keywords[f"{name.upper()}.{key}"] = table.meta[key]
+    write_structs(tables, path, keywords, overwrite=overwrite)

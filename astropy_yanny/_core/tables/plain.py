@@ -1,0 +1,62 @@
+"""A column as the writers take it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..._kernel.fields import Array, DType
+from ..numbers import cast_exactly, shortest_double
+
+
+@dataclass
+class PlainColumn:
+    """A column with its masked cells filled, in native byte order, strings as UTF-8."""
+
+    name: str
+    data: Array
+    unit: Any = None
+    description: str | None = None
+    format: Any = None
+    meta: dict[str, Any] = field(default_factory=dict)
+    width: int = 0  # how many characters the Table had room for
+    kind: str = "column"  # or, for an entry of `meta`, "parameter" or "array"
+    mask: Array | None = None
+    row_numbers: Array | None = None  # in the Table, if these are only some of its rows
+
+    def row_number(self, row: int) -> int:
+        """Which of the Table's rows this one is."""
+        return row if self.row_numbers is None else int(self.row_numbers[row])
+
+    @property
+    def is_text(self) -> bool:
+        """Whether the column holds strings."""
+        return self.data.dtype.kind in "SO"
+
+    def refusal(self, reason: str, row: int | None = None) -> ValueError:
+        """Make the error for what can't be written faithfully."""
+        place = f"{self.kind} {self.name!r}"
+        if row is not None and self.kind == "column":
+            place += f", row {self.row_number(row)}"
+        return ValueError(f"cannot write {place}: {reason}")
+
+
+def cast_column(column: PlainColumn, dtype: DType, type_name: str) -> Array:
+    """Convert a column to a type of the file, provided that no value changes."""
+    if column.is_text != (dtype.kind == "S"):
+        held = "strings" if column.is_text else "numbers"
+        raise column.refusal(f"it holds {held}, but its type is {type_name}")
+    if column.is_text:
+        return column.data
+    cast, row = cast_exactly(column.data, dtype)
+    if row is not None and (column.data.dtype.char, dtype.char) == ("d", "f"):
+        # A double such as 1.1 need only read back as it prints.
+        printed = np.reshape(list(map(shortest_double, cast.flat)), cast.shape)
+        changed = np.argwhere(
+            (printed != column.data) & (cast != column.data) & (cast == cast)
+        )
+        row = int(changed[0, 0]) if len(changed) else None
+    if row is not None:
+        reason = f"the type {type_name} can't hold {column.data[row]!s} exactly"
+        raise column.refusal(reason, row)
+    return cast

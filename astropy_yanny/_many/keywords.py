@@ -1,0 +1,86 @@
+"""Give keywords the types that the user asks for."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._core import numbers, strings
+from .._core.errors import FormatError
+from .._core.tables.building import RawColumn
+from .._kernel.fields import pack_strings
+
+KeywordTypes: TypeAlias = dict[str, Callable[[Any], Any] | None]
+
+_TRUTHS = {"t": True, "true": True, "1": True, "f": False, "false": False, "0": False}
+
+
+def keyword_types(keywords: str | Iterable[str]) -> KeywordTypes:
+    """Check the user's names, or mapping of names to types."""
+    if not isinstance(keywords, Mapping):
+        return dict.fromkeys([keywords] if isinstance(keywords, str) else keywords)
+    for key, kind in keywords.items():
+        if kind is not None and not callable(kind):
+            raise TypeError(
+                f"keywords[{key!r}] must be a type, such as int, not {kind!r}"
+            )
+    return dict(keywords)
+
+
+def _is_numeric(kind: Any) -> bool:
+    return kind in (int, float) or (
+        isinstance(kind, type) and issubclass(kind, np.number)
+    )
+
+
+def blank_column(kind: Any, rows: int) -> RawColumn:
+    """A masked column for a keyword that no file has."""
+    is_text = not (kind is bool or _is_numeric(kind))
+    return RawColumn(
+        np.zeros(rows, "S1" if is_text else kind), np.ones(rows, bool), is_text
+    )
+
+
+def converted(column: RawColumn, kind: Any, key: str, file: str) -> RawColumn:
+    """Convert each value of a keyword, without rounding any."""
+    if kind is None or not len(column.data):
+        return column
+    cells = []
+    for value in column.data:
+        value = strings.decode(value) if isinstance(value, bytes) else value
+        try:
+            cells.append(_converted(value, kind))
+        except (ValueError, TypeError, ArithmeticError) as error:
+            name = getattr(kind, "__name__", kind)
+            raise FormatError(
+                f"the keyword {key!r} does not convert to {name} ({error})",
+                filename=file,
+                text=str(value),
+                advice="Mend the file, or ask for another type.",
+            ) from None
+    if all(isinstance(cell, str) for cell in cells):
+        data = pack_strings([cell.encode() for cell in cells])
+        return RawColumn(data, is_text=True, attributes=column.attributes)
+    data = np.concatenate([RawColumn.of_value(cell).data for cell in cells])
+    return RawColumn(data, attributes=column.attributes)
+
+
+def _converted(value: Any, kind: Any) -> Any:
+    if kind not in (str, bool) and not _is_numeric(kind):
+        return kind(value)
+    if not np.isscalar(value):
+        raise ValueError("it has several values")
+    if kind is str:
+        return str(value)
+    text = str(value).strip('"').strip()
+    if kind is bool:  # bool("F") would be true
+        if text.lower() not in _TRUTHS:
+            raise ValueError("neither T nor F")
+        return _TRUTHS[text.lower()]
+    dtype = np.dtype(kind)
+    number = numbers.parse_number(text.encode(), dtype)
+    if dtype.kind != "f" and not isinstance(number, int):
+        raise ValueError("not a whole number")
+    if not numbers.in_range(number, dtype):
+        raise ValueError("out of its range")
+    return dtype.type(number)

@@ -1,0 +1,173 @@
+"""Split a Table into pages by the values of some columns, which undoes a stack."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+
+from ..._core import limits
+from ..._core.errors import UnknownColumnError
+from ..._core.options import listing
+from ..._core.report import Report
+from ..._core.tables.flatten import skip_meta
+from ..._core.tables.plain import PlainColumn
+from ..._kernel.fields import Array
+from ..schema import META_KEY, PlainPages
+from .from_table import plain_columns, plain_meta
+from .meta import recorded
+
+_RUN_BYTES = 4 * limits.MIB  # of small pages that are written at one go
+
+
+class SplitTable:
+    """The pages of a table, and the `meta` that they would have as Tables."""
+
+    def __init__(self, table: Table, keys: Sequence[str], report: Report) -> None:
+        self._report = report
+        columns = {column.name: column for column in plain_columns(table, report)}
+        for key in keys:
+            if key not in columns:
+                raise UnknownColumnError(
+                    f"split_by= names {key!r}, which is no column of single values; "
+                    f"there are {listing(columns)}"
+                )
+        self._groups = _Groups([columns[key].data for key in keys])
+        stacked = recorded(table.meta, "stacked")
+        self.meta: dict[Any, Any] = dict(table.meta)
+        numbers = self._page_numbers(columns, stacked.get("page"), keys)
+        self._arrays = self._varying_arrays(stacked.get("arrays", {}), numbers)
+        self._order = {name: n for n, name in enumerate(stacked.get("parameters", ()))}
+        names = {key: key for key in keys if key in columns}  # by the column's name
+        names |= {
+            column: name
+            for name, column in stacked.get("parameters", {}).items()
+            if column in columns and self._groups.is_constant(columns[column].data)
+        }
+        self._parameters = self._as_parameters(columns, names)
+        self._columns = list(columns.values())
+
+    def _page_numbers(
+        self, columns: dict[str, PlainColumn], name: str | None, keys: Sequence[str]
+    ) -> Array | None:
+        """Take away the stack's `page` column, if the groups are its pages."""
+        if name not in columns or not self._groups.is_constant(columns[name].data):
+            return None
+        numbers: Array = columns[name].data[self._groups.first_rows]
+        if name not in keys and len(np.unique(numbers)) < len(numbers):
+            return None
+        del columns[name]
+        return numbers
+
+    def _varying_arrays(
+        self, lengths: dict[str, int], numbers: Array | None
+    ) -> dict[str, list[Any]]:
+        """Find each group's own array, of those that `meta` lists for every page."""
+        found = {}
+        for key, length in lengths.items():
+            if not isinstance(listed := self.meta.get(key), list):
+                continue
+            if (
+                numbers is not None
+                and len(listed) == length
+                and np.isin(numbers, range(length)).all()
+            ):
+                found[key] = [listed[int(number)] for number in numbers]
+                self.meta[key] = listed[0]
+            else:
+                skip_meta(
+                    key,
+                    "nothing tells which page has which of its arrays",
+                    self._report,
+                )
+                del self.meta[key]
+        return found
+
+    def _as_parameters(
+        self, columns: dict[str, PlainColumn], names: dict[str, str]
+    ) -> list[PlainColumn]:
+        """Take columns away to be parameters, and move their definitions along."""
+        definitions = dict(recorded(self.meta, "parameters"))
+        of_columns, parameters = dict(recorded(self.meta, "columns")), []
+        for old_name, name in names.items():
+            column = columns.pop(old_name)
+            values = column.data[self._groups.first_rows]
+            parameters.append(replace(column, name=name, data=values, kind="parameter"))
+            definitions[name] = of_columns.pop(old_name, {})
+            if np.isscalar(self.meta.get(name)):
+                skip_meta(
+                    name, "a column of that name becomes the parameter", self._report
+                )
+                del self.meta[name]
+        moved = {"parameters": definitions, "columns": of_columns}
+        self.meta[META_KEY] = {**self.meta.get(META_KEY, {}), **moved}
+        return parameters
+
+    def runs(self) -> Iterator[PlainPages]:
+        """Yield the pages, small ones together. Without rows, one run has no page."""
+        edges, first = self._groups.edges, 0
+        row_bytes = sum(column.data.itemsize for column in self._columns) or 1
+        pages, names = (
+            len(edges) - 1,
+            {parameter.name for parameter in self._parameters},
+        )
+        while True:
+            end = (
+                int(edges.searchsorted(edges[first] + _RUN_BYTES // row_bytes, "right"))
+                - 1
+            )
+            end = min(first + 1 if self._arrays else max(end, first + 1), pages)
+            arrays_of_page = {
+                key: each[first] for key, each in self._arrays.items() if each
+            }
+            constant, arrays = plain_meta(
+                self.meta | arrays_of_page, self._report, names
+            )
+            parameters = [replace(p, data=p.data.repeat(end - first)) for p in constant]
+            parameters += [replace(p, data=p.data[first:end]) for p in self._parameters]
+            parameters.sort(key=lambda p: self._order.get(p.name, len(self._order)))
+            rows = self._groups.order[edges[first] : edges[end]]
+            columns = [
+                replace(c, data=c.data[rows], row_numbers=rows) for c in self._columns
+            ]
+            counts = np.diff(edges[first : end + 1]) * bool(columns)
+            yield PlainPages(counts.tolist(), parameters, arrays, columns)
+            if (first := end) == pages:
+                return
+
+
+class _Groups:
+    """The rows that have equal keys, in the order of their first appearance."""
+
+    def __init__(self, keys: Sequence[Array]) -> None:
+        count = len(keys[0])
+        # Equal keys mostly stand together, so only the first row of each run is sorted.
+        is_start = np.ones(count, bool)
+        is_start[1:] = np.any([_differ(key[1:], key[:-1]) for key in keys], axis=0)
+        starts = np.flatnonzero(is_start)
+        parts = [key[starts] for key in keys]
+        parts += [np.signbit(part) for part in parts if part.dtype.kind == "f"]
+        codes = np.stack(
+            [np.unique(part, return_inverse=True)[1] for part in parts], axis=1
+        )
+        _, firsts, found = np.unique(
+            codes, axis=0, return_index=True, return_inverse=True
+        )
+        ranks = firsts.argsort().argsort()
+        self._of_row = ranks[found.ravel()].repeat(np.diff(starts, append=count))
+        self.first_rows = starts[np.sort(firsts)]
+        self.order = self._of_row.argsort(kind="stable")
+        self.edges = np.append(0, np.bincount(self._of_row).cumsum())
+
+    def is_constant(self, values: Array) -> bool:
+        """Whether a column has one value in each group."""
+        return not _differ(values, values[self.first_rows][self._of_row]).any()
+
+
+def _differ(first: Array, second: Array) -> Array:
+    differ: Array = first != second
+    if first.dtype.kind == "f":
+        differ &= ~(np.isnan(first) & np.isnan(second))
+        differ |= np.signbit(first) != np.signbit(second)
+    return differ

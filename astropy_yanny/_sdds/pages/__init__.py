@@ -1,0 +1,1 @@
+"""What text and binary pages share: how they are read, chosen from and followed."""

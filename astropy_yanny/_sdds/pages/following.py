@@ -1,0 +1,62 @@
+"""Read a page that may still be growing.
+
+A logger first raises the page's count, in place, and then adds rows. So whenever the
+file has grown, the count is read again before any of the new bytes are: it tells
+whether those are more rows or the next page.
+"""
+
+from collections.abc import Iterator
+
+from ..._core.files.inputs import GrowingInput
+from ..._core.options import is_forward
+from ..schema import Layout, PageRun
+from .reading import PageReader, PageStart, Request
+from .row_choice import RowChoice
+
+
+def new_rows(
+    reader: PageReader,
+    start: PageStart,
+    request: Request,
+    layout: Layout,
+    file: GrowingInput,
+) -> Iterator[PageRun]:
+    """Yield the rows after a page's start as they come, until the page ends."""
+    count, done, has_yielded = start.rows, 0, False
+    # A page whose count is exact comes whole.
+    comes_in_parts = count is None or layout.fixed_row_count
+    while True:
+        if count is not None:
+            count = reader.current_count(count, file)
+            if done >= count and (done or has_yielded):
+                break
+        due = None if count is None else count - done
+        rows = request.rows or slice(None)
+        choice = (
+            RowChoice.of(rows, None).after(done)
+            if request.rows and is_forward(rows)
+            else None
+        )
+        file.waits = not comes_in_parts
+        columns, found = reader.read_rows(request, due, choice)
+        file.waits = True
+        if not is_forward(rows):  # it applies to each part
+            columns, choice = [column[rows].copy() for column in columns], None
+        run = start.with_rows(columns, found, choice)
+        run.counts[0] = run.counts[0] if is_forward(rows) else len(range(found)[rows])
+        done += found
+        awaits_rows = reader.awaits_rows(due, found)
+        if reader.damage or (awaits_rows and not comes_in_parts):
+            reader.end_page(count, done)
+            yield run
+            return
+        if run.counts[0] or not (has_yielded or awaits_rows):
+            has_yielded = True
+            yield run
+        if not (
+            file.wait() if awaits_rows else count is not None and reader.has_more()
+        ):
+            break
+    reader.end_page(count if count is None else max(count, done), done)
+    if not has_yielded:
+        yield run

@@ -1,0 +1,37 @@
+"""Which of a page's rows to convert, as they go by in blocks."""
+
+from typing import NamedTuple
+
+from ..._core.options import ascending, is_forward
+
+_ENDLESS = 2**62
+
+
+class RowChoice(NamedTuple):
+    """Rows by their number from the next one that is read."""
+
+    rows: range
+    step: int = 1  # -1 if they are wanted from the last to the first
+
+    @classmethod
+    def of(cls, rows: slice, count: int | None) -> "RowChoice":
+        """Apply a slice. Only one that counts from the start can do without a count."""
+        return cls(*ascending(rows, _ENDLESS if is_forward(rows) else count or 0))
+
+    def after(self, done: int) -> "RowChoice":
+        """The same choice, counted from a later row."""
+        rest = self.rows[self.among(done) :]
+        return self._replace(rows=range(rest.start - done, rest.stop - done, rest.step))
+
+    def among(self, count: int) -> int:
+        """How many of the first rows are chosen."""
+        return len(range(self.rows.start, min(self.rows.stop, count), self.rows.step))
+
+    def within(self, done: int, count: int) -> slice:
+        """Which of a block of rows are chosen, given how many came before it."""
+        rows = self.rows[self.among(done) : self.among(done + count)]
+        return (
+            slice(rows[0] - done, rows[-1] - done + 1, rows.step)
+            if rows
+            else slice(0, 0, 1)
+        )

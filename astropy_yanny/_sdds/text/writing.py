@@ -1,0 +1,70 @@
+"""Write text pages."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..._core.files.compression import Chunk
+from ..._core.tables.plain import PlainColumn
+from ..._core.text.writing import format_rows
+from ..._kernel import codec
+from ..header import escapes
+from ..schema import Layout, PlainPages, cut_into_pages, type_of
+from .line_cursor import PAGE_COMMENT
+
+_CHARACTER_WORDS = np.array([escapes.spell_character(bytes([c])) for c in range(256)])
+
+
+def _text_rows(columns: Sequence[PlainColumn]) -> Iterator[Chunk]:
+    def spelled(column: PlainColumn) -> PlainColumn:
+        if type_of(column) != "character":
+            return column
+        return replace(column, data=_CHARACTER_WORDS[column.data.view(np.uint8)])
+
+    def spell(value: bytes, column: PlainColumn) -> bytes:
+        return value if type_of(column) == "character" else escapes.spell(value)
+
+    return format_rows(list(map(spelled, columns)), escapes.DIALECT, spell)
+
+
+def value_lines(columns: Sequence[PlainColumn]) -> list[bytes]:
+    """Each row's line."""
+    return b"".join(_text_rows(columns)).splitlines(keepends=True)
+
+
+def text_pages(pages: PlainPages, first_number: int, layout: Layout) -> Iterator[Chunk]:
+    """Yield pages, given the number of the first from 0."""
+    counts, arrays = pages.counts, b""
+    for array in pages.arrays:
+        arrays += " ".join(map(str, array.data.shape)).encode() + b"\n"
+        arrays += b"".join(_text_rows([replace(array, data=array.data.ravel())]))
+    parameters = [value_lines([parameter]) for parameter in pages.parameters]
+    ends = np.cumsum(counts)[np.flatnonzero(counts)] - 1
+    last_lines = iter(
+        value_lines([replace(c, data=c.data[ends]) for c in pages.columns])
+    )
+    bodies: Iterable[Iterable[Chunk]] = [_text_rows(pages.columns)]
+    if len(counts) > 1:
+        text = b"".join(_text_rows(pages.columns))
+        bodies = cut_into_pages(text, codec.index_lines(text)[0], counts)
+    for index, (count, body) in enumerate(zip(counts, bodies, strict=True)):
+        head = b"".join([lines[index] for lines in parameters]) + arrays
+        if pages.columns and not layout.no_row_counts:
+            head += b"%20d\n" % count  # the toolkit needs the room to add rows
+        elif pages.columns and not (count or head):
+            raise ValueError("a file without row counts can't end with an empty page")
+        end = next(last_lines) if count else head
+        length = max(len(end) - end.rfind(b"\n", 0, -1) - 2, 0)
+        lead = page_break(pages, layout) if index else b""
+        yield lead + PAGE_COMMENT % (first_number + index + 1, length) + head
+        yield from body
+
+
+def page_break(pages: PlainPages, layout: Layout) -> bytes:
+    """What goes between pages. After the last, the official library adds its own."""
+    return (
+        b"\n"
+        if layout.mode == "ascii" and layout.no_row_counts and pages.columns
+        else b""
+    )

@@ -1,0 +1,75 @@
+"""The function. tests/cli has the formats, by way of the command."""
+
+import os
+import sys
+
+import pytest
+from astropy.table import Table
+from helpers import read_yanny, stream, values, yanny
+
+from astropy_yanny import convert
+
+PLUGS = (
+    "typedef struct {\n float mag[2]; # (unit: mag)\n char s[2][4];\n int n;\n} S;\n"
+)
+PLUGS += "S {1.5 2} {a 1} 5\nS {3 4} {b 2} 6\n"
+
+
+def test_options_as_keyword_arguments(saved, tmp_path):
+    convert(
+        saved(PLUGS), tmp_path / "a.sdds", columns=["m*"], mode="ascii", rows=slice(1)
+    )
+    assert values(Table.read(tmp_path / "a.sdds")) == {"mag[0]": [1.5], "mag[1]": [2]}
+    with pytest.raises(OSError, match="overwrite=True"):
+        convert(saved(PLUGS), tmp_path / "a.sdds")
+    with pytest.raises(ValueError, match="pass format="):
+        convert(saved(PLUGS), stream(""))
+    with pytest.raises(ValueError, match="not both"):
+        convert(saved(PLUGS), "a.par", struct="S", page=0)
+
+
+@pytest.mark.parametrize(
+    "format", ["fits", "ascii.ecsv", "ascii.csv", "votable", "sdds"]
+)
+def test_array_columns_come_back_through_open_files(format):
+    middle, back = stream(""), stream("")
+    convert(stream(PLUGS), middle, format=format)
+    convert(stream(middle.getvalue()), back, input_format=format, format="yanny")
+    assert values(read_yanny(back.getvalue())) == values(read_yanny(PLUGS))
+    assert format != "ascii.csv" or middle.getvalue().startswith(
+        b"mag[0],mag[1],s[0],s[1],n"
+    )
+
+
+@pytest.mark.parametrize("format", ["fits", "parquet", "hdf5", "ascii.ecsv"])
+@pytest.mark.parametrize("is_too_wide", [False, True])
+def test_a_column_of_objects(tmp_path, monkeypatch, format, is_too_wide):
+    for module in {"parquet": ["pandas", "pyarrow"], "hdf5": ["h5py"]}.get(format, []):
+        pytest.importorskip(module)
+    if is_too_wide:
+        monkeypatch.setattr("astropy_yanny._core.limits.PADDED_BYTES", 1000)
+    text = yanny("char s[]; int n;", "x" * 50_000 + " 1", *["ab 2"] * 200)
+    assert (read_yanny(text)["s"].dtype == object) == is_too_wide
+    convert(stream(text), tmp_path / "middle", format=format)
+    convert(tmp_path / "middle", tmp_path / "back.par", input_format=format)
+    assert values(Table.read(tmp_path / "back.par")) == values(read_yanny(text))
+
+
+@pytest.mark.parametrize("name", ["a.par", "a.csv", "a.fits"])
+def test_lists_from_pandas(tmp_path, name):
+    pytest.importorskip("pyarrow")
+    frame = pytest.importorskip("pandas").DataFrame({"mag": [[1.5, 2], [3, 4]]})
+    frame.to_parquet(tmp_path / "a.parquet")
+    convert(tmp_path / "a.parquet", tmp_path / name)
+    convert(tmp_path / name, tmp_path / "back.par")
+    assert Table.read(tmp_path / "back.par")["mag"].tolist() == [[1.5, 2], [3, 4]]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
+@pytest.mark.parametrize("name", ["pipe.csv", "pipe.fits", "pipe.par"])
+def test_a_pipe_is_written_and_not_replaced(tmp_path, name):
+    os.mkfifo(path := tmp_path / name)
+    with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        convert(stream(PLUGS), path, overwrite=True)
+        assert b"mag" in reader.read()
+    assert path.is_fifo()

@@ -1,0 +1,68 @@
+"""Wildcards, and the options for URLs."""
+
+import gzip
+
+import pytest
+from astropy.table import Table
+from helpers import read_sdds, read_yanny, sdds, yanny
+
+from astropy_yanny import info, read_keywords, read_many, read_pages
+
+TEXT = sdds(
+    *(f'column "{name}" long' for name in ("betax", "betay", "b*", "m[0]")),
+    body="1\n1 2 3 4\n",
+)
+
+
+@pytest.mark.parametrize(
+    ("options", "names"),
+    [
+        ({"include_names": ["beta?"]}, ["betax", "betay"]),
+        ({"include_names": "b*"}, ["b*"]),
+        (
+            {"include_names": ["*"], "exclude_names": ["*x", "z*"]},
+            ["betay", "b*", "m[0]"],
+        ),
+        ({"include_names": ["m[?]"]}, ["m[0]"]),
+        ({"exclude_names": ["*a*"], "page": "all"}, ["b*", "m[0]"]),
+    ],
+)
+def test_wildcards(options, names):
+    assert read_sdds(TEXT, **options).colnames == names
+
+
+def test_a_pattern_must_include_something():
+    with pytest.raises(KeyError, match=r"no column 'z\*'"):
+        read_yanny(yanny("int n;"), include_names=["z*"])
+
+
+@pytest.mark.parametrize("format", [{}, {"format": "sdds"}])
+def test_fsspec(format):
+    fsspec = pytest.importorskip("fsspec")
+    fsspec.filesystem("memory").pipe("a.sdds.gz", gzip.compress(TEXT))
+    options = {"use_fsspec": True, "fsspec_kwargs": {"skip_instance_cache": True}}
+    url = "memory://a.sdds.gz"
+    assert (
+        len(read_pages(url, **options)) == len(read_many(url, **options, **format)) == 1
+    )
+    assert (
+        len(Table.read(url, format="sdds", **options)) == len(info(url, **options)) == 1
+    )
+
+
+def test_the_cache(server, saved, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    for value, cache, expected in [
+        (1, True, 1),
+        (2, True, 1),
+        (2, False, 2),
+        (3, "update", 3),
+    ]:
+        saved(f"k {value}\n", "a.par")
+        assert read_keywords(f"{server}/a.par", cache=cache) == {"k": str(expected)}
+
+
+@pytest.mark.parametrize("option", ["cache", "use_fsspec", "fsspec_kwargs"])
+def test_bad_values(option):
+    with pytest.raises((TypeError, ValueError), match=f"{option} must be"):
+        read_keywords("a.par", **{option: "yes"})
