@@ -1,0 +1,190 @@
+"""Yanny files as pydl has them: record arrays of bytes, and keywords as strings."""
+
+from collections.abc import Mapping
+from copy import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+from astropy.table import Table
+
+from .._core import strings
+from .._core.files.source import Source, open_source
+from .._core.numbers import cast_exactly
+from .._core.options import ReadOptions
+from .._core.report import Report
+from .._core.tables.building import RawColumn, RawTable
+from .._core.targets.base import Mode, gathered
+from .._core.targets.opening import open_target
+from .._kernel.fields import Array
+from .editing.appending import append
+from .grammar.document import Document, keyword_span, scan
+from .grammar.typedefs import Body, body_of
+from .mapping.from_table import Declared, declare
+from .mapping.keywords import Preamble
+from .mapping.to_table import convert_structs
+from .schema import Member
+from .writer import new_file
+
+
+class Parsed(NamedTuple):
+    """A whole file."""
+
+    text: bytes
+    document: Document
+    tables: dict[str, RawTable]
+
+
+def parse(
+    source: Source, *, as_doubles: bool = False, only: str | None = None
+) -> Parsed:
+    """Read all structs, or `only` one. `as_doubles` keeps every digit of a float."""
+    with open_source(source, ReadOptions()) as stream:
+        text = stream.read()
+        stream.rewind()
+        document, report = scan(stream, stream.report), stream.report
+    structs, converted = document.structs, copy(document)  # which loses its text
+    if as_doubles:
+        converted.structs = {
+            name: struct._replace(members=tuple(map(_as_double, struct.members)))
+            for name, struct in structs.items()
+        }
+    names = [name for name in structs if only in (None, name)]
+    tables = convert_structs(converted, names, ReadOptions(), report)
+    if converted.damage:
+        raise converted.damage
+    report.flush()
+    return Parsed(text, document, tables)
+
+
+def _as_double(member: Member) -> Member:
+    return member._replace(type="double") if member.type == "float" else member
+
+
+def _body(document: Document, name: str, *, is_enum: bool) -> tuple[bytes, Body]:
+    place = next(p for p in document.typedefs if (p.name, p.is_enum) == (name, is_enum))
+    body = body_of(document.lines.data, place.offsets.start)
+    return document.lines.data[body.start : body.start + len(body.code)], body
+
+
+def type_text(document: Document, struct: str, member: Member) -> str:
+    """A member's type with its sizes, of which a `char` may have none."""
+    index = document.structs[struct].members.index(member)
+    start, end = _body(document, struct, is_enum=False)[1].members()[index].sizes
+    return member.type + member.sizes * (start < end)
+
+
+def record_type(table: RawTable, document: Document, name: str) -> np.dtype[Any]:
+    """The declared types, except where the values need more room."""
+    fields = []
+    for member in document.structs[name].members:
+        column = table.columns[member.name]
+        dtype = column.data.dtype
+        if column.is_text:
+            longest = strings.longest(column.data)
+            if enum := document.enum_of(member):  # pydl counts comments as labels
+                entries = (
+                    _body(document, enum.name, is_enum=True)[0].strip().split(b",")
+                )
+                longest = max(longest, *(len(entry.lstrip()) for entry in entries))
+            dtype = np.dtype(f"S{max(member.length, column.width, longest, 1)}")
+        elif member.type == "float" and np.array_equal(
+            np.isinf(column.data), _is_inf_as_float(column.data)
+        ):
+            dtype = member.dtype
+        fields.append((member.name, dtype, member.shape))
+    return np.dtype(fields)
+
+
+def _is_inf_as_float(values: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return np.asarray(np.isinf(values.astype("f4", copy=False)))
+
+
+def as_records(table: RawTable, dtype: np.dtype[Any]) -> np.recarray[Any, Any]:
+    """Make a record array."""
+    records = np.zeros(table.rows, dtype)
+    for name, column in table.columns.items():
+        records[name] = column.data
+    return records.view(np.recarray)
+
+
+def as_lists(table: RawTable) -> dict[str, list[Any]]:
+    """Make a list of each column, with strings as `str`."""
+
+    def values(column: RawColumn) -> Array:
+        return (
+            strings.decode_column(column.data, None, as_bytes=False)
+            if column.is_text
+            else column.data
+        )
+
+    return {name: values(column).tolist() for name, column in table.columns.items()}
+
+
+def declared(
+    name: str, data: Any, enums: Mapping[str, Any] | None, document: Document | None
+) -> Declared:
+    """Declare a Table, a record array or a dict of lists, keeping to a document."""
+    struct = document.structs.get(name.upper()) if document else None
+    known = {member.name: member for member in struct.members} if struct else {}
+    table = Table(dict(data) if isinstance(data, Mapping) else data, copy=False)
+    given = {
+        key: (kind.upper(), labels) for key, (kind, labels) in (enums or {}).items()
+    }
+    for key, member in known.items():
+        if key in table.columns and not len(table):  # an empty list has no type
+            table[key] = np.zeros(
+                (0, *member.shape), member.dtype.str.replace("S0", "S1")
+            )
+        if document and (enum := document.enum_of(member)):
+            given[key] = enum
+    for key in given.keys() & table.columns.keys():
+        table[key] = table[key].copy()  # the caller's meta stays as it is
+        table[key].meta["enum"] = dict(zip(("name", "values"), given[key], strict=True))
+    result = declare(name, table, {}, report := Report(""))
+    report.flush()
+    members = []
+    for member, column in zip(result.struct.members, result.columns, strict=True):
+        old = known.get(member.name)
+        if member.type == "char":  # pydl leaves no room for C's terminator
+            width = getattr(table.columns.get(member.name), "itemsize", 0)
+            width = old.length if old else width
+            member = member._replace(length=max(width, strings.longest(column.data), 1))
+        elif old and _suits(column.data, old):
+            member = member._replace(type=old.type)
+        if old:
+            member = member._replace(description=old.description, unit=old.unit)
+        members.append(member)
+    return result._replace(struct=result.struct._replace(members=tuple(members)))
+
+
+def _suits(values: Array, member: Member) -> bool:
+    """Whether numbers from a list can be written under a member's type."""
+    if member.dtype.kind == "S" or values.dtype.kind == "S":
+        return False
+    return member.dtype.kind == "f" or cast_exactly(values, member.dtype)[1] is None
+
+
+def write(
+    target: Source,
+    mode: Mode,
+    tables: list[Declared],
+    pairs: Mapping[Any, list[Any]],
+    comments: list[str],
+) -> None:
+    """Write each keyword's values as they print. A `#` in one starts its comment."""
+    preamble, notes = Preamble(comments), {}
+    for key, values in pairs.items():
+        preamble.keywords[str(key)] = texts = []
+        for line in (f"_ {value}".encode() for value in values):
+            start, end = keyword_span(line)
+            texts.append(line[start:end].decode())
+            if note := line[end:].decode().strip().removeprefix("#"):
+                notes[str(key)] = note
+    preamble.comments = notes
+    with open_target(target, mode) as output:
+        report = Report(output.name)
+        if output.old_size:
+            append(output, tables, preamble, report, as_given=True)
+        else:
+            output.write(gathered(new_file(tables, preamble, report)))

@@ -1,0 +1,249 @@
+"""Each function and method of `compat`, side by side with pydl's."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from astropy.table import Table
+from helpers import stream, yanny
+
+from astropy_yanny import FormatWarning, compat, read_keywords
+
+TEXT = """\
+#%yanny
+# About
+mjd 5 # a comment
+run 1
+run 2
+empty
+note "a # b"  c
+typedef enum {
+  ON,  # lit
+  OFF
+} STATE;
+typedef struct {
+  char s[5];
+  char u[];
+  char c;
+  char a[2][300];
+  float f;
+  double v<2>;
+  STATE e[2];
+  long n;
+} obj;
+typedef struct { int z; } NONE;
+obj abcde long x {a "b c"} 1.23456789012 {1 2} {ON OFF} 7
+OBJ "" b y {c d} -1 {3 4} {ON ON} 8
+"""
+ARRAY = np.array(
+    [(1, b"a b", 1.1, [1, 2], b"ON", "wide")],
+    [("n", "i2"), ("s", "S3"), ("f", "f4"), ("v", "f8", 2), ("e", "S2"), ("u", "U4")],
+)
+ENUMS = {"e": ("state", ["ON", "OFF"]), "absent": ("X", ["Y"])}
+
+
+@pytest.fixture
+def agree(tmp_path, monkeypatch):
+    """Run a function on each module, in its own folder, and compare the results."""
+    pydl = pytest.importorskip("pydl.pydlutils.yanny")
+
+    def run(module, function):
+        (folder := tmp_path / module.__name__).mkdir()
+        (folder / "a.par").write_text(TEXT)
+        monkeypatch.chdir(folder)
+        return repr(function(module))
+
+    def compare(function):
+        assert run(compat, function) == run(pydl, function)
+
+    return compare
+
+
+def content(par):
+    return list(par.items()), par.filename, par.raw
+
+
+@pytest.mark.parametrize("raw", [False, True])
+@pytest.mark.parametrize(
+    "call",
+    [
+        content,
+        lambda y: (
+            y.tables(),
+            y.pairs(),
+            y.new_dict_from_pairs(),
+            str(y),
+            repr(y),
+            bool(y),
+        ),
+        lambda y: [
+            (y.columns(t), y.size(t), y.dtype(t), y.list_of_dicts(t))
+            for t in y.tables()
+        ],
+        lambda y: [y.row("OBJ", index) for index in (-1, 0, 1, 2)],
+        lambda y: (
+            y.type("obj", "n"),
+            y.type("OBJ", "z"),
+            y.columns("obj"),
+            "obj" in y,
+        ),
+        lambda y: [
+            getattr(y, method)("OBJ", name)
+            for name in y.columns("OBJ")
+            for method in [
+                "type",
+                "basetype",
+                "isarray",
+                "isenum",
+                "array_length",
+                "char_length",
+            ]
+        ],
+        lambda y: (y == type(y)("a.par"), y != type(y)(), y == 1),
+    ],
+)
+def test_reading(agree, call, raw):
+    agree(lambda module: call(module.yanny("a.par", raw)))
+
+
+@pytest.mark.parametrize("mode", ["r", "rb"])
+def test_open_and_absent_files(agree, mode):
+    def read(module):
+        with open("a.par", mode) as file:
+            return [
+                content(module.yanny(source)) for source in (file, None, "absent.par")
+            ]
+
+    agree(read)
+
+
+@pytest.mark.parametrize("raw", [False, True])
+def test_write_and_append(agree, raw):
+    def write(module):
+        Path("a.par").write_text(TEXT.replace("  # lit", ""))  # which we don't write
+        par = module.yanny("a.par", raw)
+        par["OBJ"]["n"][0], par["mjd"], par["manual"] = 9, 6, "T  # edited"
+        par.write("b.par", comments=["One", "Two"])
+        written, rows = repr(content(par)), module.yanny("a.par", raw=True)["OBJ"]
+        par.append(
+            {"obj": rows, "NONE": np.ones(1, [("z", "i8")]), "mjd": 7, "symbols": 0}
+        )
+        lines = Path("b.par").read_text().splitlines()
+        return (
+            written,
+            content(par),
+            lines[:3],
+            any(re.match("manual T +# edited", s) for s in lines),
+        )
+
+    agree(write)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"datatables": ARRAY},
+        {
+            "datatables": [ARRAY, ARRAY],
+            "structnames": ["one", "two"],
+            "comments": "# a\n# b",
+        },
+        {"datatables": ARRAY, "structnames": "x9", "enums": {"e": ENUMS["e"]}},
+        {
+            "datatables": ARRAY,
+            "hdr": {"k": "T  # edited", "list": [1, 2], "none": None, "x": 1.5},
+        },
+    ],
+)
+def test_write_ndarray_to_yanny(agree, options):
+    agree(lambda module: content(module.write_ndarray_to_yanny("b.par", **options)))
+
+
+def test_dtype_to_struct(agree):
+    agree(
+        lambda module: module.yanny.dtype_to_struct(
+            ARRAY.dtype, enums={"e": ENUMS["e"]}
+        )
+    )
+
+
+def test_tables(agree):
+    def copy(module):
+        table = module.read_table_yanny("a.par", "obj")
+        module.write_table_yanny(table, "b.par")
+        module.write_table_yanny(table, "a.par", "other", overwrite=True)
+        back = module.read_table_yanny("a.par", "OTHER")
+        return (
+            table.as_array(),
+            table.meta,
+            back.as_array(),
+            content(module.yanny("b.par")),
+        )
+
+    agree(copy)
+
+
+def test_is_yanny(agree):
+    cases = [
+        ("a.par", None),
+        ("a", None),
+        ("a", stream(TEXT)),
+        ("a.par", stream("k v")),
+    ]
+    agree(
+        lambda m: [
+            m.is_yanny("read", *case) for case in [*cases, (None, None, m.yanny())]
+        ]
+    )
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda m: m.yanny("a.par").write(),
+        lambda m: m.yanny().write(),
+        lambda m: m.yanny().append({"k": 1}),
+        lambda m: m.yanny("a.par").append([]),
+        lambda m: m.yanny("a.par").append({}),
+        lambda m: (par := m.yanny("a.par"), os.remove("a.par"), par.append({"k": 1})),
+        lambda m: m.write_ndarray_to_yanny("a.par", ARRAY),
+        lambda m: m.write_ndarray_to_yanny("b.par", [ARRAY], ["A", "B"]),
+        lambda m: m.write_table_yanny(Table(ARRAY), "a.par"),
+        lambda m: m.read_table_yanny("a.par"),
+        lambda m: m.read_table_yanny("a.par", "absent"),
+        lambda m: m.read_table_yanny("absent.par", "obj"),
+    ],
+)
+def test_what_catches_pydls_errors_catches_ours(agree, call):
+    kinds = sys.modules["pydl.pydlutils"]
+    kinds = kinds.PydlutilsException, kinds.PydlutilsUserWarning, KeyError, ValueError
+
+    def caught(module):
+        with pytest.raises(kinds) as error:
+            call(module)
+        return next(kind for kind in kinds if isinstance(error.value, kind))
+
+    agree(caught)
+
+
+def test_the_older_option():
+    assert compat.yanny(stream(TEXT), np=True)["OBJ"].s.tolist() == [b"abcde", b""]
+    assert compat.yanny(stream(TEXT), np=False).copy()["OBJ"]["s"] == ["abcde", ""]
+
+
+def test_nothing_is_lost_where_pydl_loses_it(saved, tmp_path):
+    path = saved(
+        "run 1\nrun 2\n" + yanny("char s[2]; short n;\nint m # {}\n", "long 70000 1")
+    )
+    with pytest.warns(FormatWarning, match="out of the range"):
+        par = compat.yanny(path)
+    assert par["S"].tolist() == [(b"long", 70000, 1)]
+    par.write(tmp_path / "copy.par")
+    assert read_keywords(tmp_path / "copy.par") == {"run": ["1", "2"]}
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match="line break"):
+        compat.write_table_yanny(Table({"s": ["\n"]}), path, overwrite=True)
+    assert path.read_bytes() == before
