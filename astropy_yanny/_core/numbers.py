@@ -16,6 +16,9 @@ Number: TypeAlias = "int | float | np.longdouble"
 
 _INTEGER = re.compile(rb"[+-]?\d{1,40}")
 _DECIMAL = re.compile(rb"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?", re.I)
+_SHORT_DECIMAL = re.compile(
+    rb"[+-]?\d{1,30}(?:\.\d*)?(?:e[+-]?\d\d?)?"
+)  # always in range
 _SPECIAL = re.compile(rb"([+-]?(?:inf(?:inity)?|nan))(?:(?<=nan)\(\w*\))?", re.I)
 _HEX = re.compile(
     rb"([+-]?)0x(?=\.?[\da-f])([\da-f]{0,99})(?:\.([\da-f]{0,99}))?(?:p([+-]?\d{1,5}))?",
@@ -36,6 +39,8 @@ def parse_number(text: bytes, dtype: DType) -> Number:
     """
     if dtype.kind != "f":
         return _parse_integer(text)
+    if dtype.char == "d" and _SHORT_DECIMAL.fullmatch(text):
+        return float(text)
     if special := _SPECIAL.fullmatch(text):
         value = float(special[1])
         return np.longdouble(value) if dtype.char == "g" else value

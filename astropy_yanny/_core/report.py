@@ -1,6 +1,5 @@
 """Collect the irregularities of one file, to warn once for each cause and column."""
 
-from copy import copy
 from typing import Any
 
 from .errors import FormatError, FormatWarning, warn
@@ -24,8 +23,8 @@ class Report:
 
     def about(self, kind: str) -> "Report":
         """The same report, where a name is that of a "parameter" or an "array"."""
-        view = copy(self)
-        view._defaults = self._defaults | {"kind": kind}
+        view = object.__new__(Report)
+        vars(view).update(vars(self), _defaults=self._defaults | {"kind": kind})
         return view
 
     def error(self, reason: str, advice: str = MEND, /, **place: Any) -> FormatError:

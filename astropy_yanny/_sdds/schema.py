@@ -44,7 +44,8 @@ class Definition(NamedTuple):
     @property
     def type(self) -> str:
         """The name of its type."""
-        return str(self.attributes["type"])
+        name: str = self.attributes["type"]
+        return name
 
     @property
     def is_fixed(self) -> bool:
@@ -53,7 +54,7 @@ class Definition(NamedTuple):
 
     def field(self, wanted: bool = True) -> Field:
         """How its values are converted."""
-        return Field(self.name, TYPES[self.type], (), wanted)
+        return Field(self.name, TYPES[self.attributes["type"]], (), wanted)
 
 
 @dataclass
@@ -93,12 +94,12 @@ class Header:
     @property
     def varying(self) -> list[Definition]:
         """The parameters that each page gives."""
-        return [parameter for parameter in self.parameters if not parameter.is_fixed]
+        return [p for p in self.parameters if "fixed_value" not in p.attributes]
 
     @property
     def has_page_data(self) -> bool:
         """Whether a text page takes any lines at all."""
-        return bool(self.varying or self.arrays or self.columns)
+        return bool(self.columns or self.arrays or self.varying)
 
     @property
     def has_packed_values(self) -> bool:
@@ -115,9 +116,9 @@ class Header:
         return {
             "version": self.version,
             "description": dict(self.description),
-            "parameters": {d.name: dict(d.attributes) for d in self.parameters},
-            "arrays": {d.name: dict(d.attributes) for d in self.arrays},
-            "columns": {d.name: dict(d.attributes) for d in self.columns},
+            "parameters": {d.name: d.attributes.copy() for d in self.parameters},
+            "arrays": {d.name: d.attributes.copy() for d in self.arrays},
+            "columns": {d.name: d.attributes.copy() for d in self.columns},
             "associates": [dict(associate) for associate in self.associates],
             "data": dict(vars(self.layout)),
         }

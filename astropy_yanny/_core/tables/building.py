@@ -1,6 +1,6 @@
 """Build a Table from finished arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -57,9 +57,9 @@ class RawTable(NamedTuple):
         size = sum(
             text.data.size * max(text.data.itemsize, text.width) for text in texts
         )
-        finished = iter(
-            list(ordered_map(decoded, texts, threaded=size > _THREADED_BYTES))
-        )
+        finished: Iterator[Array] = map(decoded, texts)
+        if size > _THREADED_BYTES:
+            finished = iter(list(ordered_map(decoded, texts, threaded=True)))
         # Table(columns) would wrap each column again, which triples the cost of a small
         # table, and would put a default in the place of an empty name.
         table = Table()
@@ -68,15 +68,25 @@ class RawTable(NamedTuple):
             if type(data) is not np.ndarray:  # a mixin, such as a Time
                 table[name] = data
                 continue
-            if raw.mask is None:
-                column = Column(
-                    data, name, copy=False, copy_indices=False, **raw.attributes
-                )
-            else:
-                column = MaskedColumn(
-                    data, name, mask=raw.mask, copy=False, **raw.attributes
-                )
-            table.columns[name] = column
+            table.columns[name] = column = _column(name, data, raw)
             column.parent_table = table
         table.meta = self.meta
         return table
+
+
+def _column(name: str, data: Array, raw: RawColumn) -> Column:
+    """Wrap an array without copying it."""
+    attributes = raw.attributes
+    if raw.mask is not None:
+        return MaskedColumn(data, name, mask=raw.mask, copy=False, **attributes)
+    if "format" in attributes:  # whose setter would print the column to try it
+        return Column(data, name, copy=False, copy_indices=False, **attributes)
+    # A view takes less than half of the constructor's time.
+    column = data.view(Column)
+    column.name = name
+    for key, value in attributes.items():
+        if key == "meta":
+            column.meta.update(value)
+        else:
+            setattr(column, key, value)
+    return column

@@ -4,6 +4,7 @@ import math
 import struct
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..._core.files.buffer import ReadBuffer
 from ..._core.files.inputs import GrowingInput
 from ..._core.report import Report
 from ..._kernel import codec
-from ..._kernel.fields import Array, Field
+from ..._kernel.fields import Array, Field, Order
 from ..pages.reading import PageReader, PageStart, Request, State
 from ..pages.row_choice import RowChoice
 from ..schema import BYTE_ORDERS, TYPES, Definition, Detail, Header, PageRun, reshaped
@@ -23,6 +24,11 @@ from .rows import bad_length, read_packed_rows, read_rows, sizes_of
 LONG_COUNT = -(2**31)  # in the place of a row count: one of 64 bits follows
 _STRUCT_CODES = {"i2": "h", "u2": "H", "i4": "i", "u4": "I", "i8": "q", "u8": "Q"}
 _STRUCT_CODES |= {"f4": "f", "f8": "d", "S1": "c", "V16": "16s"}
+_PLAIN_CODES = {
+    name: _STRUCT_CODES.get(dtype.str[1:])
+    for name, dtype in TYPES.items()
+    if name != "longdouble"
+}
 
 
 def binary_field(definition: Definition, wanted: bool = True) -> Field:
@@ -35,6 +41,19 @@ def _wanted(*tables: list[Field]) -> list[Field]:
     return [field for fields in tables for field in fields if field.wanted]
 
 
+def _runs_of_numbers(
+    parameters: list[Definition], order: Order
+) -> list[tuple[list[int], struct.Struct | None]]:
+    """Group the indices of neighbours that one call can unpack, and of the others."""
+    codes = [None if p.packed_as else _PLAIN_CODES.get(p.type) for p in parameters]
+    runs = []
+    for is_plain, run in groupby(range(len(codes)), lambda index: bool(codes[index])):
+        indices = list(run)
+        layout = order + "".join(codes[index] or "" for index in indices)
+        runs.append((indices, struct.Struct(layout) if is_plain else None))
+    return runs
+
+
 class BinaryPageReader(PageReader):
     """Reads binary pages in one byte order."""
 
@@ -45,10 +64,7 @@ class BinaryPageReader(PageReader):
         self._buffer = buffer
         self._order = BYTE_ORDERS[byteorder]
         self._varying = [binary_field(parameter) for parameter in header.varying]
-        self._formats = [
-            code and struct.Struct(self._order + code)
-            for code in (_STRUCT_CODES.get(f.dtype.str[1:]) for f in self._varying)
-        ]
+        self._parameter_runs = _runs_of_numbers(header.varying, self._order)
         self._reports = {"column": report} | {
             k: report.about(k) for k in ("parameter", "array")
         }
@@ -68,7 +84,7 @@ class BinaryPageReader(PageReader):
         start, count = self._buffer.offset, self.read_count()
         self._count_place = start, self._buffer.offset - start
         self._report = self._reports["parameter"]
-        values = [self._parameter(n) for n in range(len(self._varying))]
+        values = self._parameters()
         self._report = self._reports["array"]
         skips = request.detail is not Detail.EVERYTHING
         arrays = [self._array(array, skips) for array in self._header.arrays]
@@ -132,13 +148,11 @@ class BinaryPageReader(PageReader):
             return self._report.error(damage.reason, damage.advice, **place)
         return self._report.error(reason, **place)
 
-    def _unpack(self, layout: str | struct.Struct, column: str | None = None) -> Any:
-        if isinstance(layout, str):
-            layout = struct.Struct(self._order + layout)
-        raw = self._buffer.take(layout.size)
-        if len(raw) < layout.size:
+    def _unpack(self, code: str, column: str | None = None) -> Any:
+        raw = self._buffer.take(size := struct.calcsize(layout := self._order + code))
+        if len(raw) < size:
             raise self._damage("the file ends before the page's rows", column)
-        return layout.unpack(raw)[0]
+        return struct.unpack(layout, raw)[0]
 
     def _size(self, code: str, what: str, column: str | None = None) -> int:
         size: int = self._unpack(code, column)
@@ -152,15 +166,25 @@ class BinaryPageReader(PageReader):
         """Read the row count that starts a page."""
         return self._size("i", "the row count")
 
+    def _parameters(self) -> list[Any]:
+        values: list[Any] = []
+        buffer = self._buffer
+        for indices, layout in self._parameter_runs:
+            if layout and buffer.held >= layout.size:
+                values += layout.unpack(buffer.take(layout.size))
+            else:
+                values += map(self._parameter, indices)
+        return values
+
     def _parameter(self, index: int) -> Any:
-        field, layout = self._varying[index], self._formats[index]
+        field = self._varying[index]
         if not self._is_plain and self._header.varying[index].packed_as:
             values, found = self._rows([field], 1, self._header.varying[index:])
             if not found:
                 raise self._damage("the file ends before the page's rows", field.name)
             return values[0].item()
-        if layout:
-            value = self._unpack(layout, field.name)
+        if code := _STRUCT_CODES.get(field.dtype.str[1:]):
+            value = self._unpack(code, field.name)
             if field.dtype == x87.RAW:
                 return self._decoded(np.frombuffer(value, x87.RAW), field)[0]
             return value

@@ -54,10 +54,10 @@ _LINE_END = re.compile(rb"\r*\n")
 
 
 class Command(NamedTuple):
-    """A command with its values still escaped, or a "!#" line named "!#"."""
+    """A command, or a "!#" line named "!#"."""
 
     name: str
-    fields: list[tuple[str, bytes]]
+    body: bytes
     line: int
     end: int  # the offset after it
 
@@ -86,10 +86,10 @@ def commands(text: Callable[[bool], bytes | None], line: int = 1) -> Iterator[Co
             reason = "a command has no &end, or a quote in it is not closed"
             raise FormatError(reason, line=line, text=_first_line(data, start))
         if match.re is _DIRECTIVE:
-            yield Command("!#", [("text", match[1])], line, match.end())
+            yield Command("!#", match[1], line, match.end())
         else:
             name = match[1].decode().lower()
-            yield Command(name, _fields(match[2], line), line, match.end())
+            yield Command(name, match[2], line, match.end())
         line += match[0].count(b"\n")
         position = match.end()
 
@@ -98,7 +98,8 @@ def _first_line(data: bytes, start: int) -> bytes:
     return data[start : start + 200].partition(b"\n")[0]
 
 
-def _fields(body: bytes, line: int) -> list[tuple[str, bytes]]:
+def fields_of(body: bytes) -> list[tuple[str, bytes]]:
+    """Split a command's body, leaving the escapes. An error counts its line from 0."""
     fields, position = [], 0
     while (match := _FIELD.match(body, position)) and match[1]:
         value = _LINE_END.sub(b" ", match[2][1:-1]) if match[2] else match[3] or b""
@@ -112,6 +113,5 @@ def _fields(body: bytes, line: int) -> list[tuple[str, bytes]]:
             reason = "a no-break space where a plain one must be"
         elif text.startswith(b"&"):
             reason = "the command before this one has no &end"
-        line += body.count(b"\n", 0, match.end())
-        raise FormatError(reason, line=line, text=text)
+        raise FormatError(reason, line=body.count(b"\n", 0, match.end()), text=text)
     return fields

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from ..._core import limits, strings
+from ..._core import limits
 from ..._core.errors import FormatError
 from ..._core.files import signatures
 from ..._core.files.buffer import ReadBuffer
@@ -13,21 +13,11 @@ from ..._core.files.source import open_source
 from ..._core.options import ReadOptions, unique_name
 from ..._core.report import Report
 from ..._core.text.reading import unify_newlines
-from ..schema import BYTE_ORDERS, META_KEY, TYPES, Definition, Header
-from . import escapes
-from .grammar import FIELDS, Command, commands
+from ..schema import BYTE_ORDERS, META_KEY, Definition, Header
+from .fields import read_fields
+from .grammar import Command, commands
 
-_INTEGER_FIELDS = frozenset({"field_length", "dimensions", *FIELDS["data"][2:]})
-# The types of OPAL-X and of CERN's programs.
-_OTHER_TYPES = {
-    "int": "long",
-    "llong": "long64",
-    "char": "character",
-    "boolean": "short",
-}
-_LENGTH_TYPES = ("i1", "u1", "i2", "u2", "i4", "u4")
 _VERSION = re.compile(rb"\s*+SDDS(\d{1,9})(?!\w)[^\r\n]*+(\r(?!\r?\n))?")
-_INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 _LAST_VERSION = 5
 _MEND = "Mend the header."
 _TOO_LARGE = f"the header is past the limit of {limits.HEADER_BYTES:,} bytes"
@@ -116,9 +106,19 @@ class _Builder:
 
     def _apply(self, command: Command, filename: str, depth: int) -> bool:
         if command.name == "!#":
-            self._directive(command.fields[0][1].strip().lower())
+            self._directive(command.body.strip().lower())
             return False
-        fields = self._values(command)
+        try:
+            values, unknown, packed_as = read_fields(
+                command.name, command.body, self._encoding
+            )
+        except FormatError as error:
+            error.line = command.line + (error.line or 0)
+            raise
+        for key in unknown:
+            reason = f"an unknown field of &{command.name}"
+            self._report.note(reason, "It is ignored.", line=command.line, text=key)
+        fields = values.copy()
         self._accepted += 1
         if command.name == "include":
             return self._include(fields.get("filename", ""), filename, depth + 1)
@@ -130,39 +130,10 @@ class _Builder:
             self.header.associates.append(fields)
         else:
             definitions = getattr(self.header, f"{command.name}s")
-            definitions.append(_definition(command, fields))
+            definitions.append(
+                Definition(fields.pop("name"), fields, command.line, packed_as)
+            )
         return command.name == "data"
-
-    def _values(self, command: Command) -> dict[str, Any]:
-        if command.name not in FIELDS:
-            raise FormatError("an unknown command", text=f"&{command.name}")
-        values: dict[str, Any] = {}
-        for key, raw in command.fields:
-            if key not in FIELDS[command.name]:
-                reason = f"an unknown field of &{command.name}"
-                if command.name in ("data", "include"):  # it may change what bytes mean
-                    raise FormatError(reason, text=key)
-                self._report.note(reason, "It is ignored.", line=command.line, text=key)
-            elif values.setdefault(key, value := self._value(key, raw)) != value:
-                raise FormatError("a field is given twice, with two values", text=key)
-        return values
-
-    def _value(self, key: str, raw: bytes) -> str | int:
-        plain = escapes.unescape_header(raw, is_value=key == "fixed_value")
-        try:
-            text = strings.decode(plain, self._encoding)
-        except UnicodeError:
-            reason, advice = f"not valid {self._encoding}", "Pass the true encoding=."
-            raise FormatError(reason, text=raw, advice=advice) from None
-        if key == "sdds" and _INTEGER.fullmatch(text):
-            return int(text)
-        if key not in _INTEGER_FIELDS:
-            return text
-        if not _INTEGER.fullmatch(text):
-            raise FormatError(f"{key} is not a whole number", text=text)
-        if int(text) < 0 and key != "field_length":
-            raise FormatError(f"{key} is negative", text=text)
-        return int(text)
 
     def _describe(self, fields: dict[str, Any], line: int) -> None:
         for key, text in fields.items():
@@ -245,6 +216,10 @@ class _Builder:
         """Give a suffix to each name that is taken."""
         header = self.header
         for kind, definitions in header.definitions().items():
+            if kind != "array" and len(
+                {META_KEY, *(d.name for d in definitions)}
+            ) > len(definitions):
+                continue
             seen = set() if definitions is header.columns else {META_KEY}
             if definitions is header.arrays:  # an array's key must not hide a parameter
                 names = {parameter.name for parameter in header.parameters}
@@ -264,30 +239,3 @@ class _Builder:
 def _has_text(data: bytes) -> bool:
     """Whether any line is more than a comment."""
     return re.search(rb"(?m)^[^\S\n]*+[^\s!]", data) is not None
-
-
-def _definition(command: Command, fields: dict[str, Any]) -> Definition:
-    name = fields.pop("name", "")
-
-    def error(reason: str, text: str | None = None, advice: str = _MEND) -> FormatError:
-        place: dict[str, Any] = {"column": name or None, "kind": command.name}
-        return FormatError(reason, text=text, advice=advice, **place)
-
-    if not name or "type" not in fields:
-        raise error(f"&{command.name} needs a name and a type")
-    written = fields["type"].lower()
-    fields["type"] = _OTHER_TYPES.get(written, written)
-    if fields["type"] not in TYPES:
-        raise error("an unknown type", written, f"The types are {', '.join(TYPES)}.")
-    packed_as = "i1" if written == "boolean" else None
-    if (modifier := fields.pop("modifier", "").lower()) and written == "string":
-        if modifier not in _LENGTH_TYPES:
-            raise error("an unknown type for the length of a string", modifier)
-        packed_as = None if modifier.endswith("4") else modifier
-    if command.name == "array":
-        if not 1 <= fields.setdefault("dimensions", 1) <= limits.ARRAY_DIMENSIONS:
-            reason = (
-                f"dimensions must be from 1 to the limit of {limits.ARRAY_DIMENSIONS}"
-            )
-            raise error(reason, str(fields["dimensions"]))
-    return Definition(name, fields, command.line, packed_as)

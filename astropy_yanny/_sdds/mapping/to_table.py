@@ -1,6 +1,7 @@
 """Make Tables of SDDS pages: one each, all stacked, or their parameters alone."""
 
 from collections.abc import Container, Iterable, Sequence
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -42,6 +43,7 @@ class TableMaker:
         self._report = report
         self._encoding = encoding
         self._columns = [c for c in self._header.columns if c.name in names]
+        self._attributes = list(map(_attributes, self._columns))
         self._array_keys = self._header.array_keys()
         self._fixed = {
             parameter.name: self._fixed_value(parameter)
@@ -53,25 +55,45 @@ class TableMaker:
         text = parameter.attributes["fixed_value"]
         if parameter.field().is_text:
             return text.rstrip("\0")
-        return convert_word(
-            text.encode(),
-            parameter.field(),
-            parameter.line,
-            self._report.about("parameter"),
-        )
+        field, report = parameter.field(), self._report.about("parameter")
+        value = convert_word(text.encode(), field, parameter.line, report)
+        return self._finished_value(value, parameter)
 
     def page(self, page: PageRun | None) -> RawTable:
         """One page, or with None what the header alone tells."""
         raw = page.columns if page else [c.field().empty(0) for c in self._columns]
-        meta = {
-            parameter.name: values[0]
-            for parameter, values in self._parameters([page] if page else [], least=1)
-            if values
-        }
+        meta = dict(self._fixed)
         if page:
-            meta.update((key, values[0]) for key, values in self._arrays([page]))
+            template, names, unfinished = self._page_plan
+            meta = template | dict(
+                zip(names, chain.from_iterable(page.parameters), strict=True)
+            )
+            for parameter in unfinished:
+                meta[parameter.name] = self._finished_value(
+                    meta[parameter.name], parameter
+                )
+            if page.arrays:
+                meta.update((key, values[0]) for key, values in self._arrays([page]))
         meta[META_KEY] = self._header.as_meta()
         return RawTable(self._file_columns(raw), meta, page.counts[0] if page else 0)
+
+    @cached_property
+    def _page_plan(self) -> tuple[dict[str, Any], list[str], list[Definition]]:
+        """`meta` with the fixed values, the other names, and those that need finishing.
+
+        It is made only once the first page is read, which may have amended a type.
+        """
+        varying = self._header.varying
+        template = {p.name: self._fixed.get(p.name) for p in self._header.parameters}
+        unfinished = [p for p in varying if p.type in ("string", "character", "float")]
+        return template, [parameter.name for parameter in varying], unfinished
+
+    def _finished_value(self, value: Any, parameter: Definition) -> Any:
+        if isinstance(value, bytes):
+            return self._decode(value, parameter)
+        if parameter.type == "float" and numbers.in_range(value, TYPES["float"]):
+            return numbers.shortest_double(value)
+        return value
 
     def stack(self, runs: list[PageRun], left_out: Container[str]) -> RawTable:
         """All pages, with a column for the page and each parameter that varies."""
@@ -153,14 +175,8 @@ class TableMaker:
                     chain.from_iterable(run.parameters[index] for run in runs)
                 )
                 index += 1
-            if values and isinstance(values[0], bytes):
-                values = [self._decode(value, parameter) for value in values]
-            elif parameter.type == "float":
-                single = TYPES["float"]
-                values = [
-                    numbers.shortest_double(v) if numbers.in_range(v, single) else v
-                    for v in values
-                ]
+                if parameter.type in ("string", "character", "float"):
+                    values = [self._finished_value(v, parameter) for v in values]
             yield parameter, values
 
     def _arrays(self, runs: Sequence[PageRun]) -> Iterable[tuple[str, list[Array]]]:
@@ -197,25 +213,32 @@ class TableMaker:
             raise
 
     def _file_columns(self, raw: list[Array]) -> dict[str, RawColumn]:
-        pairs = zip(self._columns, raw, strict=True)
-        if self._encoding:  # a raw table's strings are UTF-8 or cp1252
-            return {
-                d.name: _column(d, self._finished(v, d, as_bytes=True))
-                for d, v in pairs
-            }
-        return {d.name: _column(d, values) for d, values in pairs}
+        columns = {}
+        for definition, (is_text, attributes), data in zip(
+            self._columns, self._attributes, raw, strict=True
+        ):
+            if self._encoding:  # a raw table's strings are UTF-8 or cp1252
+                data = self._finished(data, definition, as_bytes=True)
+            columns[definition.name] = RawColumn(data, None, is_text, 0, attributes)
+        return columns
 
 
 def _column(definition: Definition, data: Array) -> RawColumn:
+    is_text, attributes = _attributes(definition)
+    return RawColumn(data, None, is_text, 0, attributes)
+
+
+def _attributes(definition: Definition) -> tuple[bool, dict[str, Any]]:
+    """Whether a column holds text, and its attributes."""
     given, attributes = definition.attributes, {}
     if "units" in given and (unit := parse_unit(given["units"])) is not None:
         attributes["unit"] = unit
     if description := given.get("description"):
         attributes["description"] = description
-    if printf := given.get("format_string"):
-        attributes["format"] = python_format(printf, definition.type)
+    if "format_string" in given and (
+        format := python_format(given["format_string"], definition.type)
+    ):
+        attributes["format"] = format
     if symbol := given.get("symbol"):
         attributes["meta"] = {"symbol": symbol}
-    return RawColumn(
-        data, None, definition.type in ("string", "character"), 0, attributes
-    )
+    return definition.type in ("string", "character"), attributes

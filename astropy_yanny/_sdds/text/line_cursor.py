@@ -91,13 +91,11 @@ class LineCursor:
             return data[: data.rfind(b"\n") + 1], True
         return data.removesuffix(b"\x1a"), True  # DOS ended files so
 
-    def _text(self) -> bytes:
-        return self._data[self._starts[self._index] : self._starts[self._index + 1]]
-
     def peek(self) -> bytes | None:
         """Return the next line, or None at the end."""
-        while self._ready():
-            text = self._text()
+        while self._index < len(self._leads) or self._ready():
+            start, end = self._starts[self._index : self._index + 2].tolist()
+            text = self._data[start:end]
             if self._leads[self._index] != _COMMENT:
                 return text
             if promise := _PAGE_COMMENT.fullmatch(text):
@@ -121,7 +119,9 @@ class LineCursor:
 
     def skip_blanks(self) -> list[int]:
         """Move past empty lines, and return their numbers."""
-        numbers = []
+        numbers: list[int] = []
+        if self._leads[self._index : self._index + 1] not in b"\n!":  # as it mostly is
+            return numbers
         while self.peek() is not None and self._leads[self._index] == _BLANK:
             numbers.append(self.number)
             self.advance()
@@ -135,8 +135,10 @@ class LineCursor:
                 stop = min(stop, start + count)
             elif (blank := self._leads.find(_BLANK, start)) >= 0:
                 stop, count = blank + 1, 0
-            leads = np.frombuffer(self._leads, np.uint8, stop - start, start)
-            indices = np.flatnonzero((leads != _BLANK) & (leads != _COMMENT)) + start
+            indices, leads = np.arange(start, stop), self._leads[start:stop]
+            if _BLANK in leads or _COMMENT in leads:
+                codes = np.frombuffer(leads, np.uint8)
+                indices = indices[(codes != _BLANK) & (codes != _COMMENT)]
             self._index = stop
             if count:
                 count -= len(indices)

@@ -181,9 +181,11 @@ class TextPageReader(PageReader):
     def _parse_start(self, *, doubted: bool) -> _ParsedStart:
         """Read up to a page's rows. A start that is doubted may have no spare word."""
         report = Report(self._report.filename, strict=doubted)
-        of_parameters, of_arrays = report.about("parameter"), report.about("array")
+        of_parameters = report.about("parameter")
         values = [self._parameter(n, of_parameters) for n in range(len(self._varying))]
-        arrays = [self._array(array, of_arrays) for array in self._header.arrays]
+        arrays = [
+            self._array(array, report.about("array")) for array in self._header.arrays
+        ]
         count = None if self._header.columns else 0
         if self._header.columns and self._has_counts(doubted=doubted):
             (count,) = self._counts(1, None, report)

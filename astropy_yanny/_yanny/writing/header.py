@@ -77,13 +77,13 @@ def keyword_comment(key: str, value: str, preamble: Preamble) -> str:
     unit = preamble.units.get(key)
     parts = [preamble.comments.get(key, ""), f"{UNIT_MARK} {unit})" if unit else ""]
     comment = " ".join(comment_texts(parts)).strip()
-    if (
-        value.count('"') % 2
-    ):  # a second quote would make the comment a part of the value
+    # A quote that is left open would make the comment a part of the value.
+    if value.count('"') % 2 or comment.count('"') % 2:
         comment = comment.replace('"', "''")
-    text = f" # {comment}" if comment else ""
+    if comment.endswith("\\"):  # pydl would join the next line to it
+        comment = f"({comment})"
     # An empty comment keeps a backslash from continuing the line.
-    return f"{text} #" if (text or value).endswith("\\") else text
+    return f" # {comment}" if comment else " #" * value.endswith("\\")
 
 
 def _is_key(key: Any) -> bool:
