@@ -82,6 +82,8 @@ class ReadOptions(NamedTuple):
     @classmethod
     def of(cls, arguments: ReadArguments) -> "ReadOptions":
         """Check and normalise what the user passed."""
+        if not arguments:
+            return cls()
         if unknown := arguments.keys() - ReadArguments.__optional_keys__:
             raise TypeError(
                 f"unexpected keyword argument {min(unknown)!r}; "
@@ -105,6 +107,8 @@ class ReadOptions(NamedTuple):
     ) -> set[str]:
         """Return the names to read, of those that the file has."""
         known, wanted = set(available), set(self.include_names or ())
+        if self.include_names is None and not self.exclude_names:
+            return known
         included = set(known if self.include_names is None else ())
         for name in (*(self.include_names or ()), *self.exclude_names):
             matches, is_included = _matching(name, known), name in wanted

@@ -11,6 +11,7 @@ from .._kernel import codec
 from .._kernel.fields import Array, is_too_wide, pack_strings
 from . import limits
 
+_FEW_BYTES = 1 << 14
 # The five bytes that cp1252 leaves out keep their Latin-1 meaning.
 _LEGACY = "".join(
     bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)
@@ -67,6 +68,16 @@ def decode_column(
     raw: Array, encoding: str | None, *, as_bytes: bool, width: int = 0
 ) -> Array:
     """Make a column of `str`, or of UTF-8 as astropy keeps it, at least so wide."""
+    # A short cut for the small columns of ASCII that most files have.
+    if (
+        raw.nbytes <= _FEW_BYTES
+        and raw.dtype != object
+        and width <= limits.RESERVED_WIDTH
+    ):
+        if (data := raw.tobytes()).isascii() and not as_bytes:
+            is_full = any(data[raw.itemsize - 1 :: raw.itemsize])
+            used = raw.itemsize if is_full else longest(raw)
+            return widen_ascii(raw, used, max(width, used, 1))
     if raw.dtype == object:
         is_odd = [
             len(one) > limits.RESERVED_WIDTH or not one.isascii() for one in raw.flat
@@ -111,6 +122,8 @@ def decode_column(
 
 def widen_ascii(raw: Array, used: int, width: int) -> Array:
     """Turn ASCII bytes into `str`, many times as fast as `astype` does."""
+    if width == raw.itemsize:
+        return codes_of(raw).astype(np.uint32).view(f"U{width}").reshape(raw.shape)
     column = np.zeros(raw.size, f"U{width}")
     wide = column.view(np.uint32).reshape(raw.size, width)
     wide[:, :used] = codes_of(raw)[:, :used]

@@ -7,6 +7,7 @@ that the request meets, and gives its warnings when the block ends.
 import operator
 from collections.abc import Callable, Container, Iterable, Iterator
 from copy import deepcopy
+from functools import cached_property
 from itertools import chain
 from typing import Any, Self, TypeVar
 
@@ -14,6 +15,7 @@ from .._core.errors import FormatError
 from .._core.files.buffer import ReadBuffer
 from .._core.files.source import Stream
 from .._core.options import is_forward
+from .._kernel.fields import Field
 from .binary.reading import BinaryPageReader, guess_byteorder
 from .header.reading import read_header
 from .pages.following import new_rows
@@ -44,10 +46,7 @@ class PageFile:
                     line=self._first_line,
                 )
             layout.byteorder = layout.byteorder or self._guess_byteorder()
-        self._no_columns = [
-            column.field(wanted=False) for column in self.header.columns
-        ]
-        self._wanted = Request(Detail.EVERYTHING, self._no_columns)
+        self._wanted = Request(Detail.EVERYTHING, ())
         self._has_rows = False  # whether any that were asked for have been read
         self._later_damage: FormatError | None = None  # met in counting the pages
         self._whole_rows: list[int] = []  # of each page, if the counts can't tell
@@ -60,8 +59,12 @@ class PageFile:
         if kind is None:
             self.report.flush()
 
+    @cached_property
+    def _no_columns(self) -> list[Field]:
+        return [column.field(wanted=False) for column in self.header.columns]
+
     def choose(self, names: Container[str], rows: slice | None) -> None:
-        """Say which columns and rows to convert. By default no column is."""
+        """Say which columns and rows to convert. This comes before any request."""
         fields = [column.field(column.name in names) for column in self.header.columns]
         self._wanted = self._wanted._replace(fields=fields, rows=rows)
 

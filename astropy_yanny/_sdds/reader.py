@@ -106,10 +106,9 @@ def read_keyword_rows(stream: Stream, options: ReadOptions | None = None) -> Raw
 def summarize(stream: Stream) -> Summary:
     """Describe the pages without converting a row."""
     with PageFile(stream) as file:
+        maker = _maker(file, ReadOptions(include_names=()))
         first, others = file.first_page(whole_file=True)
-        keywords = (
-            TableMaker(file.header, file.report, file.encoding, ()).page(first).meta
-        )
+        keywords = maker.page(first).meta
     del keywords[META_KEY]
     columns = [
         column_summary(c.name, c.type, *map(c.attributes.get, ("units", "description")))

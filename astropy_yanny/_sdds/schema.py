@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -83,6 +83,12 @@ class Header:
     layout: Layout = field(default_factory=Layout)
     is_amended: bool = False  # to suit a first page that belies it
 
+    def copy(self) -> "Header":
+        """A header that can be amended. Its definitions are shared: replace them."""
+        return replace(
+            self, parameters=list(self.parameters), layout=replace(self.layout)
+        )
+
     def definitions(self) -> dict[str, list[Definition]]:
         """The definitions, by the name of their command."""
         return {
@@ -136,8 +142,8 @@ class PageRun(NamedTuple):
     """One page, or a run of them, with strings still as bytes."""
 
     counts: list[int]  # of each page's rows
-    parameters: list[list[Any]]  # for each one without a fixed value: on each page
-    arrays: list[list[Array]]  # likewise
+    parameters: list[Sequence[Any]]  # of each page: those without a fixed value
+    arrays: list[list[Array]]  # of each page, if they are wanted
     columns: list[Array]  # the wanted ones, through all the pages
 
 

@@ -40,12 +40,13 @@ _WRITE_OPTIONS = """\
 def identify(origin: str, path: Any, fileobj: Any, *args: Any, **kwargs: Any) -> bool:
     """Tell whether a file is, or is to be, a Yanny file."""
     from .._core.files.signatures import has_suffix
-    from .._core.files.source import head_to_identify
-    from .grammar.lines import foreign_kind, opens_like_yanny
 
     is_named = has_suffix(path or getattr(fileobj, "name", None), ".par")
     if origin == "write":
         return is_named
+    from .._core.files.source import head_to_identify
+    from .grammar.lines import foreign_kind, opens_like_yanny
+
     head = head_to_identify(path, fileobj, 1 << 16)
     return not foreign_kind(head) and (is_named or opens_like_yanny(head))
 

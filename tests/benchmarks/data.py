@@ -70,6 +70,29 @@ def particles(rows, strings=False, seed=0):
     return table
 
 
+def small_sdds_files(folder, count, *, is_twiss=True):
+    """As elegant leaves them: Twiss tables with many parameters, or runs of pages."""
+    random, paths = np.random.default_rng(0), []
+    for number in range(count):
+        rows, names = (
+            (50 + number % 5 * 150, 16) if is_twiss else (25 + number % 5 * 25, 6)
+        )
+        page = Table(random.normal(size=(rows, names)))
+        for column in page.itercols():
+            column.unit, column.description = "m", f"The quantity {column.name}"
+            column.meta["symbol"] = f"$gb$r$b{column.name}$n"
+        page["ElementName"] = np.char.add(
+            "Q", random.integers(99, size=rows).astype(str)
+        )
+        page.meta = {f"p{n}": random.normal() for n in range(60 if is_twiss else 3)}
+        paths.append(folder / f"small{number}-{is_twiss}.sdds")
+        mode = "ascii" if number % 3 == 0 else "binary"
+        astropy_yanny.write_pages(
+            [page] * (1 if is_twiss else 20), paths[-1], mode=mode
+        )
+    return paths
+
+
 def particle_pages(count, rows):
     whole = particles(count * rows)
     for number in range(count):

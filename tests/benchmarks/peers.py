@@ -12,6 +12,7 @@ from measure import MB, compare, ms, peak_memory, time_of
 from pydl.pydlutils.yanny import read_table_yanny, write_table_yanny, yanny
 
 import astropy_yanny
+from astropy_yanny import compat
 
 HEADER = ["workload", "ours, ms", "peers, ms", "ratio", "floor", "peak MB", "allowed"]
 
@@ -58,6 +59,8 @@ def yanny_large(folder, scale, path=None):
     require_same(read["ours"], read["pydl"].field)
     size = f"{path.stat().st_size / MB:.0f} MB"
     yield row(f"Yanny {size}, read", times, 100, read_memory(path))
+    calls = {"ours": partial(compat.yanny, path), "pydl": partial(yanny, str(path))}
+    yield row(f"Yanny {size}, compat.yanny", compare(calls)[0], 100)
     writers = {
         "ours": read["ours"].write,
         "pydl": partial(write_table_yanny, read["pydl"], tablename=name),
@@ -83,12 +86,43 @@ def yanny_small(folder, scale, paths=None):
             for name, table in ours.items():
                 require_same(table, theirs[name].field)
     yield row(f"Yanny, {len(paths)} small files, read", times, 2)
+    calls = {
+        "ours": lambda: list(map(compat.yanny, paths)),
+        "pydl": lambda: [yanny(str(path)) for path in paths],
+    }
+    yield row(f"Yanny, {len(paths)} small files, compat.yanny", compare(calls)[0], 3)
 
 
 def _official(path):
     file = sdds.SDDS()
     file.load(str(path))
     return file
+
+
+def sdds_small(folder, scale, paths=None):
+    if paths:
+        yield _sdds_small("small files", paths, are_ours=False)
+        return
+    for name, is_twiss in (("Twiss-like files", True), ("files of 20 pages", False)):
+        yield _sdds_small(
+            name, data.small_sdds_files(folder, 30 * scale, is_twiss=is_twiss)
+        )
+
+
+def _sdds_small(name, paths, are_ours=True):
+    def each(read):
+        return lambda: [read(path) and None for path in paths]
+
+    calls = {"ours": each(astropy_yanny.read_pages), "official": each(_official)}
+    if are_ours:  # pysdds can't read every real file
+        calls["pysdds"] = each(lambda path: pysdds.read(str(path)))
+        for path in paths:
+            theirs = _official(path)
+            last = dict(
+                zip(theirs.columnName, (c[-1] for c in theirs.columnData), strict=True)
+            )
+            require_same(Table.read(path, page=-1), last.get)
+    return row(f"SDDS, {len(paths)} {name}, read", compare(calls)[0], 1)
 
 
 def _sdds_read(name, path, floor, with_pysdds=True, **options):
@@ -114,6 +148,11 @@ def _sdds_table(folder, scale, mode, strings, floors):
     name = f"SDDS {'text' if mode == 'ascii' else mode}{' with strings' * strings}"
     result, read = _sdds_read(name, path, floors[0], scale == 1 or not strings)
     yield result
+    if mode == "binary" and not strings:  # which is bound by memory traffic
+        times = compare(
+            {"ours": partial(Table.read, path), "its bytes": path.read_bytes}
+        )[0]
+        yield row(f"{name}, read", times, "")
     official = read["official"]
     official.mode = official.SDDS_ASCII if mode == "ascii" else official.SDDS_BINARY
     writers = {"ours": read["ours"].write, "official": official.save}
@@ -128,11 +167,19 @@ def sdds_text(folder, scale):
 
 
 def sdds_binary(folder, scale):
-    yield from _sdds_table(folder, scale, "binary", False, (1.5, 1.5))
+    yield from _sdds_table(folder, scale, "binary", False, ("", 1.5))
     yield from _sdds_table(folder, scale, "binary", True, (5, 3))
     path = folder / "pages.sdds"
     astropy_yanny.write_pages(data.particle_pages(3000 * scale, 20), path)
-    yield _sdds_read(f"SDDS binary, {3000 * scale} pages", path, 3, page="all")[0]
+    name = f"SDDS binary, {3000 * scale} pages"
+    result, read = _sdds_read(name, path, 3, page="all")
+    yield result
+    read["official"].mode = read["official"].SDDS_BINARY
+    writers = {
+        "ours": partial(read["ours"].write, split_by="page"),
+        "official": read["official"].save,
+    }
+    yield row(f"{name}, split_by", write_times(writers, folder / "copy.sdds"), 1)
 
 
 def survey(folder):

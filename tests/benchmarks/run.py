@@ -7,6 +7,8 @@ import warnings
 from importlib.metadata import version
 from pathlib import Path
 
+import changing
+import large_jobs
 import peers
 import scaling
 from measure import show
@@ -16,10 +18,21 @@ import astropy_yanny
 COMPARED = {
     "yanny": peers.yanny_large,
     "small": peers.yanny_small,
+    "small-sdds": peers.sdds_small,
     "text": peers.sdds_text,
     "binary": peers.sdds_binary,
 }
-PARTS = [*COMPARED, "survey", "growth", "streaming"]
+OTHERS = {
+    "survey": (peers.survey, peers.HEADER),
+    "growth": (scaling.growth, scaling.GROWTH_HEADER),
+    "streaming": (scaling.streaming, ["of a 2 GB file", "result"]),
+    "appends": (changing.appends, changing.HEADER),
+    "updates": (changing.updates, changing.HEADER),
+    "rows": (large_jobs.chosen_rows, large_jobs.HEADER),
+    "notebook": (large_jobs.notebook, large_jobs.HEADER),
+    "dask": (large_jobs.dask, large_jobs.HEADER),
+}
+PARTS = [*COMPARED, *OTHERS]
 
 
 def main():
@@ -30,6 +43,7 @@ def main():
     parser.add_argument("--scales", type=int, nargs="+", default=[1, 10])
     parser.add_argument("--yanny-file", type=Path, help="to use as the large one")
     parser.add_argument("--small-files", type=Path, nargs="+", help="likewise")
+    parser.add_argument("--small-sdds-files", type=Path, nargs="+", help="likewise")
     arguments = parser.parse_args()
     parts = arguments.parts or PARTS
     if unknown := set(parts) - set(PARTS):
@@ -43,18 +57,17 @@ def main():
     for scale in arguments.scales:
         rows = []
         for part in (part for part in parts if part in COMPARED):
-            real = {"yanny": [arguments.yanny_file], "small": [arguments.small_files]}
+            real = {
+                "yanny": [arguments.yanny_file],
+                "small": [arguments.small_files],
+                "small-sdds": [arguments.small_sdds_files],
+            }
             given = real.get(part, [])
             with tempfile.TemporaryDirectory() as folder:
                 rows += COMPARED[part](Path(folder), scale, *given)
         if rows:
             show(f"At {scale} times the usual size", peers.HEADER, rows)
-    others = {
-        "survey": (peers.survey, peers.HEADER),
-        "growth": (scaling.growth, scaling.GROWTH_HEADER),
-        "streaming": (scaling.streaming, ["of a 2 GB file", "result"]),
-    }
-    for part, (measure, header) in others.items():
+    for part, (measure, header) in OTHERS.items():
         if part in parts:
             with tempfile.TemporaryDirectory() as folder:
                 show(part.capitalize(), header, list(measure(Path(folder))))

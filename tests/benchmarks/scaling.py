@@ -9,6 +9,7 @@ from astropy.table import Table
 from measure import MB, import_time, ms, peak_memory, time_of
 
 import astropy_yanny
+from astropy_yanny._sdds.header import fields, reading
 from astropy_yanny._yanny.grammar.typedefs import _parse_known_body
 
 
@@ -73,7 +74,12 @@ GROWTH_HEADER = ["what grows", "size", "ms", "ms at 10x", "ratio", "MB", "MB at 
 
 def growth(folder):
     """Time and peak allocation, at a size and at ten times it."""
-    forget = _parse_known_body.cache_clear  # which would help only the smaller size
+
+    def forget():  # these would help only the smaller size
+        _parse_known_body.cache_clear()
+        fields._read_known.cache_clear()
+        reading._known.clear()
+
     path = folder / "growing"
     for name, (size, text) in _TEXTS.items():
         is_yanny = name.startswith("Yanny")

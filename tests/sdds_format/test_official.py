@@ -258,3 +258,13 @@ def test_we_leave_a_file_alone_while_it_writes(official, path, monkeypatch):
         logger.stdout.readline()
         with pytest.raises(OSError, match="locked by another writer"):
             Table({"n": [2]}).write(path, format="sdds", overwrite=True)
+
+
+@pytest.mark.parametrize("length", [1021, 1022, 1023, 1024, 2046, 2047, 4093, 4095])
+def test_an_xz_line_that_ends_where_its_buffer_does(official, tmp_path, length):
+    text = "x" * length
+    for table in (Table({"s": [text, "a"]}), Table({"s": ["a"]}, meta={"p": text})):
+        table.write(path := tmp_path / "a.sdds.xz", mode="ascii", overwrite=True)
+        theirs, ours = loaded(official, path), Table.read(path)
+        assert theirs.columnData == [[table["s"].tolist()]] == [[ours["s"].tolist()]]
+        assert not table.meta or theirs.parameterData == [[text]] == [[ours.meta["p"]]]

@@ -4,6 +4,7 @@ from .. import limits
 from .source import Stream
 
 _LEAST_READ = 1 << 13
+_SMALL_FILE = 1 << 18  # which is read at one go
 _MOST_READ_AHEAD = limits.MIB
 
 
@@ -16,6 +17,8 @@ class ReadBuffer:
         self.position = 0
         # It grows while reading is sequential, so a seek reads little that it skips.
         self._read_ahead = _LEAST_READ
+        if (size := stream.remaining) is not None and size < _SMALL_FILE:
+            self._read_ahead += size
 
     @property
     def offset(self) -> int:

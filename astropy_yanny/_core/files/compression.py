@@ -32,11 +32,30 @@ class _Streams:
                 return plain
 
 
-def decompressing(file: Any, compression: str) -> Callable[[int], bytes]:
+class _GzipMember:
+    """zlib's decompressor, with the interface of bz2's and lzma's."""
+
+    def __init__(self) -> None:
+        self._zlib = importlib.import_module("zlib").decompressobj(wbits=31)
+        self.eof, self.needs_input, self.unused_data = False, True, b""
+
+    def decompress(self, data: bytes, size: int) -> bytes:
+        plain: bytes = self._zlib.decompress(self._zlib.unconsumed_tail + data, size)
+        self.eof, self.unused_data = self._zlib.eof, self._zlib.unused_data
+        self.needs_input = len(plain) < size
+        return plain
+
+
+def decompressing(
+    file: Any, compression: str, *, is_live: bool = False
+) -> Callable[[int], bytes]:
     """Return a function that reads up to so many bytes, and raises at any damage."""
     # Python can be built without one of these modules.
     module = importlib.import_module(compression)
     if compression == "gzip":
+        # Its module saves more of a damaged file, but waits for input too soon.
+        if is_live:
+            return _Streams(file.read, _GzipMember).read
         read: Callable[[int], bytes] = module.open(file).read1
         return read
     start = module.BZ2Decompressor if compression == "bz2" else module.LZMADecompressor

@@ -84,7 +84,9 @@ class Stream:
         self._ended = self._is_refused = False
         self._read: Callable[[int], bytes] = self._raw.read
         if self._compression:
-            self._read = decompressing(self._raw, self._compression)
+            self._read = decompressing(
+                self._raw, self._compression, is_live=self.is_live
+            )
         # A file with UTF-8's mark may go on in another encoding, or in binary.
         self._decoder = None
         if self.transcoded_from == "utf-8-sig":
@@ -112,7 +114,10 @@ class Stream:
 
     def _peek(self) -> bytes:
         head = self.read(_SIGNATURE_BYTES if self.is_live else _HEAD_BYTES)
-        self.rewind()
+        if self._compression:  # a decompressor is slow to start again
+            self._left_over, self.position = head + self._left_over, 0
+        else:
+            self.rewind()
         return head
 
     @property

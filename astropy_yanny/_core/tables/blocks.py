@@ -17,9 +17,9 @@ def to_one_type(blocks: Sequence[Array], field: Field) -> list[Array]:
 
 def join_blocks(blocks: list[list[Array]], fields: Sequence[Field]) -> list[Array]:
     """Make whole columns of the wanted fields. The blocks are emptied as it goes."""
-    wanted = [field for field in fields if field.wanted]
     if len(blocks) == 1:
         return blocks.pop()
+    wanted = [field for field in fields if field.wanted]
     if not blocks:
         return [field.empty(0) for field in wanted]
     columns = [

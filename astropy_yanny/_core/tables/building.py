@@ -85,7 +85,7 @@ def _column(name: str, data: Array, raw: RawColumn) -> Column:
     column = data.view(Column)
     column.name = name
     for key, value in attributes.items():
-        if key == "meta":
+        if key == "meta":  # whose setter would make a deep copy
             column.meta.update(value)
         else:
             setattr(column, key, value)

@@ -33,7 +33,7 @@ class RowLines(NamedTuple):
     ends: Array
     numbers: Array
 
-    def part(self, rows: slice) -> "RowLines":
+    def part(self, rows: slice | Array) -> "RowLines":
         """Some of these lines."""
         return RowLines(
             self.data, self.starts[rows], self.ends[rows], self.numbers[rows]
@@ -99,6 +99,7 @@ class RowConverter:
         self._dialect = dialect
         self._split = split
         self._report = report
+        self._is_patched = False  # whether any row has needed the full grammar
         self._blocks: list[list[Array]] = []
 
     def add(self, groups: Iterable[RowLines]) -> None:
@@ -124,6 +125,7 @@ class RowConverter:
                 break
         if len(unsure):
             block = self._patch(block, count, unsure, converted)
+            self._is_patched = True
         self._blocks.append(block)
         self.rows += count
         if failure:
@@ -131,7 +133,10 @@ class RowConverter:
 
     def finish(self) -> list[Array]:
         """Return the wanted columns, with strings as bytes."""
-        pairs = zip(join_blocks(self._blocks, self._fields), self._wanted, strict=True)
+        columns = join_blocks(self._blocks, self._fields)
+        if not self._is_patched:
+            return columns
+        pairs = zip(columns, self._wanted, strict=True)
         return [refuse_rounding(*pair, self._report) for pair in pairs]
 
     def _convert_row(self, text: bytes, line: int) -> list[list[Any]]:
@@ -170,8 +175,15 @@ def _parsed(
     parse: Callable[[RowLines], Parsed], batches: Iterator[RowLines]
 ) -> Generator[Parsed, None, None]:
     """Threads take over from the first batch that is large enough to pay for them."""
+
+    def is_large(batch: RowLines) -> bool:
+        least = _BATCH_BYTES // 2
+        return len(batch.data) > least and bool(
+            batch.ends[-1] - batch.starts[0] > least
+        )
+
     for batch in batches:
-        if codec.RELEASES_GIL and batch.ends[-1] - batch.starts[0] > _BATCH_BYTES // 2:
+        if codec.RELEASES_GIL and is_large(batch):
             yield from ordered_map(parse, chain([batch], batches), threaded=True)
         else:
             yield parse(batch)

@@ -4,6 +4,7 @@ import math
 import struct
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cached_property, lru_cache
 from itertools import groupby
 from typing import Any
 
@@ -31,21 +32,21 @@ _PLAIN_CODES = {
 }
 
 
-def binary_field(definition: Definition, wanted: bool = True) -> Field:
-    """How a definition's values lie in a binary page."""
-    field = definition.field(wanted)
-    return field._replace(dtype=x87.RAW) if definition.type == "longdouble" else field
+def _as_stored(field: Field) -> Field:
+    """How a field's values lie in a binary page."""
+    return field._replace(dtype=x87.RAW) if field.dtype.char == "g" else field
 
 
 def _wanted(*tables: list[Field]) -> list[Field]:
     return [field for fields in tables for field in fields if field.wanted]
 
 
+@lru_cache(maxsize=128)
 def _runs_of_numbers(
-    parameters: list[Definition], order: Order
+    types: tuple[str, ...], order: Order
 ) -> list[tuple[list[int], struct.Struct | None]]:
     """Group the indices of neighbours that one call can unpack, and of the others."""
-    codes = [None if p.packed_as else _PLAIN_CODES.get(p.type) for p in parameters]
+    codes = list(map(_PLAIN_CODES.get, types))
     runs = []
     for is_plain, run in groupby(range(len(codes)), lambda index: bool(codes[index])):
         indices = list(run)
@@ -63,15 +64,20 @@ class BinaryPageReader(PageReader):
         super().__init__(header)
         self._buffer = buffer
         self._order = BYTE_ORDERS[byteorder]
-        self._varying = [binary_field(parameter) for parameter in header.varying]
-        self._parameter_runs = _runs_of_numbers(header.varying, self._order)
+        types = tuple([p.packed_as or p.attributes["type"] for p in header.varying])
+        self._parameter_runs = _runs_of_numbers(types, self._order)
         self._reports = {"column": report} | {
             k: report.about(k) for k in ("parameter", "array")
         }
         self._report = report  # that of the part of the page that is being read
+        self._has_x87 = any(column.type == "longdouble" for column in header.columns)
         self._is_plain = not header.has_packed_values
         self._count_place = 0, 0  # its offset and size
         self._tables_of: tuple[Sequence[Field], list[list[Field]]] = ([], [])
+
+    @cached_property
+    def _varying(self) -> list[Field]:
+        return [_as_stored(parameter.field()) for parameter in self._header.varying]
 
     def has_more(self) -> bool:
         return bool(self._buffer.held or self._buffer.extend())
@@ -101,7 +107,9 @@ class BinaryPageReader(PageReader):
             if rows < count:  # an earlier column is cut short, so no row is whole
                 return [self._decoded(f.empty(0), f) for f in _wanted(*tables)], 0
             raw, rows = self._rows(fields, count, self._header.columns[index:], choice)
-            columns += map(self._decoded, raw, _wanted(fields))
+            columns += (
+                map(self._decoded, raw, _wanted(fields)) if self._has_x87 else raw
+            )
             if rows < count:
                 self._note_cut(fields, rows, count, is_last=fields is tables[-1])
         if rows < count:
@@ -136,8 +144,7 @@ class BinaryPageReader(PageReader):
     def _tables(self, fields: Sequence[Field]) -> list[list[Field]]:
         """The columns, in the groups whose rows lie together."""
         if fields is not self._tables_of[0]:
-            pairs = zip(self._header.columns, fields, strict=True)
-            raw = [binary_field(column, field.wanted) for column, field in pairs]
+            raw = list(map(_as_stored, fields))
             split = self._header.layout.column_major or not raw
             self._tables_of = fields, [[field] for field in raw] if split else [raw]
         return self._tables_of[1]
@@ -198,7 +205,7 @@ class BinaryPageReader(PageReader):
     def _array(self, array: Definition, skip: bool) -> Array:
         dimensions = range(array.attributes["dimensions"])
         shape = [self._size("i", "a dimension", array.name) for _ in dimensions]
-        field, count = binary_field(array, not skip), math.prod(shape)
+        field, count = _as_stored(array.field(not skip)), math.prod(shape)
         offset = self._buffer.offset
         values, found = self._rows([field], count, [array])
         if found < count:
@@ -278,9 +285,8 @@ class BinaryPageReader(PageReader):
             columns += map(self._decoded, raw, _wanted(fields))
         buffer.position = end
         self.page += len(found)
-        return PageRun(
-            counts.tolist() if tables else [0] * len(found), values, [], columns
-        )
+        rows = counts.tolist() if tables else [0] * len(found)
+        return PageRun(rows, list(zip(*values, strict=True)), [], columns)
 
 
 def guess_byteorder(buffer: ReadBuffer, header: Header) -> str:

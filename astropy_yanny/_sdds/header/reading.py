@@ -19,13 +19,38 @@ from .grammar import Command, commands
 
 _VERSION = re.compile(rb"\s*+SDDS(\d{1,9})(?!\w)[^\r\n]*+(\r(?!\r?\n))?")
 _LAST_VERSION = 5
+_CACHED_BYTES, _CACHED_HEADERS = 1 << 16, 128
 _MEND = "Mend the header."
 _TOO_LARGE = f"the header is past the limit of {limits.HEADER_BYTES:,} bytes"
+
+# By their text and encoding, since the files of a run or a survey mostly share one.
+_known: dict[tuple[bytes, str | None], tuple[Header, int]] = {}
 
 
 def read_header(buffer: ReadBuffer, report: Report) -> tuple[Header, int]:
     """Read up to the first page, and return the number of the line there."""
     buffer.extend()
+    last_line = buffer.data.find(b"\n&data", 0, _CACHED_BYTES) + 1
+    size = buffer.data.find(b"\n", last_line) + 1
+    key = buffer.data[: size if last_line else 0], buffer.stream.encoding
+    if known := _known.get(key):
+        buffer.position = size
+        return known[0].copy(), known[1]
+    header, line, includes = _read_header(buffer, report)
+    if (
+        buffer.position == size <= _CACHED_BYTES
+        and last_line
+        and report.is_clean
+        and not includes
+    ):
+        if len(_known) >= _CACHED_HEADERS:
+            _known.clear()
+        _known[key] = header.copy(), line
+    return header, line
+
+
+def _read_header(buffer: ReadBuffer, report: Report) -> tuple[Header, int, bool]:
+    """Also tell whether it includes other files."""
     version = _VERSION.match(buffer.data)
     if not version:
         raise _not_sdds(buffer, report)
@@ -59,7 +84,7 @@ def read_header(buffer: ReadBuffer, report: Report) -> tuple[Header, int]:
         line = data.count(b"\n", 0, conflict) + 1
         raise report.error(signatures.CONFLICT, "Keep one side of it.", line=line)
     builder.rename_repeats()
-    return builder.header, line + 1
+    return builder.header, line + 1, builder.spare_bytes < limits.HEADER_BYTES
 
 
 def _not_sdds(buffer: ReadBuffer, report: Report) -> FormatError:

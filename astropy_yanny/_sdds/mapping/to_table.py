@@ -65,14 +65,12 @@ class TableMaker:
         meta = dict(self._fixed)
         if page:
             template, names, unfinished = self._page_plan
-            meta = template | dict(
-                zip(names, chain.from_iterable(page.parameters), strict=True)
-            )
+            meta = template | dict(zip(names, page.parameters[0], strict=True))
             for parameter in unfinished:
                 meta[parameter.name] = self._finished_value(
                     meta[parameter.name], parameter
                 )
-            if page.arrays:
+            if page.arrays[0]:
                 meta.update((key, values[0]) for key, values in self._arrays([page]))
         meta[META_KEY] = self._header.as_meta()
         return RawTable(self._file_columns(raw), meta, page.counts[0] if page else 0)
@@ -166,22 +164,20 @@ class TableMaker:
         self, runs: Sequence[PageRun], least: int
     ) -> Iterable[tuple[Definition, list[Any]]]:
         """Each parameter's value on every page. A fixed one is given `least` times."""
-        pages, index = sum(len(run.counts) for run in runs), 0
+        pages = sum(len(run.counts) for run in runs)
+        varying = zip(*chain.from_iterable(run.parameters for run in runs), strict=True)
         for parameter in self._header.parameters:
             if parameter.is_fixed:
                 values = [self._fixed[parameter.name]] * max(pages, least)
             else:
-                values = list(
-                    chain.from_iterable(run.parameters[index] for run in runs)
-                )
-                index += 1
+                values = list(next(varying, ()))
                 if parameter.type in ("string", "character", "float"):
                     values = [self._finished_value(v, parameter) for v in values]
             yield parameter, values
 
     def _arrays(self, runs: Sequence[PageRun]) -> Iterable[tuple[str, list[Array]]]:
         for index, array in enumerate(self._header.arrays):
-            raw = chain.from_iterable(run.arrays[index] for run in runs)
+            raw = (arrays[index] for run in runs for arrays in run.arrays)
             values = [self._finished(part, array, as_bytes=False) for part in raw]
             yield self._array_keys[index], values
 

@@ -46,13 +46,8 @@ class PageStart(NamedTuple):
         """Make a run of one page, given the result of `PageReader.read_rows`."""
         if choice and choice.step < 0:
             columns = [column[::-1].copy() for column in columns]
-        values, arrays = (
-            [[value] for value in self.parameters],
-            [[a] for a in self.arrays],
-        )
-        return PageRun(
-            [choice.among(found) if choice else found], values, arrays, columns
-        )
+        count = choice.among(found) if choice else found
+        return PageRun([count], [self.parameters], [self.arrays], columns)
 
 
 class PageReader(ABC):

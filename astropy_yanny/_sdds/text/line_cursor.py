@@ -36,6 +36,7 @@ class LineCursor:
         self._starts: Array = np.zeros(1, np.int64)
         self._leads = b""
         self._index = 0
+        self._is_at_end = False
         self._first_number = first_number
 
     @property
@@ -52,6 +53,8 @@ class LineCursor:
         """Make sure that there is a line at the index. False at the end."""
         if self._index < len(self._leads):
             return True
+        if self._is_at_end:
+            return False
         self._first_number += len(self._leads)
         data, is_last = self._more_text()
         self._starts, leads = codec.index_lines(data)
@@ -62,6 +65,7 @@ class LineCursor:
                 self.last_text = data[self._starts[-2] :]
             else:
                 self._leads = self._leads[:-1]  # it will come again, whole
+        self._is_at_end = not data and not self.stream.is_followed
         return bool(data)
 
     def _more_text(self) -> tuple[bytes, bool]:
@@ -135,13 +139,16 @@ class LineCursor:
                 stop = min(stop, start + count)
             elif (blank := self._leads.find(_BLANK, start)) >= 0:
                 stop, count = blank + 1, 0
-            indices, leads = np.arange(start, stop), self._leads[start:stop]
+            leads, first = self._leads[start:stop], self._first_number
+            starts, ends = self._starts[start:stop], self._starts[start + 1 : stop + 1]
+            rows = RowLines(
+                self._data, starts, ends, np.arange(first + start, first + stop)
+            )
             if _BLANK in leads or _COMMENT in leads:
                 codes = np.frombuffer(leads, np.uint8)
-                indices = indices[(codes != _BLANK) & (codes != _COMMENT)]
+                rows = rows.part((codes != _BLANK) & (codes != _COMMENT))
             self._index = stop
             if count:
-                count -= len(indices)
-            if len(indices):
-                starts, ends = self._starts[indices], self._starts[indices + 1]
-                yield RowLines(self._data, starts, ends, indices + self._first_number)
+                count -= len(rows.starts)
+            if len(rows.starts):
+                yield rows

@@ -1,6 +1,7 @@
 """Read text pages: the parameters, the arrays, the row count and the rows."""
 
 import math
+import re
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
@@ -20,6 +21,7 @@ from . import grammar as words
 from .line_cursor import LineCursor
 from .rows import TextRowReader, UnfinishedRow, note_extra_words
 
+_PLAIN_WORD = re.compile(rb"\s*+[\w.+-]++\s*+")
 _COUNT = Field("", TYPES["long64"])
 
 
@@ -85,6 +87,8 @@ class TextPageReader(PageReader):
     def read_rows(
         self, request: Request, count: int | None, choice: RowChoice | None
     ) -> tuple[list[Array], int]:
+        if count == 0 and not request.fields:
+            return [], 0
         report = (
             Report(self._report.filename)
             if request.detail is Detail.ROW_COUNTS
@@ -217,8 +221,12 @@ class TextPageReader(PageReader):
         field = self._varying[index]
         is_string = field.dtype == STRING
         text, line = self._line(field.name, report, may_be_empty=is_string)
+        if not field.is_text and _PLAIN_WORD.fullmatch(text):  # as nearly all are
+            return convert_word(text.strip(), field, line, report)
         if not (self.page or field.is_text) and _is_prose(text):  # as older OPAL has it
-            self._header.varying[index].attributes["type"] = "string"
+            old, parameters = self._header.varying[index], self._header.parameters
+            new = old._replace(attributes=old.attributes | {"type": "string"})
+            parameters[parameters.index(old)] = new
             self._header.is_amended = is_string = True
             self._varying[index] = field = field._replace(dtype=STRING)
             place = {"line": line, "page": 0, "column": field.name, "text": text}

@@ -104,7 +104,7 @@ class TextRowReader:
         lines, found = self._lines, 0
         for batch in lines.take_rows(count):
             found += len(batch.starts)
-            if batch.numbers[-1] != lines.unended:
+            if lines.unended is None or batch.numbers[-1] != lines.unended:
                 yield batch
                 continue
             yield batch.part(slice(-1))

@@ -13,6 +13,7 @@ from ..header import escapes
 from ..schema import Layout, PlainPages, cut_into_pages, type_of
 from .line_cursor import PAGE_COMMENT
 
+_OFFICIAL_BUFFER = 1024  # at first
 _CHARACTER_WORDS = np.array([escapes.spell_character(bytes([c])) for c in range(256)])
 
 
@@ -25,7 +26,40 @@ def _text_rows(columns: Sequence[PlainColumn]) -> Iterator[Chunk]:
     def spell(value: bytes, column: PlainColumn) -> bytes:
         return value if type_of(column) == "character" else escapes.spell(value)
 
-    return format_rows(list(map(spelled, columns)), escapes.DIALECT, spell)
+    chunks = format_rows(list(map(spelled, columns)), escapes.DIALECT, spell)
+    if sum(map(_most_bytes, columns)) < _OFFICIAL_BUFFER - 1:
+        return chunks
+    is_whole_line = columns[0].kind == "parameter"
+    return (_off_buffer_edges(bytes(chunk), is_whole_line) for chunk in chunks)
+
+
+def _most_bytes(column: PlainColumn) -> int:
+    """The most that a value and its space take: each byte may become an escape."""
+    if column.data.dtype == object:
+        return _OFFICIAL_BUFFER
+    return 4 * column.data.itemsize + 3
+
+
+def _off_buffer_edges(text: bytes, is_whole_line: bool) -> bytes:
+    """Pad the lines that would end where the official library's buffer does.
+
+    That buffer doubles as needed, and loses a byte each time. In an xz file, a line
+    feed just past its end makes the library fail or crash.
+    """
+    starts = codec.index_lines(text)[0]
+    lengths = np.diff(starts) - 1
+    powers = np.frexp(lengths)[1]
+    gaps = 2 ** powers.astype(np.int64) - lengths
+    at_edge = np.flatnonzero(gaps <= powers - (_OFFICIAL_BUFFER.bit_length() - 2))
+    if not len(at_edge):
+        return text
+    lines = text.split(b"\n")
+    for index in at_edge.tolist():
+        line = lines[index]
+        if is_whole_line and not line.startswith(b'"'):  # or the spaces would count
+            line = b'"%s"' % line
+        lines[index] = line.ljust(lengths[index] + gaps[index])
+    return b"\n".join(lines)
 
 
 def value_lines(columns: Sequence[PlainColumn]) -> list[bytes]:

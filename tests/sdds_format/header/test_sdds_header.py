@@ -1,4 +1,5 @@
 import os
+import struct
 
 import pytest
 from astropy.table import QTable, Table
@@ -265,3 +266,15 @@ def test_a_merge_conflict_in_the_header():
     text = text.replace(b"!", b"<<<<<<< HEAD", 1).replace(b"!", b">>>>>>> main")
     with pytest.raises(FormatError, match="line 2: a merge conflict"):
         read_sdds(text)
+
+
+def test_files_with_one_header_do_not_affect_each_other():
+    header = sdds("parameter p long", "column a double", "column b double")
+    with pytest.warns(FormatWarning):
+        odd = read_sdds(header + b"Cores used 4\n0.5 1\n")
+    odd.meta["__sdds__"]["columns"]["a"]["units"] = "m"
+    table = read_sdds(header + b"4\n1\n0.5 1\n")
+    assert (table.meta["p"], table["a"].unit, len(table)) == (4, None, 1)
+    header = sdds("column n long", data="mode=binary")
+    for order in "<>":
+        assert read_sdds(header + struct.pack(f"{order}2i", 1, 5))["n"][0] == 5

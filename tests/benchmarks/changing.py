@@ -1,0 +1,111 @@
+"""What it costs to change a file: appends and updates."""
+
+from functools import partial
+from statistics import median
+
+import data
+import numpy as np
+from astropy.table import Table
+from measure import in_subprocess, ms, time_of
+
+import astropy_yanny
+
+HEADER = ["what", "ms", "compared with", "ms", "ratio"]
+
+_ONE_APPEND = """
+import time, sdds, astropy_yanny
+from astropy.table import Table
+row, library = Table.read({row!r}), sdds.sddsdata
+start = time.perf_counter()
+{}
+print(time.perf_counter() - start)
+"""
+_OURS = "row.write({path!r}, append=True)"
+_OFFICIAL = """
+library.InitializeAppend(0, {path!r})
+library.StartPage(0, 1)
+for name in row.colnames:
+    library.SetColumn(0, name, row[name].tolist())
+library.WritePage(0)
+library.Terminate(0)
+"""
+
+
+def _row(what, seconds, other, other_seconds):
+    return [
+        what,
+        ms(seconds),
+        other,
+        ms(other_seconds),
+        f"{seconds / other_seconds:.1f}",
+    ]
+
+
+def appends(folder):
+    forms = {
+        "Yanny": (data.fiber_map(32), "a.par", {}),
+        "SDDS text": (data.particles(100), "a.sdds", {"mode": "ascii"}),
+        "SDDS binary": (data.particles(250), "a.sdds", {}),
+    }
+    for name, (table, file, options) in forms.items():
+
+        def loop(count, table=table, path=folder / file, options=options):
+            path.unlink(missing_ok=True)
+            for _ in range(count):
+                table.write(path, append=True, **options)
+
+        many, few = (time_of(partial(loop, count)) for count in (1000, 100))
+        yield _row(f"{name}, 1,000 appends", many, "100 appends", few)
+    path, row = folder / "large.sdds", folder / "row.sdds"
+    for name, pages, rows, strings in (
+        ("20 pages", 20, 192_000, False),
+        ("20 pages with strings", 20, 145_000, True),
+        ("100,000 pages", 100_000, 38, False),
+    ):
+        page = data.particles(rows, strings)
+        page[:1].write(row, overwrite=True)
+        astropy_yanny.write_pages([page], path, overwrite=True)
+        header, end, body = path.read_bytes().partition(b"mode=binary, &end\n")
+        path.write_bytes(header + end + body * pages)
+        codes = (
+            _ONE_APPEND.format(c.format(path=str(path)), row=str(row))
+            for c in (_OURS, _OFFICIAL)
+        )
+        ours, official = (
+            median(in_subprocess(code) for _ in range(7)) for code in codes
+        )
+        yield _row(
+            f"A new process adds a row to 200 MB, {name}", ours, "official", official
+        )
+
+
+def updates(folder):
+    path, copy = folder / "large.par", folder / "copy.par"
+
+    def time_update(table, edit):
+        def before():
+            table.write(path, overwrite=True)
+
+        edited = edit(table.copy())
+        return time_of(partial(edited.write, path, update=True), before=before)
+
+    def one_cell(table):
+        table["flag0"][len(table) // 2] += 1
+        return table
+
+    table = data.fiber_map(30_000)
+    seconds = time_update(table, one_cell)
+    plain = time_of(lambda: Table.read(path).write(copy, overwrite=True))
+    yield _row("One cell of 12 MB", seconds, "read and write", plain)
+    for name, edit, rows in (
+        ("All rows reversed", lambda t: t[::-1], np.arange(30_000)),
+        (
+            "Equal rows, a third removed",
+            lambda t: one_cell(t[: len(t) * 2 // 3]),
+            np.zeros(30_000, int),
+        ),
+    ):
+        large, small = (
+            time_update(table[rows[:count]], edit) for count in (30_000, 3000)
+        )
+        yield _row(f"{name}, 30,000", large, "3,000 rows", small)
