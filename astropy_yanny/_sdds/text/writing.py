@@ -58,7 +58,9 @@ def _off_buffer_edges(text: bytes, is_whole_line: bool) -> bytes:
         line = lines[index]
         if is_whole_line and not line.startswith(b'"'):  # or the spaces would count
             line = b'"%s"' % line
-        lines[index] = line.ljust(lengths[index] + gaps[index])
+        lines[index] = line.ljust(
+            lengths[index] + gaps[index] + 2
+        )  # one space is not enough
     return b"\n".join(lines)
 
 

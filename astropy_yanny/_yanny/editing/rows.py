@@ -1,7 +1,7 @@
 """Bring the rows of one struct in line with a table."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,7 +11,8 @@ from ..._core import strings
 from ..._core.report import Report
 from ..._core.tables.building import RawColumn
 from ..._core.tables.plain import PlainColumn
-from ..._kernel.fields import Array
+from ..._kernel.fields import STRING, Array, Field
+from ..grammar.lines import is_one_line
 from ..grammar.rows import CellPlace, RowSplitter
 from ..schema import Struct
 from ..writing.rows import format_rows
@@ -37,6 +38,11 @@ class RowEditor:
         self._lines = text.document.rows[struct.name]
         self._splitter = RowSplitter(struct.fields(), Report(""))
         self._columns = columns
+        fields = [
+            Field(c.name, STRING if c.is_text else c.data.dtype, c.data.shape[1:])
+            for c in columns
+        ]
+        self._new_splitter = RowSplitter([struct.fields()[0], *fields], Report(""))
         pairs = [_comparable(*pair) for pair in zip(old, columns, strict=False)]
         count = len(columns[0].data)
         if not pairs:  # a struct without members
@@ -159,9 +165,31 @@ class RowEditor:
             end = [name, *places][-1].span[1]
             added += b" " * (line[end : end + 1] not in b" \t\r\n")
             values.append(NewValue(end, end, added))
-        return with_values(
+        new = with_values(
             line, [v._replace(word=self._text.encoded(v.word)) for v in values]
         )
+        if self._other_parts(new, words, is_new=True) != self._other_parts(line, words):
+            raise ValueError(
+                f"cannot update row {row} of {self._struct.name}: a quote or a brace "
+                "in its line would pair with one in a new value. Mend that line first."
+            )
+        return new
+
+    def _other_parts(
+        self, line: bytes, changed: Container[int], *, is_new: bool = False
+    ) -> list[bytes]:
+        """The cells of a line that an edit must leave alone, and what follows them."""
+        blanked = self._text.blanked(line)
+        try:
+            places = (self._new_splitter if is_new else self._splitter).places(blanked)
+        except ValueError:
+            return []
+        cells = (
+            blanked[slice(*p.span)]
+            for n, p in enumerate(places[1:])
+            if n not in changed
+        )
+        return [*cells, blanked[places[-1].span[1] :].strip()] * is_one_line(line)
 
     def _new_values(
         self, line: bytes, place: CellPlace, index: int, row: int, word: bytes

@@ -101,6 +101,12 @@ def read_lines(stream: Stream, report: Report) -> Lines:
     return Lines(data, starts, numbers, damage)
 
 
+def is_one_line(text: bytes) -> bool:
+    """Whether the lines of a text are all joined by continuations."""
+    joined, _ = _join_continued(unify_newlines(text), drop_unfinished=False)
+    return joined.count(b"\n") == 1
+
+
 def _join_continued(data: bytes, *, drop_unfinished: bool) -> tuple[bytes, list[int]]:
     """Put a space for each continuation, and list where those spaces are."""
     if b"\\" not in data:

@@ -305,3 +305,8 @@ def test_keywords_in_odd_lines(edit, old, value, new):
 def test_a_quote_that_would_swallow_a_comment_is_refused(edit):
     with pytest.raises(ValueError, match="would pair"):
         edit("t.meta['k'] = '5\"'", 'k 1 # a " b\n', None)
+
+
+def test_a_quote_that_would_pair_with_a_new_one_is_refused(edit):
+    with pytest.raises(ValueError, match="row 0 of S: a quote"):
+        edit("t['t'][0] = 'c d'", yanny("char s[]; char t[9];", '{a "b} x'), "S")
