@@ -1,9 +1,12 @@
 """What the README and the manual say of the project holds."""
 
+import os
 import re
 import runpy
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -45,3 +48,24 @@ def test_possessive_groups_are_atomic():
         for line in path.read_text("utf-8").splitlines():
             repeats = len(re.findall(r"(?<!\\)\)[*+]\+", line))
             assert repeats <= line.count("(?>"), line
+
+
+@pytest.mark.usefixtures("copy_of_docs")
+def test_the_recipe_for_a_parquet_dataset(saved):
+    pytest.importorskip("distributed")
+    dataset = pytest.importorskip("pyarrow.parquet")
+    text = Path("docs/examples/plugmap.par").read_text()
+    for number in range(150):
+        saved(text.replace("7001", str(number)), f"plates/{number}.par")
+    command = [
+        "docs/examples/survey_to_parquet.py",
+        "plates/*.par",
+        "plugmapobj",
+        "out",
+    ]
+    assert subprocess.check_output([sys.executable, *command]).split() == [
+        b"11400",
+        b"rows",
+    ]
+    table = dataset.read_table("out", filters=[("plateId", "==", 149)])
+    assert (len(table), len(table["mag"][0]), len(os.listdir("out"))) == (76, 3, 2)

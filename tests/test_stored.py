@@ -6,9 +6,9 @@ import pickle
 import pytest
 from astropy.io import fits
 from astropy.table import Table
-from helpers import read_sdds, read_yanny, values, written
+from helpers import read_sdds, read_yanny, stream, values, written
 
-from astropy_yanny import FormatError
+from astropy_yanny import FormatError, FormatWarning, write_structs
 from astropy_yanny._cli.main import main
 
 YANNY = """\
@@ -111,3 +111,29 @@ def test_a_converted_fits_file(tmp_path):
 
 def test_a_pickle_holds_nothing_of_ours():
     assert b"astropy_yanny" not in pickle.dumps([read_yanny(YANNY), read_sdds(SDDS)])
+
+
+def test_a_pickled_result_of_read_structs():
+    stored = (
+        b"castropy_yanny._yanny.structs\nStructs\n)\x81}(Vkeywords\n}Vk\nV1\nsV_comments\n"
+        b"(Vc\ntV_keywords_as_read\n}Vk\nV1\nsub."
+    )
+    write_structs(pickle.loads(stored), file := stream(""))
+    assert file.getvalue() == b"#%yanny\n# c\nk 1\n"
+
+
+def test_the_mark_of_a_killed_append():
+    killed = (YANNY.encode() + b"\xff\xff\xff\xff y\nS A").ljust(192, b"\0")
+    killed += b"\xff\0\xfeAPPEND%016x: unfinished from that byte (in hex) on" % len(
+        YANNY
+    )
+    with pytest.warns(FormatWarning, match="killed"):
+        assert values(read_yanny(killed)) == values(read_yanny(YANNY))
+
+
+def test_the_record_of_a_stack():
+    stack = Table({"page": [0, 1], "p_1": [5, 6], "p": [1, 2]}, meta={"R": [[1], [2]]})
+    stacked = {"page": "page", "parameters": {"p": "p_1"}, "arrays": {"R": 2}}
+    stack.meta["__sdds__"] = {"stacked": stacked}
+    page = read_sdds(written(stack, format="sdds", split_by="page"), page=1)
+    assert (values(page), page.meta["p"], page.meta["R"]) == ({"p": [2]}, 6, [2])

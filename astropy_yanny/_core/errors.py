@@ -10,7 +10,7 @@ from types import FrameType
 from astropy.utils.exceptions import AstropyUserWarning
 
 _QUOTED_LENGTH = 80
-_LIBRARY_PACKAGES = frozenset({"astropy", "astropy_yanny", "contextlib"})
+_LIBRARY_PACKAGES = frozenset({"astropy", "astropy_yanny", "contextlib", "importlib"})
 _collected: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)
 
 

@@ -100,6 +100,7 @@ print(astropy_yanny.read_structs(sys.argv[1])["S"]["s"][0])
 """
     done = run_python("\n".join([*steps, check]), saved(yanny("char s[3];", "ab")))
     assert done.stdout.split() == [kind, "ab"]
+    assert ("strings will now be str" in done.stderr) == (kind == "U")
 
 
 WORDS = ["plate", "plateid", "exp", "exptime", "mask", "maskbits", "hole", "x1"]

@@ -46,6 +46,8 @@ class RegularFile(Target):
 
     def _lock_creation(self) -> bool:
         path = self._create_beside("lock", 0o666, exist_ok=True)
+        if sys.platform == "win32":  # which removes no file until it is closed
+            self._stack.callback(_remove, path)
         if self._stack.enter_context(locks.open_locked(path, os.O_WRONLY, self.name)):
             self._stack.callback(_remove, path)
             return True
