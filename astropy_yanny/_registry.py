@@ -22,7 +22,7 @@ def register() -> None:
         if earlier != yanny.__name__:
             message = (
                 f'astropy_yanny replaces the "yanny" reader of {earlier}, so strings '
-                "will now be str, not bytes. Pass character_as_bytes=True to keep bytes."
+                "will now be str. Pass character_as_bytes=True to keep bytes."
             )
             warn(AstropyUserWarning(message))
     with registry.delay_doc_updates(Table):

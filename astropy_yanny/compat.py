@@ -94,7 +94,7 @@ class yanny(OrderedDict[str, Any]):
 
     def _read(self, source: Any, filename: str) -> None:
         self._text, document, tables = records.parse(source, as_doubles=self.raw)
-        self._document, self.filename = document, filename
+        self._document, self.filename, self._dtypes = document, filename, {}
         for name, table in tables.items():
             self._dtypes[name] = dtype = records.record_type(table, document, name)
             self[name] = (
@@ -173,7 +173,8 @@ class yanny(OrderedDict[str, Any]):
 
     def size(self, table: str) -> int:
         """Return the number of a struct's rows."""
-        return max((len(self[table][name]) for name in self.columns(table)), default=0)
+        rows = self[table]
+        return max((len(rows[name]) for name in self.columns(table)), default=0)
 
     def pairs(self) -> list[str]:
         """Return the names of the keywords."""

@@ -247,3 +247,16 @@ def test_nothing_is_lost_where_pydl_loses_it(saved, tmp_path):
     with pytest.raises(ValueError, match="line break"):
         compat.write_table_yanny(Table({"s": ["\n"]}), path, overwrite=True)
     assert path.read_bytes() == before
+
+
+def test_values_are_written_as_they_print(agree):
+    def write(module):
+        par = module.yanny("a.par", raw=True)
+        par["OBJ"]["f"][0], par["OBJ"]["n"][0], par["OBJ"]["s"] = "3.00", "5", [1, 2]
+        par.write("b.par")
+        par.append({"NONE": {"z": ["8"]}})
+        with pytest.raises(KeyError):
+            par.size("obj")
+        return content(par)
+
+    agree(write)

@@ -118,6 +118,8 @@ def test_help(method, format, words):
 
 def test_a_reload_replaces_any_earlier_entry():
     registry.register_reader("yanny", Table, lambda source: Table(), force=True)
+    with pytest.warns(UserWarning, match="strings will now be str"):
+        importlib.reload(astropy_yanny)
     importlib.reload(astropy_yanny)
     assert values(Table.read(stream(YANNY), format="yanny")) == {"x": [1.5]}
 

@@ -7,6 +7,7 @@ import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 
 from .._core import strings
+from .._core.numbers import cast_exactly
 from .._core.tables.flatten import stacked_lists
 
 _WITH_ARRAYS = ("fits", "hdf5", "ecsv", "parquet", "asdf")
@@ -70,11 +71,21 @@ def join_arrays(table: Table) -> None:
     for name, run in groupby(table.colnames, stem):
         names = list(run)
         if name and name not in table.columns:
-            if names == [f"{name}[{n}]" for n in range(len(names))]:
+            is_numbered = names == [f"{name}[{n}]" for n in range(len(names))]
+            if is_numbered and _are_alike([table[each] for each in names]):
                 data = np.ma.stack([table[each].data for each in names], axis=1)
                 _replace(
                     table, names, {name: data if np.ma.is_masked(data) else data.data}
                 )
+
+
+def _are_alike(parts: list[Column]) -> bool:
+    """Whether one array can hold some columns, with no value or unit changed."""
+    if len({(str(part.unit), part.description) for part in parts}) > 1:
+        return False
+    dtype = np.result_type(*(part.dtype for part in parts))
+    is_exact = (cast_exactly(np.asarray(part), dtype)[1] is None for part in parts)
+    return dtype.kind != "f" or all(is_exact)
 
 
 def _replace(table: Table, names: list[str], arrays: dict[str, np.ndarray]) -> None:

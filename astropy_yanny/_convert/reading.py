@@ -31,9 +31,10 @@ def read_tables(
     options: ReadArguments,
 ) -> Tables:
     """Read at least one table. One without columns has only keywords."""
-    checked, source = ReadOptions.of(options), rereadable(source)
+    checked = ReadOptions.of(options)
+    source = rereadable(source, checked)
     name = source if isinstance(source, str) else getattr(source, "name", "the file")
-    format = format or _identified(source, name, checked)
+    format = format or _identified(source, name)
     if format in READERS:
         return _read_ours(source, format, {"struct": struct, "page": page}, options)
     if format in _READERS:
@@ -56,11 +57,9 @@ def read_tables(
     return tables
 
 
-def _identified(source: Any, name: str, options: ReadOptions) -> str:
+def _identified(source: Any, name: str) -> str:
     path = source if isinstance(source, str) else None
-    with get_readable_fileobj(
-        source, "binary", show_progress=False, **options.url_options
-    ) as file:
+    with get_readable_fileobj(source, "binary", show_progress=False) as file:
         formats = registry.identify_format(
             "read", Table, path or str(name), file, [file], {}
         )

@@ -24,7 +24,8 @@ def keyword_types(keywords: str | Iterable[str]) -> KeywordTypes:
             raise TypeError(
                 f"keywords[{key!r}] must be a type, such as int, not {kind!r}"
             )
-    return dict(keywords)
+    builtin: dict[Any, Any] = {np.bool_: bool, np.str_: str}
+    return {key: builtin.get(kind, kind) for key, kind in keywords.items()}
 
 
 def _is_numeric(kind: Any) -> bool:
@@ -45,8 +46,10 @@ def converted(column: RawColumn, kind: Any, key: str, file: str) -> RawColumn:
     """Convert each value of a keyword, without rounding any."""
     if kind is None or not len(column.data):
         return column
-    cells = []
-    for value in column.data:
+    cells, values, places = [], column.data, np.arange(len(column.data))
+    if values.dtype != object:  # a stack repeats a parameter in each row of a page
+        values, places = np.unique(values, return_inverse=True)
+    for value in values:
         value = strings.decode(value) if isinstance(value, bytes) else value
         try:
             cells.append(_converted(value, kind))
@@ -60,9 +63,9 @@ def converted(column: RawColumn, kind: Any, key: str, file: str) -> RawColumn:
             ) from None
     if all(isinstance(cell, str) for cell in cells):
         data = pack_strings([cell.encode() for cell in cells])
-        return RawColumn(data, is_text=True, attributes=column.attributes)
+        return RawColumn(data[places], is_text=True, attributes=column.attributes)
     data = np.concatenate([RawColumn.of_value(cell).data for cell in cells])
-    return RawColumn(data, attributes=column.attributes)
+    return RawColumn(data[places], attributes=column.attributes)
 
 
 def _converted(value: Any, kind: Any) -> Any:

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Generator
 from concurrent.futures import Executor, Future
 from contextlib import ExitStack, closing, suppress
+from numbers import Integral
 from typing import Any
 
 from astropy.table import Table
@@ -65,6 +66,12 @@ def make_request(
     for option in ("include_names", "exclude_names", "rows") if only_headers else ():
         if option in options:
             raise TypeError(f"read_headers takes no {option}=; choose with keywords=")
+    if (
+        format == "sdds"
+        and choice not in (None, "all")
+        and not isinstance(choice, Integral)
+    ):
+        raise ValueError(f'page must be a number or "all", not {choice!r}')
     types = None if keywords is None else keyword_types(keywords)
     call, checked, skips = (
         os.urandom(16).hex(),

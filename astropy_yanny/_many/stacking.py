@@ -100,6 +100,10 @@ def _join(name: str, columns: list[FileColumn | None], sizes: list[int]) -> File
             for column, size in zip(columns, sizes, strict=True)
         ]
         return FileColumn(vstack(tables)[name], file=present[0].file)
+    # An empty list makes a column of doubles, which says nothing of the true type.
+    typed = [c for c in present if len(c.data) or c.data.dtype != np.float64]
+    if any(len(column.data) for column in typed):
+        present = typed
     if any("unit" in column.attributes for column in present):
         present = _in_one_unit(name, present)
     first = present[0]
@@ -109,7 +113,7 @@ def _join(name: str, columns: list[FileColumn | None], sizes: list[int]) -> File
         raise _conflict(name, first, other, *shapes)
     arrays = _in_one_type(name, present)
     data, mask = np.concatenate(arrays), None
-    if len(present) < len(columns) or any(p.mask is not None for p in present):
+    if not all(columns) or any(p.mask is not None for p in present):
         rows = np.repeat([column is not None for column in columns], sizes)
         mask = np.ones((len(rows), *data.shape[1:]), bool)
         mask[rows] = np.concatenate(

@@ -112,6 +112,13 @@ def _rows_or_failure(file: str, path: str, request: ReadRequest) -> FileRows | F
             for key, kind in (request.keywords or {}).items()
             if key in table.meta
         }
+        # In a stack of pages, a parameter that varies is a column already.
+        varying = {
+            key: converted(table.columns[key], kind, key, file)
+            for key, kind in (request.keywords or {}).items()
+            if request.stacks_pages and key in table.columns and key not in keywords
+        }
+        table = table._replace(columns={**table.columns, **varying})
     except Exception as error:  # each library that fetches has errors of its own
         getattr(error, "close", bool)()  # an HTTPError holds its connection
         if file not in str(error):
@@ -122,6 +129,10 @@ def _rows_or_failure(file: str, path: str, request: ReadRequest) -> FileRows | F
     if request.each:
         try:
             table = _raw_table(request.each(table.as_table(request.options)))
+            for key in varying.keys() - table.columns.keys():
+                raise ValueError(
+                    f"each= must keep {key!r}, which differs between pages"
+                )
         except Exception as error:
             error.add_note(f"This was in each=, on the table of {file}")
             return Failure(file, error, is_the_files_fault=False)

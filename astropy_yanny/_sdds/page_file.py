@@ -37,6 +37,7 @@ class PageFile:
         self.header, self._first_line = read_header(self._buffer, self.report)
         self.header_size = self._buffer.offset
         layout = self.header.layout
+        self._as_declared = list(self.header.parameters), layout.no_row_counts
         self.states_byteorder = layout.byteorder is not None
         if layout.mode == "binary" and self._buffer.available(1):
             if stream.is_text or stream.transcoded_from not in (None, "utf-8-sig"):
@@ -165,11 +166,13 @@ class PageFile:
         """Count rows first if a slice from the end needs it. Then nothing is reread."""
         rows, layout = self._wanted.rows, self.header.layout
         if rows and not is_forward(rows) and not self._stream.is_followed:
-            if layout.mode == "ascii" and not self._stream.is_live:
+            is_counted = not layout.no_row_counts
+            if layout.mode == "ascii":
                 # The first page may show that the counts are left out.
                 self._reader.read_start(Request(Detail.ROW_COUNTS, self._no_columns))
+                is_counted = not layout.no_row_counts
                 self._rewind()
-            if layout.no_row_counts or layout.fixed_row_count or self.report.partial:
+            if not is_counted or layout.fixed_row_count or self.report.partial:
                 self._whole_rows = self._skip_rest()
                 self._rewind()
         self._stream.stop_recording()
@@ -232,6 +235,8 @@ class PageFile:
         return counts
 
     def _rewind(self) -> None:
+        """Go back, and let the first page amend the header again, as it did."""
+        self.header.parameters[:], self.header.layout.no_row_counts = self._as_declared
         self._buffer.move_to(self.header_size)
         self._reader = self._new_reader()
 

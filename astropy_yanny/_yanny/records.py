@@ -9,7 +9,7 @@ from astropy.table import Table
 
 from .._core import strings
 from .._core.files.source import Source, open_source
-from .._core.numbers import cast_exactly
+from .._core.numbers import cast_exactly, number_array, parse_number
 from .._core.options import ReadOptions
 from .._core.report import Report
 from .._core.tables.building import RawColumn, RawTable
@@ -136,6 +136,8 @@ def declared(
             table[key] = np.zeros(
                 (0, *member.shape), member.dtype.str.replace("S0", "S1")
             )
+        elif key in table.columns:
+            table[key] = _of_members_kind(table[key], member)
         if document and (enum := document.enum_of(member)):
             given[key] = enum
     for key in given.keys() & table.columns.keys():
@@ -156,6 +158,22 @@ def declared(
             member = member._replace(description=old.description, unit=old.unit)
         members.append(member)
     return result._replace(struct=result.struct._replace(members=tuple(members)))
+
+
+def _of_members_kind(column: Any, member: Member) -> Any:
+    """Pydl writes a value as it prints, so "8" will do for a number, and 8 for text."""
+    is_text = column.dtype.kind in "USO"
+    if member.dtype.kind == "S":
+        return column if is_text else column.astype(str)
+    if not is_text:
+        return column
+    texts = np.asarray(column).astype(bytes)
+    dtype = np.dtype("f8") if member.dtype.kind == "f" else member.dtype
+    try:
+        numbers = [parse_number(text.strip(), dtype) for text in texts.flat]
+    except ValueError as error:
+        raise ValueError(f"cannot write column {member.name!r}: {error}") from None
+    return number_array(numbers, dtype).reshape(texts.shape)
 
 
 def _suits(values: Array, member: Member) -> bool:

@@ -4,10 +4,11 @@ import os
 import sys
 
 import pytest
-from astropy.table import Table
-from helpers import read_yanny, stream, values, yanny
+from astropy import units as u
+from astropy.table import QTable, Table
+from helpers import read_sdds, read_yanny, sdds, stream, values, written, yanny
 
-from astropy_yanny import convert
+from astropy_yanny import convert, read_keywords
 
 PLUGS = (
     "typedef struct {\n float mag[2]; # (unit: mag)\n char s[2][4];\n int n;\n} S;\n"
@@ -73,3 +74,37 @@ def test_a_pipe_is_written_and_not_replaced(tmp_path, name):
         convert(stream(PLUGS), path, overwrite=True)
         assert b"mag" in reader.read()
     assert path.is_fifo()
+
+
+@pytest.mark.parametrize(
+    ("table", "format"),
+    [
+        (QTable({"v[0]": [1] * u.m, "v[1]": [2] * u.s}), "votable"),
+        (Table({"v[0]": [2**53 + 1], "v[1]": [0.5]}), "ascii.csv"),
+    ],
+)
+def test_columns_that_one_array_would_change_stay_apart(table, format):
+    convert(stream(written(table, format="sdds")), middle := stream(""), format=format)
+    convert(
+        stream(middle.getvalue()),
+        back := stream(""),
+        input_format=format,
+        format="sdds",
+    )
+    assert all(QTable(read_sdds(back.getvalue())) == table)
+
+
+def test_a_keyword_with_its_structs_name_is_no_lost_row():
+    text = sdds("parameter A long", "column n long", body="1\n1\n5\n2\n1\n6\n")
+    convert(stream(text), file := stream(""), format="yanny")
+    assert read_keywords(stream(file.getvalue()), strict=True) == {
+        "PAGE0.A": "1",
+        "PAGE1.A": "2",
+    }
+
+
+def test_a_url_of_another_format():
+    data = written(Table({"n": [1]}), format="fits")
+    pytest.importorskip("fsspec").filesystem("memory").pipe("a.fits", data)
+    convert("memory://a.fits", file := stream(""), format="sdds", use_fsspec=True)
+    assert values(read_sdds(file.getvalue())) == {"n": [1]}

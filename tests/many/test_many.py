@@ -9,7 +9,7 @@ from contextlib import redirect_stdout
 import numpy as np
 import pytest
 from astropy import units as u
-from astropy.table import MaskedColumn, QTable
+from astropy.table import MaskedColumn, QTable, Table
 from astropy.time import Time
 from helpers import recorded_warnings, run_python, sdds, values, yanny
 
@@ -495,3 +495,36 @@ def test_rows_and_wildcards(files):
         paths, rows=slice(-1, None), include_names="a?", exclude_names="z*"
     )
     assert data_of(table) == {"a1": [2, None], "a2": [None, 3]}
+
+
+def test_typed_keywords_that_vary_between_pages(files):
+    definitions = "parameter step double", "column x long"
+    paths = files(
+        sdds(*definitions, body="1\n1\n5\n"),
+        sdds(*definitions, body="2\n1\n6\n2.5\n1\n7\n"),
+    )
+    table = read_many(paths, page="all", keywords={"step": str})
+    assert table["step"].tolist() == ["1.0", "2.0", "2.5"]
+    with pytest.raises(ValueError, match=r"001\.par.*does not convert"):
+        read_many(paths, page="all", keywords={"step": int})
+    with pytest.raises(ValueError, match="must keep 'step'"):
+        read_many(paths, page="all", keywords=["step"], each=lambda t: t[["x"]])
+    with pytest.raises(ValueError, match="page must be"):
+        read_many(paths, page="al", on_error="skip")
+
+
+def test_an_empty_result_of_each_does_not_decide_the_type(files):
+    def each(table):
+        return Table(
+            {"s": [str(n) for n in table["n"] if n], "m": [n for n in table["n"] if n]}
+        )
+
+    table = read_many(
+        files(yanny("int n;", 0), "k F\n" + yanny("int n;", 1)),
+        each=each,
+        keywords={"k": np.bool_},
+    )
+    assert (data_of(table), table["m"].dtype) == (
+        {"k": [False], "s": ["1"], "m": [1]},
+        "i4",
+    )

@@ -184,3 +184,11 @@ def test_we_read_what_pydl_makes_of_our_meta(pydl, tmp_path):
         "v",
         "OBJ",
     )
+
+
+def test_pydl_finds_each_struct_after_an_update(pydl, tmp_path):
+    structs = {"PLATE": Table({"id": [1]}), "HOLE": Table({"n": [2]})}
+    write_structs(structs, path := tmp_path / "a.par")
+    structs["HOLE"]["plateid"] = [7]
+    write_structs(structs, path, update=True)
+    assert pydl.yanny(str(path))["PLATE"].tolist() == [(1,)]

@@ -425,3 +425,13 @@ def test_an_appended_value_need_only_read_back_as_it_prints(saved):
     path = saved(yanny("float x;"), "a.par")
     Table({"x": [1.1, np.nan]}).write(path, append=True)
     assert path.read_text() == yanny("float x;", 1.1, "nan")
+
+
+def test_a_keyword_that_is_deleted_from_every_table_is_left_out():
+    structs = read_structs(stream("first a\nsecond b\n" + yanny("int n;")))
+    del structs["S"].meta["first"]
+    write_structs(structs, file := stream(""))
+    assert read_keywords(stream(file.getvalue())) == {"second": "b"}
+    structs["S"] = Table({"n": [1]})
+    write_structs(structs, file := stream(""))
+    assert list(read_keywords(stream(file.getvalue()))) == ["first", "second"]

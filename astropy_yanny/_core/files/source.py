@@ -246,6 +246,12 @@ def is_remote(name: str, options: ReadOptions | None = None) -> bool:
     )
 
 
+def _fetched(url: str, options: ReadOptions) -> Any:
+    return get_readable_fileobj(
+        url, "binary", show_progress=False, **options.url_options
+    )
+
+
 @contextmanager
 def open_source(
     source: Source, options: ReadOptions, name: str | None = None
@@ -258,10 +264,7 @@ def open_source(
         if is_path and is_remote(name, options):
             if options.patience is not None:
                 raise ValueError(f"follow= needs a file on this machine, not {name}")
-            opened = get_readable_fileobj(
-                name, "binary", show_progress=False, **options.url_options
-            )
-            file = stack.enter_context(opened)
+            file = stack.enter_context(_fetched(name, options))
         elif is_path or _is_astropys_decompressor(source, name):
             file = stack.enter_context(open(name, "rb", buffering=0))
         raw = input_of(
@@ -287,11 +290,14 @@ def head_to_identify(path: Any, file: Any, size: int) -> bytes:
     return b""
 
 
-def rereadable(source: Source) -> Source:
-    """Return the source, or if it gives its bytes only once, a file that has them."""
+def rereadable(source: Source, options: ReadOptions) -> Source:
+    """Return the source, or for a pipe or a URL a file that has its bytes."""
     name = _name_of(source)
     file: Any = source
     if not hasattr(file, "read"):
+        if is_remote(name, options):
+            with _fetched(name, options) as remote:
+                return _copy(remote, name)
         if os.path.isfile(name) or not os.path.exists(name):
             return name
         with open(name, "rb") as pipe:

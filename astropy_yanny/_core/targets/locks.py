@@ -77,7 +77,8 @@ def _kinds_of_lock() -> list[Callable[[int, bool], None]]:
 def _timeout(name: str) -> OSError:
     return TimeoutError(
         f"{name} is locked by another writer, such as a logger or elegant, and has "
-        f"stayed so for {WAIT_SECONDS:g} seconds; nothing was written"
+        f"stayed so for {WAIT_SECONDS:g} seconds; nothing was written. If the lock "
+        "is your own, pass the file that you have open."
     )
 
 

@@ -58,7 +58,9 @@ def plain_meta(
                 raise ValueError(_NAME_RULE)
             plain = flatten_value(key, value, report)
         except ValueError as error:
-            skip_meta(key, str(error), report)
+            is_by_page = key in recorded(meta, "stacked").get("arrays", ())
+            reason = 'it differs from page to page, which takes split_by="page"'
+            skip_meta(key, reason if is_by_page else str(error), report)
             continue
         if (
             plain.kind == "array"

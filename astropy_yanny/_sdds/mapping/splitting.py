@@ -95,7 +95,8 @@ class SplitTable:
             values = column.data[self._groups.first_rows]
             parameters.append(replace(column, name=name, data=values, kind="parameter"))
             definitions[name] = of_columns.pop(old_name, {})
-            if np.isscalar(self.meta.get(name)):
+            held = self.meta.get(name, [])
+            if not isinstance(held, list | tuple) and not getattr(held, "ndim", 0):
                 skip_meta(
                     name, "a column of that name becomes the parameter", self._report
                 )

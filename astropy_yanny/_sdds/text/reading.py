@@ -214,7 +214,9 @@ class TextPageReader(PageReader):
                 layout.no_row_counts = self._header.is_amended = True
                 advice = "The file is read as if its &data had no_row_counts=1."
                 place = {"line": lines.number, "page": 0, "text": text}
-                self._report.note("a row where the row count is due", advice, **place)
+                self._report.note(
+                    "a row where the row count is due", advice, count=0, **place
+                )
         return not layout.no_row_counts
 
     def _parameter(self, index: int, report: Report) -> Any:
@@ -231,7 +233,9 @@ class TextPageReader(PageReader):
             self._varying[index] = field = field._replace(dtype=STRING)
             place = {"line": line, "page": 0, "column": field.name, "text": text}
             advice = "The parameter is kept as text; declare it as a string."
-            self._report.about("parameter").note("words for a number", advice, **place)
+            self._report.about("parameter").note(
+                "words for a number", advice, count=0, **place
+            )
         try:
             if is_string:
                 word, *extra = words.string_line(text)

@@ -2,12 +2,13 @@
 
 import operator
 from collections.abc import Iterator
+from copy import copy
 from itertools import chain
 from typing import NamedTuple
 
 from ..._core.files.compression import Chunk
 from ..._core.files.source import Stream
-from ..._core.options import listing
+from ..._core.options import ReadOptions, listing
 from ..._core.report import Report
 from ..._core.tables.plain import cast_column
 from ..._core.targets.base import Target, gathered
@@ -15,6 +16,7 @@ from ..._core.targets.rescanning import StandIn
 from ..grammar.document import Document, scan
 from ..mapping.from_table import Declared, check_labels
 from ..mapping.keywords import Preamble
+from ..mapping.to_table import convert_structs
 from ..mapping.units import parse_unit
 from ..schema import MAGIC
 from ..writing import header
@@ -79,6 +81,14 @@ def _scan(stream: Stream, _: int) -> tuple[_OldFile, StandIn]:
     old = stream.read()
     stream.rewind()
     document = scan(stream, Report(stream.name))
+    if document.lines.unended and not document.damage:
+        # A line end would make a last row that is cut short look whole.
+        last, checked = len(document.lines.numbers) - 1, copy(document)
+        names = [name for name, rows in document.rows.items() if last in rows[-1:]]
+        convert_structs(
+            checked, names, ReadOptions(rows=slice(-1, None)), Report(stream.name)
+        )
+        document.damage = checked.damage
     if document.damage:
         raise document.damage
     separator = separator_after(document, old.removesuffix(b"\x1a"), b"\n")

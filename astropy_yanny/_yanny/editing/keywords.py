@@ -18,7 +18,17 @@ def update_preamble(
     text: EditableText, preamble: Preamble, structs: set[str], report: Report
 ) -> None:
     """Change, add and remove keywords, and add the comments that the file lacks."""
-    document, given = text.document, preamble.keywords
+    document, given, opening = (
+        text.document,
+        preamble.keywords,
+        preamble.opening_comments,
+    )
+    if (
+        opening
+        and "comments" not in given
+        and isinstance(document.keywords.get("comments"), list)
+    ):
+        given, opening = given | {"comments": opening}, []  # a repeated keyword, here
     for key in preamble.comments.keys() - given.keys() - document.keywords.keys():
         raise ValueError(f"keyword_comments= names {key!r}, which is no keyword")
     changed = {
@@ -33,7 +43,7 @@ def update_preamble(
         key, value = split_keyword(line)
         lines[key][index] = value
     known = {comment.strip() for comment in document.comments}
-    comments = [c for c in preamble.opening_comments if str(c).strip() not in known]
+    comments = [c for c in opening if str(c).strip() not in known]
     comments = [c for c in header.comment_texts(comments) if c.strip() not in known]
     if comments:
         text.insert(

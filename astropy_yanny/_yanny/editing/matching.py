@@ -120,6 +120,9 @@ def _pair_changed_rows(
         return
     rows, candidates, is_likely = map(np.array, zip(*guesses, strict=True))
     scores = _agreement(old, candidates, new, rows)
+    # A row that shares no value is a new one, unless there is nothing else to go by.
+    has_no_clue = len(old) == 1 or len(pairs.free) == len(old[0]) == len(new[0])
+    is_likely &= (scores > 0) | has_no_clue
     for guess in np.argsort(-scores, kind="stable").tolist():
         if is_likely[guess] or 2 * scores[guess] >= len(old):
             pairs.join(int(rows[guess]), int(candidates[guess]))

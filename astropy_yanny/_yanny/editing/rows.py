@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._core import strings
+from ..._core.numbers import cast_exactly
 from ..._core.report import Report
 from ..._core.tables.building import RawColumn
 from ..._core.tables.plain import PlainColumn
@@ -108,6 +109,12 @@ class RowEditor:
     ) -> Iterator[tuple[int, bytes]]:
         """Yield each of some rows, with a line that has its values in some columns."""
         columns = [_part(self._columns[index], rows) for index in indices]
+        for index, column in zip(indices, columns, strict=True):
+            # A fraction elsewhere in the file has made a column of integers float.
+            if index < len(self._struct.members) and column.data.dtype.kind == "f":
+                if self._struct.members[index].dtype.kind == "i":
+                    whole, inexact = cast_exactly(column.data, np.dtype("i8"))
+                    column.data = whole if inexact is None else column.data
         end_row = indices[-1] == len(self._columns) - 1
         text = (
             b"".join(format_rows(start, columns, report, end_row=end_row))

@@ -73,6 +73,7 @@ class _Updater:
         self._text = text
         self._document = text.document
         self._report = report
+        self._amendments: dict[str, str] = defaultdict(str)  # text, by struct
         self._new_enums: dict[str, Enum] = {}
         self._new_labels: dict[Enum, dict[str, None]] = defaultdict(dict)
 
@@ -94,6 +95,8 @@ class _Updater:
             column.data = cast_column(column, dtype, member.type)
             self._update_comment(struct.name, index, member, members[member.name])
         added = [column for column in table.columns if column.name not in old.columns]
+        for column in added:
+            self._amend(struct.name, members[column.name])
         self._define_enums(table._replace(columns=added))
         typedefs.add_members(
             text, struct.name, [members[c.name] for c in added], self._report
@@ -116,7 +119,9 @@ class _Updater:
         text, document = self._text, copy(self._document)
         document.enums = document.enums | self._new_enums
         tables = [self._with_known_enums(table) for table in tables]
-        lines, hints = header.typedef_lines(tables, document, self._report)
+        lines, hints = header.typedef_lines(
+            tables, document, self._report, self._amendments
+        )
         typedefs.add_hints(text, hints)
         text.insert(len(text.data), header.joined(lines))
         for table in tables:
@@ -142,6 +147,10 @@ class _Updater:
             old, Report("")
         ):
             typedefs.set_comment(self._text, struct, index, new, self._report)
+            self._amend(struct, new)
+
+    def _amend(self, struct: str, member: Member) -> None:
+        self._amendments[struct] += " " + header.member_line(member, Report(""))
 
     def _extend(self, enum: Enum, column: PlainColumn, own: Enum | None) -> None:
         """Note the labels of a column, and the values to write, that the enum lacks."""

@@ -4,7 +4,7 @@ The format takes any line for a keyword, so these would leave their table unseen
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from functools import lru_cache
 from itertools import islice
 
@@ -38,7 +38,7 @@ def note_lost_rows(
         words, reason = text.split(), None
         if _NUMBER.fullmatch(words[0]):
             reason = "a row that has lost its struct's name"
-        elif len(words) >= fewest_words:
+        elif len(words) >= fewest_words and not _is_qualified(words[0], structs):
             for struct in candidates:
                 own = rows[struct.name]
                 is_among = len(own) > 0 and own[0] < index < own[-1]
@@ -47,6 +47,12 @@ def note_lost_rows(
         if reason:
             advice = "It is kept as a keyword; if it is a row, correct the name."
             report.note(reason, advice, line=line, text=text)
+
+
+def _is_qualified(key: bytes, structs: Container[str]) -> bool:
+    """Whether a keyword is like `PAGE0.Step`, as a conversion writes them."""
+    struct, _, rest = key.partition(b".")
+    return bool(rest) and strings.decode(struct) in structs
 
 
 def _doubt(text: bytes, struct: Struct, is_among: bool, is_below: bool) -> str | None:

@@ -63,6 +63,8 @@ def _without_fits_name(table: Table) -> dict[Any, Any]:
 def _merged(metas: list[dict[Any, Any]], read: Structs | None) -> dict[Any, Any]:
     as_read = {} if read is None else read._keywords_as_read
     own = {} if read is None else read.keywords
+    # A keyword is deleted from `.keywords`, or from all the tables that were read.
+    copies = [meta for meta in metas if "typedef" in meta]
     merged: dict[Any, Any] = {}
     changed: dict[Any, Any] = {}
     for key, value in chain(own.items(), *(meta.items() for meta in metas)):
@@ -75,7 +77,7 @@ def _merged(metas: list[dict[Any, Any]], read: Structs | None) -> dict[Any, Any]
                     "pass keywords= to say what the file is to have"
                 )
             merged[key] = value
-        elif key in own:  # or else it has been deleted there
+        elif key in own and (not copies or any(key in meta for meta in copies)):
             merged.setdefault(key, value)
     return merged
 

@@ -150,14 +150,19 @@ def _protected(key: str, text: str, report: Report) -> str:
 
 
 def typedef_lines(
-    declared: Sequence[Declared], document: Document | None, report: Report
+    declared: Sequence[Declared],
+    document: Document | None,
+    report: Report,
+    amendments: Mapping[str, str] | None = None,
 ) -> tuple[list[str], dict[str, str]]:
     """Define new structs and their enums, in a new file or after a document's text.
 
     Also return the comments that the document's own structs now need, for pydl.
+    `amendments` has the text that is being added to those.
     """
     lines = enums_lines(declared, document.enums if document else {})
-    old = document.struct_texts() if document and declared else {}
+    old = document.struct_texts() if document and (declared or amendments) else {}
+    old = {name: text + (amendments or {}).get(name, "") for name, text in old.items()}
     bodies = {
         table.struct.name: [
             f"    {member_line(m, report)}" for m in table.struct.members

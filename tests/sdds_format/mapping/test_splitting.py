@@ -127,9 +127,10 @@ def test_appending_to_a_file_without_row_counts(saved):
     assert [page["x"].tolist() for page in read_pages(path)] == [[3], [4]] * 2
 
 
-def test_a_column_takes_the_place_of_a_parameter_with_a_warning():
+@pytest.mark.parametrize("value", [5, 5 * u.m])
+def test_a_column_takes_the_place_of_a_parameter_with_a_warning(value):
     with pytest.warns(FormatWarning, match=r"meta\['k'\] is not written"):
-        assert split(Table({"k": [1]}, meta={"k": 5}), "k")[0].meta["k"] == 1
+        assert split(Table({"k": [1]}, meta={"k": value}), "k")[0].meta["k"] == 1
 
 
 @pytest.mark.parametrize(

@@ -169,3 +169,17 @@ def test_the_last_rows_are_reached_by_a_seek():
 def test_bad_values(rows, error):
     with pytest.raises(error, match="rows"):
         read_yanny(yanny("int n;"), rows=rows)
+
+
+@pytest.mark.parametrize("options", [{"page": -1}, {"rows": slice(-2, None)}])
+def test_a_second_pass_reads_an_amended_page_as_the_first_did(options):
+    text = sdds(
+        "parameter p long",
+        "column t double",
+        "column x double",
+        body="\nCores used 4\n\n0.5 1\n1.5 2\n",
+    )
+    with recorded_warnings() as caught:
+        table = read_sdds(text, **options)
+    assert (table.meta["p"], table["x"].tolist()) == ("Cores used 4", [1, 2])
+    assert not any("first of" in str(warning) for warning in caught)

@@ -310,3 +310,26 @@ def test_a_quote_that_would_swallow_a_comment_is_refused(edit):
 def test_a_quote_that_would_pair_with_a_new_one_is_refused(edit):
     with pytest.raises(ValueError, match="row 0 of S: a quote"):
         edit("t['t'][0] = 'c d'", yanny("char s[]; char t[9];", '{a "b} x'), "S")
+
+
+def test_a_new_row_does_not_inherit_the_comment_of_one_that_is_removed(edit):
+    old, new = (yanny("int a; int b;", "1 2", last) for last in ("3 4 # bad", "5 6"))
+    assert edit("t.remove_row(1); t.add_row([5, 6])", old, "S") == new
+    assert "S 0 -1\nS 2 1 # bad" in edit("t['a'] -= 1; t['b'] -= 3", old, "S")
+
+
+def test_a_fraction_is_mended_with_an_integer(edit):
+    assert edit("t['n'][0] = 3", yanny("int n;", 2.5), "S") == yanny("int n;", 3)
+
+
+def test_a_repeated_keyword_named_comments(edit):
+    text = "comments a\ncomments b\n"
+    assert edit("", text, None) == text
+    assert edit("t.meta['comments'][1] = 'c'", text, None) == text.replace("b", "c")
+
+
+@pytest.mark.parametrize("row", ['1 "ab', "1"])
+def test_an_append_does_not_hide_a_cut_row(saved, row):
+    path = saved(yanny("int n; char s[];", row)[:-1], "a.par")
+    with pytest.raises(FormatError, match="line 2"):
+        Table({"n": [2], "s": ["b"]}).write(path, append=True)
