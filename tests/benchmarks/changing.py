@@ -15,14 +15,17 @@ HEADER = ["what", "ms", "compared with", "ms", "ratio"]
 _ONE_APPEND = """
 import time, sdds, astropy_yanny
 from astropy.table import Table
-row, library = Table.read({row!r}), sdds.sddsdata
+path, small = {paths!r}
+row, library = Table.read(small), sdds.sddsdata
+{before}
 start = time.perf_counter()
-{}
+{code}
 print(time.perf_counter() - start)
 """
-_OURS = "row.write({path!r}, append=True)"
+_WARM_UP = "row.write(small, overwrite=True)"
+_OURS = "row.write(path, append=True)"
 _OFFICIAL = """
-library.InitializeAppend(0, {path!r})
+library.InitializeAppend(0, path)
 library.StartPage(0, 1)
 for name in row.colnames:
     library.SetColumn(0, name, row[name].tolist())
@@ -67,16 +70,20 @@ def appends(folder):
         astropy_yanny.write_pages([page], path, overwrite=True)
         header, end, body = path.read_bytes().partition(b"mode=binary, &end\n")
         path.write_bytes(header + end + body * pages)
-        codes = (
-            _ONE_APPEND.format(c.format(path=str(path)), row=str(row))
-            for c in (_OURS, _OFFICIAL)
-        )
-        ours, official = (
-            median(in_subprocess(code) for _ in range(7)) for code in codes
-        )
-        yield _row(
-            f"A new process adds a row to 200 MB, {name}", ours, "official", official
-        )
+
+        def seconds(code, before=""):
+            script = _ONE_APPEND.format(
+                before=before, code=code, paths=(str(path), str(row))
+            )
+            return median(in_subprocess(script) for _ in range(7))
+
+        official = seconds(_OFFICIAL)
+        for how, before in (
+            ("A new process", ""),
+            ("The same, after its imports,", _WARM_UP),
+        ):
+            what = f"{how} adds a row to 200 MB, {name}"
+            yield _row(what, seconds(_OURS, before), "official", official)
 
 
 def updates(folder):
