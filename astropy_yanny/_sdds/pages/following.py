@@ -31,19 +31,9 @@ def new_rows(
             if done >= count and (done or has_yielded):
                 break
         due = None if count is None else count - done
-        rows = request.rows or slice(None)
-        choice = (
-            RowChoice.of(rows, None).after(done)
-            if request.rows and is_forward(rows)
-            else None
-        )
         file.waits = not comes_in_parts
-        columns, found = reader.read_rows(request, due, choice)
+        run, found = _next_part(reader, start, request, due, done)
         file.waits = True
-        if not is_forward(rows):  # it applies to each part
-            columns, choice = [column[rows].copy() for column in columns], None
-        run = start.with_rows(columns, found, choice)
-        run.counts[0] = run.counts[0] if is_forward(rows) else len(range(found)[rows])
         done += found
         awaits_rows = reader.awaits_rows(due, found)
         if reader.damage or (awaits_rows and not comes_in_parts):
@@ -53,10 +43,26 @@ def new_rows(
         if run.counts[0] or not (has_yielded or awaits_rows):
             has_yielded = True
             yield run
-        if not (
-            file.wait() if awaits_rows else count is not None and reader.has_more()
-        ):
+        if awaits_rows:
+            has_news = file.wait()
+        else:  # what follows a counted page may turn out to be more of its rows
+            has_news = count is not None and reader.has_more()
+        if not has_news:
             break
     reader.end_page(count if count is None else max(count, done), done)
     if not has_yielded:
         yield run
+
+
+def _next_part(
+    reader: PageReader, start: PageStart, request: Request, due: int | None, done: int
+) -> tuple[PageRun, int]:
+    """Return the chosen ones of a page's next rows, and the number of all of those."""
+    rows = request.rows
+    if rows and not is_forward(rows):  # it applies to each part
+        columns, found = reader.read_rows(request, due, None)
+        chosen = [column[rows].copy() for column in columns]
+        return start.with_rows(chosen, len(range(found)[rows]), None), found
+    choice = rows and RowChoice.of(rows, None).after(done)
+    columns, found = reader.read_rows(request, due, choice)
+    return start.with_rows(columns, found, choice), found
