@@ -110,11 +110,12 @@ class RowEditor:
         """Yield each of some rows, with a line that has its values in some columns."""
         columns = [_part(self._columns[index], rows) for index in indices]
         for index, column in zip(indices, columns, strict=True):
-            # A fraction elsewhere in the file has made a column of integers float.
-            if index < len(self._struct.members) and column.data.dtype.kind == "f":
-                if self._struct.members[index].dtype.kind == "i":
-                    whole, inexact = cast_exactly(column.data, np.dtype("i8"))
-                    column.data = whole if inexact is None else column.data
+            members = self._struct.members[index : index + 1]
+            if members and (members[0].dtype.kind, column.data.dtype.kind) == (
+                "i",
+                "f",
+            ):
+                column.data = _for_integer_member(column)
         end_row = indices[-1] == len(self._columns) - 1
         text = (
             b"".join(format_rows(start, columns, report, end_row=end_row))
@@ -232,6 +233,15 @@ def _as_matrix(values: Array) -> Array:
 def _part(column: PlainColumn, rows: Array) -> PlainColumn:
     mask = None if column.mask is None else column.mask[rows]
     return replace(column, data=column.data[rows], mask=mask, row_numbers=rows)
+
+
+def _for_integer_member(column: PlainColumn) -> Array:
+    """Prepare a column of integers that a fraction in the file has made float."""
+    whole, inexact = cast_exactly(column.data, np.dtype("i8"))
+    for index in np.argwhere(~(np.abs(column.data) < 2.0**63))[:1]:
+        reason = f"an integer member can't hold {column.data[tuple(index)]}"
+        raise column.refusal(reason, int(index[0]))
+    return whole if inexact is None else column.data
 
 
 def _comparable(old: RawColumn, new: PlainColumn) -> tuple[Array, Array]:

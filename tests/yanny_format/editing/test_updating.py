@@ -320,6 +320,8 @@ def test_a_new_row_does_not_inherit_the_comment_of_one_that_is_removed(edit):
 
 def test_a_fraction_is_mended_with_an_integer(edit):
     assert edit("t['n'][0] = 3", yanny("int n;", 2.5), "S") == yanny("int n;", 3)
+    with pytest.raises(ValueError, match=r"'n', row 1.*can't hold nan"):
+        edit("t['n'][1] = np.nan", yanny("int n;", 2.5, 1), "S")
 
 
 def test_a_repeated_keyword_named_comments(edit):
