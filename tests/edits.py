@@ -54,8 +54,13 @@ def assert_updates(structs, path):
     assert list(copy) == list(structs)
     keywords = dict(structs.keywords)
     for name, table in structs.items():
+        # Integers are read as floats only while the file has a fraction among them.
+        found = copy[name].copy()
+        for column in table.itercols():
+            if (column.dtype.kind, found[column.name].dtype.kind) == ("f", "i"):
+                found[column.name] = found[column.name].astype(column.dtype)
         if not table.has_masked_values:
-            assert repr(values(copy[name])) == repr(values(table))
+            assert repr(values(found)) == repr(values(table))
         keywords |= {
             k: v for k, v in table.meta.items() if v != structs.keywords.get(k, 0)
         }
