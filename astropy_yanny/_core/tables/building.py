@@ -86,6 +86,7 @@ def _column(name: str, data: Array, raw: RawColumn) -> Column:
     column.name = name
     for key, value in attributes.items():
         if key == "meta":  # whose setter would make a deep copy
+            column.meta = {}  # the default is an OrderedDict in some versions
             column.meta.update(value)
         else:
             setattr(column, key, value)

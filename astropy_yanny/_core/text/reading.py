@@ -20,6 +20,8 @@ from ..threads import ordered_map
 # Given a line and its number: the words of each field, or None for one that is missing.
 Splitter: TypeAlias = Callable[[bytes, int], Sequence[Sequence[bytes] | None]]
 
+LINE_END = rb"\r{0,3}\n|\r"  # all that `unify_newlines` turns into one line feed
+
 _BATCH_BYTES = limits.MIB
 _LEAST_BATCH_ROWS = 256
 _FRACTION = "not a whole number"

@@ -18,12 +18,13 @@ from ..._core.files.source import open_source
 from ..._core.options import ReadOptions
 from ..._core.report import Report
 from ..._core.targets.base import Target
+from ..._core.text.reading import LINE_END
 from ..._kernel import codec
 from ..._kernel.fields import Array
 from ..grammar.document import Document, scan
 
-_LINE_END = re.compile(rb"\r{0,2}\n|\r")
-_CONTINUATION = re.compile(rb"\\[ \t]*+(?:\r{0,2}\n|\r)")
+_LINE_END = re.compile(LINE_END)
+_CONTINUATION = re.compile(rb"\\[ \t]*+(?:%s)" % LINE_END)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",

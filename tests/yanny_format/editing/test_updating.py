@@ -335,3 +335,9 @@ def test_an_append_does_not_hide_a_cut_row(saved, row):
     path = saved(yanny("int n; char s[];", row)[:-1], "a.par")
     with pytest.raises(FormatError, match="line 2"):
         Table({"n": [2], "s": ["b"]}).write(path, append=True)
+
+
+@pytest.mark.parametrize("returns", range(7))
+def test_any_run_of_carriage_returns(edit, returns):
+    text = yanny("int n;", 1, 2, 3).replace("\n", "\r" * returns + "\n")
+    assert edit("t['n'][2] = 4", text, "S") == text.replace("3", "4")
