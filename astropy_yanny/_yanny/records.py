@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from astropy.table import Table
 
-from .._core import strings
+from .._core import limits, strings
 from .._core.files.source import Source, open_source
 from .._core.numbers import cast_exactly, number_array, parse_number
 from .._core.options import ReadOptions
@@ -25,6 +25,8 @@ from .mapping.to_table import convert_structs
 from .schema import Member
 from .writer import new_file
 
+_BLOCK_BYTES = limits.MIB  # of records that stay in the cache while they are filled
+
 
 class Parsed(NamedTuple):
     """A whole file."""
@@ -39,9 +41,9 @@ def parse(
 ) -> Parsed:
     """Read all structs, or `only` one. `as_doubles` keeps every digit of a float."""
     with open_source(source, ReadOptions()) as stream:
-        text = stream.read()
+        text, report = stream.read(), stream.report
         stream.rewind()
-        document, report = scan(stream, stream.report), stream.report
+        document = scan(stream, report)
     structs, converted = document.structs, copy(document)  # which loses its text
     if as_doubles:
         converted.structs = {
@@ -103,8 +105,18 @@ def _is_inf_as_float(values: Array) -> Array:
 def as_records(table: RawTable, dtype: np.dtype[Any]) -> np.recarray[Any, Any]:
     """Make a record array."""
     records = np.zeros(table.rows, dtype)
+    step = max(_BLOCK_BYTES // (dtype.itemsize or 1), 1)
+    pairs = []
     for name, column in table.columns.items():
-        records[name] = column.data
+        field, data = records[name], column.data
+        if data.dtype == field.dtype != object or data.dtype.kind == "S":
+            # As bare bytes: numpy is slow to pad strings, and to copy to odd addresses.
+            raw = np.dtype(f"V{min(data.itemsize, field.itemsize)}")
+            field, data = field.getfield(raw), data.getfield(raw)
+        pairs.append((field, data))
+    for start in range(0, table.rows, step):
+        for field, data in pairs:
+            field[start : start + step] = data[start : start + step]
     return records.view(np.recarray)
 
 
