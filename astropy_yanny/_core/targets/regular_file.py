@@ -85,7 +85,8 @@ class RegularFile(Target):
         permissions = 0o600 if self._status else 0o666
         temporary = self._create_beside(f"{os.urandom(6).hex()}.tmp", permissions)
         try:
-            with open(temporary, "wb") as file:
+            # It is empty. "wb" would truncate it, after which ext4 flushes on closing.
+            with open(temporary, "ab") as file:
                 file.writelines(chunks)
             if self._status or not self._take_free_name(temporary):
                 self._replace_with(temporary)
