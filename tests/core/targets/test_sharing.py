@@ -29,7 +29,9 @@ NAMES = [
 ]
 
 COMMON = """
-import json, os, signal, sys, warnings
+import json, os, signal, sys, time, warnings
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # numpy's threads make a fork warn
 import astropy_yanny
 from astropy.table import Table, vstack
 
@@ -49,6 +51,10 @@ def read():
     return Table.read(path, format=format, **options)["n"]
 
 def fork(work, *arguments):
+    due = time.monotonic() + 60  # a joined thread takes a moment to leave the kernel
+    while sys.platform == "linux" and len(os.listdir("/proc/self/task")) > 1:
+        assert time.monotonic() < due, "a thread was left behind"
+        time.sleep(0.01)
     if not (child := os.fork()):
         work(*arguments)
         os._exit(0)
