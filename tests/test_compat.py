@@ -1,5 +1,6 @@
 """Each function and method of `compat`, side by side with pydl's."""
 
+import gzip
 import os
 import re
 import sys
@@ -260,3 +261,13 @@ def test_values_are_written_as_they_print(agree):
         return content(par)
 
     agree(write)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_file_whose_records_are_filled_in_blocks(saved, pack):
+    rows = [(n, b"x" * (n % 7), [n, 0.5]) for n in range(1000)]
+    lines = (f'{n} "{s.decode()}" {{{n} 0.5}}' for n, s, _ in rows)
+    text = yanny("short n; char s[5001]; float v[2];", *lines)
+    par = compat.yanny(saved(pack(text.encode())))
+    expected = np.array(rows, [("n", "i2"), ("s", "S5001"), ("v", "f4", 2)])
+    assert (par["S"].tobytes(), str(par)) == (expected.tobytes(), text)

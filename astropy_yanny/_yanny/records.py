@@ -15,6 +15,7 @@ from .._core.report import Report
 from .._core.tables.building import RawColumn, RawTable
 from .._core.targets.base import Mode, gathered
 from .._core.targets.opening import open_target
+from .._core.threads import ordered_map
 from .._kernel.fields import Array
 from .editing.appending import append
 from .grammar.document import Document, keyword_span, scan
@@ -41,8 +42,7 @@ def parse(
 ) -> Parsed:
     """Read all structs, or `only` one. `as_doubles` keeps every digit of a float."""
     with open_source(source, ReadOptions()) as stream:
-        text, report = stream.read(), stream.report
-        stream.rewind()
+        text, report = stream.peek_rest(), stream.report
         document = scan(stream, report)
     structs, converted = document.structs, copy(document)  # which loses its text
     if as_doubles:
@@ -82,42 +82,49 @@ def record_type(table: RawTable, document: Document, name: str) -> np.dtype[Any]
         column = table.columns[member.name]
         dtype = column.data.dtype
         if column.is_text:
-            longest = strings.longest(column.data)
+            width = max(member.length, column.width, 1)
             if enum := document.enum_of(member):  # pydl counts comments as labels
-                entries = (
-                    _body(document, enum.name, is_enum=True)[0].strip().split(b",")
-                )
-                longest = max(longest, *(len(entry.lstrip()) for entry in entries))
-            dtype = np.dtype(f"S{max(member.length, column.width, longest, 1)}")
-        elif member.type == "float" and np.array_equal(
-            np.isinf(column.data), _is_inf_as_float(column.data)
-        ):
+                body, _ = _body(document, enum.name, is_enum=True)
+                entries = body.strip().split(b",")
+                width = max(width, *(len(entry.lstrip()) for entry in entries))
+            if dtype.hasobject or dtype.itemsize > width:
+                width = max(width, strings.longest(column.data))
+            dtype = np.dtype(f"S{width}")
+        elif member.type == "float" and _fits_float(column.data):
             dtype = member.dtype
         fields.append((member.name, dtype, member.shape))
     return np.dtype(fields)
 
 
-def _is_inf_as_float(values: Array) -> Array:
+def _fits_float(values: Array) -> bool:
+    if values.dtype.char == "f":
+        return True
     with np.errstate(over="ignore"):
-        return np.asarray(np.isinf(values.astype("f4", copy=False)))
+        return np.array_equal(np.isinf(values), np.isinf(values.astype("f4")))
 
 
 def as_records(table: RawTable, dtype: np.dtype[Any]) -> np.recarray[Any, Any]:
     """Make a record array."""
     records = np.zeros(table.rows, dtype)
     step = max(_BLOCK_BYTES // (dtype.itemsize or 1), 1)
-    pairs = []
-    for name, column in table.columns.items():
-        field, data = records[name], column.data
-        if data.dtype == field.dtype != object or data.dtype.kind == "S":
-            # As bare bytes: numpy is slow to pad strings, and to copy to odd addresses.
-            raw = np.dtype(f"V{min(data.itemsize, field.itemsize)}")
-            field, data = field.getfield(raw), data.getfield(raw)
-        pairs.append((field, data))
-    for start in range(0, table.rows, step):
+    pairs = [(records[name], column.data) for name, column in table.columns.items()]
+    if is_large := table.rows > step:
+        pairs = [_as_bare_bytes(*pair) for pair in pairs]
+
+    def fill(start: int) -> None:
         for field, data in pairs:
             field[start : start + step] = data[start : start + step]
+
+    list(ordered_map(fill, range(0, table.rows, step), threaded=is_large))
     return records.view(np.recarray)
+
+
+def _as_bare_bytes(field: Array, data: Array) -> tuple[Array, Array]:
+    """Numpy is slow to pad strings, and to copy to odd addresses."""
+    if data.dtype == field.dtype != object or data.dtype.kind == "S":
+        raw = np.dtype(f"V{min(data.itemsize, field.itemsize)}")
+        return field.getfield(raw), data.getfield(raw)
+    return field, data
 
 
 def as_lists(table: RawTable) -> dict[str, list[Any]]:

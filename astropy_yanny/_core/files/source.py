@@ -115,10 +115,19 @@ class Stream:
     def _peek(self) -> bytes:
         head = self.read(_SIGNATURE_BYTES if self.is_live else _HEAD_BYTES)
         if self._compression:  # a decompressor is slow to start again
-            self._left_over, self.position = head + self._left_over, 0
+            self._put_back(head)
         else:
             self.rewind()
         return head
+
+    def _put_back(self, data: bytes) -> None:
+        self._left_over = data + self._left_over
+        self.position -= len(data)
+
+    def peek_rest(self) -> bytes:
+        """Return all that is left. The next `read` of it all gives the same object."""
+        self._put_back(data := self.read())
+        return data
 
     @property
     def remaining(self) -> int | None:

@@ -43,11 +43,9 @@ class Lines(NamedTuple):
 
     def each(self, indices: Array) -> Iterator[tuple[int, int, bytes]]:
         """Yield the index, the number and the text of some lines."""
-        parts = indices, self.numbers[indices], *self.starts[[indices, indices + 1],]
-        for index, number, start, stop in zip(
-            *(p.tolist() for p in parts), strict=True
-        ):
-            yield index, number, self.data[start:stop]
+        starts, ends = self.starts[indices], self.starts[1:][indices]
+        texts = map(self.data.__getitem__, map(slice, starts.tolist(), ends.tolist()))
+        return zip(indices.tolist(), self.numbers[indices].tolist(), texts, strict=True)
 
 
 def foreign_kind(head: bytes) -> str | None:
