@@ -40,9 +40,7 @@ def write_structs(
     read = tables if isinstance(tables, Structs) else None
     tables = {name: _as_table(table) for name, table in tables.items()}
     preamble = gather(tables.values(), keywords, read)
-    preamble.comments = {
-        key: str(text) for key, text in (keyword_comments or {}).items()
-    }
+    preamble.comments = _checked_comments(keyword_comments or {})
     with open_target(target, mode) as output:
         report = Report(output.name)
         for key in (key for key, text in preamble.comments.items() if "#" in text):
@@ -60,6 +58,12 @@ def write_structs(
             append(output, declared, preamble, report)
         else:
             output.write(gathered(new_file(declared, preamble, report)))
+
+
+def _checked_comments(comments: Any) -> dict[str, str]:
+    if isinstance(comments, Mapping) and None not in comments.values():
+        return {key: str(text) for key, text in comments.items()}
+    raise TypeError(f"keyword_comments must map keywords to texts, not {comments!r}")
 
 
 def _as_table(table: Any) -> Table:

@@ -1,6 +1,7 @@
 """pydl reads our files, and we read its."""
 
 import gzip
+import re
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from astropy.table import Column, Table
 from helpers import (
     assert_same_bits,
     read_yanny,
+    recorded_warnings,
     run_python,
     values,
     yanny,
@@ -17,7 +19,7 @@ from hypothesis import strategies as st
 from strategies import texts, yanny_tables
 
 import astropy_yanny
-from astropy_yanny import read_structs, write_structs
+from astropy_yanny import FormatWarning, read_structs, write_structs
 
 CONTROLS = "".join(map(chr, range(32)))
 # pydl can't read text that is not ASCII, nor a brace in an array, in any form.
@@ -103,6 +105,13 @@ print(astropy_yanny.read_structs(sys.argv[1])["S"]["s"][0])
     assert ("strings will now be str" in done.stderr) == (kind == "U")
 
 
+def follow_advice(warning, path):
+    """Add the comment that a warning asks for, to the file's first typedef."""
+    comment = re.search("add the comment '(.*)'", warning.advice)[1]
+    opening = "typedef struct {"
+    path.write_text(path.read_text().replace(opening, f"{opening} {comment}", 1))
+
+
 WORDS = ["plate", "plateid", "exp", "exptime", "mask", "maskbits", "hole", "x1"]
 
 
@@ -140,10 +149,14 @@ def test_pydl_reads_several_structs(pydl, path, structs, how, suffix, comment):
         keyword_comments={"key": comment},
         overwrite=True,
     )
-    if how:
-        write_structs(structs, path, **{how: True})
+    with recorded_warnings() as caught:
+        if how:
+            write_structs(structs, path, **{how: True})
     if suffix:  # pydl reads no compressed file
         path.write_bytes(gzip.decompress(path.read_bytes()))
+    assert how == "update" or not caught
+    for warning in caught:
+        follow_advice(warning, path)
     theirs = pydl.yanny(str(path))
     assert theirs["key"] == "a b"
     for name, table in structs.items():
@@ -186,9 +199,24 @@ def test_we_read_what_pydl_makes_of_our_meta(pydl, tmp_path):
     )
 
 
-def test_pydl_finds_each_struct_after_an_update(pydl, tmp_path):
+@pytest.mark.parametrize("how", ["update", "append"])
+def test_a_struct_that_is_left_alone_and_that_pydl_would_misread(pydl, tmp_path, how):
+    Table({"id": [0.1]}).write(path := tmp_path / "a.par", struct="PLATE")
+    old, holes = path.read_text(), Table({"id": np.ones(1, "f4"), "plateid": [7]})
+    with open(path, "a+b") as file:
+        target = path if how == "update" else file
+        with pytest.warns(FormatWarning, match="for that of PLATE") as caught:
+            holes.write(target, format="yanny", struct="HOLE", **{how: True})
+    assert path.read_text().startswith(old)
+    holes["n"] = [1]
+    holes.write(path, struct="HOLE", update=True)  # which is no cause, so is silent
+    follow_advice(caught[0].message, path)
+    assert pydl.yanny(str(path))["PLATE"].tolist() == [(0.1,)]
+
+
+def test_pydl_finds_structs_that_an_update_amends(pydl, tmp_path):
     structs = {"PLATE": Table({"id": [1]}), "HOLE": Table({"n": [2]})}
     write_structs(structs, path := tmp_path / "a.par")
-    structs["HOLE"]["plateid"] = [7]
+    structs["HOLE"]["plateid"] = structs["PLATE"]["m"] = [7]
     write_structs(structs, path, update=True)
-    assert pydl.yanny(str(path))["PLATE"].tolist() == [(1,)]
+    assert pydl.yanny(str(path))["PLATE"].tolist() == [(1, 7)]

@@ -20,6 +20,7 @@ from ..mapping.to_table import convert_structs
 from ..mapping.units import parse_unit
 from ..schema import MAGIC
 from ..writing import header
+from ..writing.other_readers import note_missing_hints
 from ..writing.rows import format_rows
 from . import fitting, typedefs
 from .text import EditableText, separator_after
@@ -60,6 +61,8 @@ def append(
     if lengths and not output.can_rewrite:
         reason = "a string is longer than the file declares, so pydl will cut it"
         report.note(reason, "Pass the file's name, so that its typedef can be changed.")
+    if not output.can_rewrite:
+        note_missing_hints(hints, report)
     report.flush()
     added = _addition(header.joined(lines + definitions), declared, report)
     if (lengths or hints or has_dos_end) and output.can_rewrite:

@@ -68,6 +68,8 @@ class EditableText:
         self._padding = separator_after(self.document, data, self._line_end)
         self.data = data + self._padding
         self._changes: list[tuple[int, int, bytes]] = []
+        self._name = output.name
+        self.utf8_among_legacy: bytes | None = None  # the first such new text
 
     @cached_property
     def starts(self) -> Array:
@@ -103,6 +105,8 @@ class EditableText:
                 old := b"".join(filter(None, legacy))
             ):
                 text = old
+            else:
+                self.utf8_among_legacy = self.utf8_among_legacy or text
         return text.replace(b"\n", self._line_end)
 
     @cached_property
@@ -131,10 +135,19 @@ class EditableText:
             data = data[: tail - len(self._padding)]
         parts = [*spliced(data, self._changes), self._dos_end]
         yield self._mark
-        if self._encoding:
-            yield b"".join(parts).decode().encode(self._encoding)
-        else:
-            yield from parts
+        yield from [self._in(self._encoding, parts)] if self._encoding else parts
+
+    def _in(self, encoding: str, parts: list[bytes | memoryview]) -> bytes:
+        text = b"".join(parts).decode()
+        try:
+            return text.encode(encoding)
+        except UnicodeEncodeError as error:
+            number = len(_LINE_END.findall(text[: error.start].encode()))
+            line = _LINE_END.split(text.encode())[number].decode()
+            raise ValueError(
+                f"cannot update {self._name}: {encoding} has no {text[error.start]!r} "
+                f"for line {number + 1}, {line[:200]!r}. Save the file as UTF-8 first."
+            ) from None
 
 
 def spliced(

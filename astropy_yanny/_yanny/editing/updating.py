@@ -18,6 +18,7 @@ from ..mapping.to_table import convert_structs
 from ..mapping.units import parse_unit
 from ..schema import Enum, Member
 from ..writing import header
+from ..writing.other_readers import note_missing_hints
 from ..writing.rows import format_rows
 from . import fitting, typedefs
 from .keywords import update_preamble
@@ -50,6 +51,12 @@ def update(
     updater.add_structs(new)
     if updater.writes_masked_cells:
         report.absorb(of_masks)
+    if text.utf8_among_legacy:
+        report.note(
+            "new text is written as UTF-8, since the file's cp1252 can't hold it",
+            "It reads back here, but other programs need the whole file in UTF-8.",
+            text=text.utf8_among_legacy,
+        )
     report.flush()
     if text.is_changed:
         output.write(text.chunks())
@@ -112,6 +119,10 @@ class _Updater:
         for member, column in zip(struct.members, written, strict=False):
             if enum := self._document.enum_of(member):
                 self._extend(enum, column, table.enums.get(member.name))
+            elif member.type == "char" and member.name in table.enums:
+                reason = "an update does not turn a member of type char into an enum"
+                advice = "To change its type, use overwrite=True."
+                self._report.note(reason, advice, column=member.name)
         editor.apply(self._report)
 
     def add_structs(self, tables: list[Declared]) -> None:
@@ -122,7 +133,9 @@ class _Updater:
         lines, hints = header.typedef_lines(
             tables, document, self._report, self._amendments
         )
-        typedefs.add_hints(text, hints)
+        amended = {name: hints.pop(name) for name in hints.keys() & self._amendments}
+        typedefs.add_hints(text, amended)
+        note_missing_hints(hints, self._report)  # the other structs stay as they are
         text.insert(len(text.data), header.joined(lines))
         for table in tables:
             self._note_masks(table.columns)

@@ -157,11 +157,12 @@ def typedef_lines(
 ) -> tuple[list[str], dict[str, str]]:
     """Define new structs and their enums, in a new file or after a document's text.
 
-    Also return the comments that the document's own structs now need, for pydl.
+    Also return the comments that the document's own structs need from now on, for pydl.
     `amendments` has the text that is being added to those.
     """
     lines = enums_lines(declared, document.enums if document else {})
     old = document.struct_texts() if document and (declared or amendments) else {}
+    before = namings({}, old)
     old = {name: text + (amendments or {}).get(name, "") for name, text in old.items()}
     bodies = {
         table.struct.name: [
@@ -180,7 +181,7 @@ def typedef_lines(
             *body,
             f"}} {spelling};",
         ]
-    hints = {name: hint for name, (_, hint) in named.items() if hint}
+    hints = {n: hint for n, (_, hint) in named.items() if hint and not before[n].hint}
     return [*lines, ""] if lines else lines, hints
 
 

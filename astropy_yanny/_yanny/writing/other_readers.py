@@ -71,6 +71,15 @@ def _is_found(name: str, own: str, joined: str) -> bool:
     return False
 
 
+def note_missing_hints(hints: Mapping[str, str], report: Report) -> None:
+    """Warn of the comments that structs need, but that are not being added."""
+    for name, hint in hints.items():
+        report.note(
+            f"pydl will take another struct's typedef for that of {name}",
+            f"If pydl is to read the file, add the comment '# {hint}' to that typedef.",
+        )
+
+
 def note_misreads(columns: Sequence[PlainColumn], report: Report) -> None:
     """Warn of strings that have no form that the other readers get right."""
     for column in columns:

@@ -341,3 +341,25 @@ def test_an_append_does_not_hide_a_cut_row(saved, row):
 def test_any_run_of_carriage_returns(edit, returns):
     text = yanny("int n;", 1, 2, 3).replace("\n", "\r" * returns + "\n")
     assert edit("t['n'][2] = 4", text, "S") == text.replace("3", "4")
+
+
+def test_text_that_the_files_encoding_lacks(edit, tmp_path):
+    old = ("# é\n" + yanny("char s[9];", "a", "b")).encode("cp1252")
+    with pytest.warns(FormatWarning, match="written as UTF-8.*λ"):
+        new = edit("t['s'][1] = 'λ'", old, "S")
+    assert read_structs(stream(new))["S"]["s"].tolist() == ["a", "λ"]
+    with pytest.raises(ValueError, match="cp1252 has no 'λ' for line 4, 'S λ'"):
+        edit("t['s'][1] = 'λ'", old, "S", encoding="cp1252")
+    assert (tmp_path / "file").read_bytes() == old
+
+
+def test_an_enum_that_is_not_made(edit):
+    old = yanny("char s[9];", "ON")
+    with pytest.warns(FormatWarning, match="'s'.*char into an enum"):
+        assert edit("", old, "S", enums={"s": ("E", ["ON"])}) == old
+
+
+@pytest.mark.parametrize("comments", ["text", {"mjd": None}])
+def test_bad_keyword_comments(edit, comments):
+    with pytest.raises(TypeError, match="keyword_comments must map"):
+        edit("", keyword_comments=comments)
