@@ -78,7 +78,7 @@ def _timeout(name: str) -> OSError:
     return TimeoutError(
         f"{name} is locked by another writer, such as a logger or elegant, and has "
         f"stayed so for {WAIT_SECONDS:g} seconds; nothing was written. If the lock "
-        "is your own, pass the file that you have open."
+        'is your own, pass the file that you have open, in the mode "a+b".'
     )
 
 
@@ -129,13 +129,20 @@ def open_locked(path: str, mode: int, name: str) -> Iterator[IO[bytes] | None]:
                 descriptor = os.open(path, mode | getattr(os, "O_BINARY", 0))
             except FileNotFoundError:
                 break
+            stack.callback(_close_unless_that_unlocks, descriptor)
             access = "r+b" if mode == os.O_RDWR else "wb"
-            file = stack.enter_context(open(descriptor, access, buffering=0))
+            file = stack.enter_context(open(descriptor, access, 0, closefd=False))
             _take(descriptor, name, due, stack)
             if is_at(path, status) and is_at(descriptor, status):  # or it was replaced
                 yield file
                 return
     yield None
+
+
+def _close_unless_that_unlocks(descriptor: int) -> None:
+    """A descriptor is lost, rather than the lock of a logger in this process."""
+    if not is_locked_by_this_process(descriptor):
+        os.close(descriptor)
 
 
 def is_at(place: str | int, status: os.stat_result) -> bool:
@@ -150,12 +157,19 @@ def locked(descriptor: int, name: str) -> Iterator[None]:
     """Lock a file that the caller opened, unless the caller has done so."""
     due = time.monotonic() + WAIT_SECONDS
     with _among_threads(os.fstat(descriptor), name, due), ExitStack() as stack:
-        if not _is_locked_by_this_process(descriptor):
+        if not is_locked_by_this_process(descriptor):
             _take(descriptor, name, due, stack)
+        status = os.fstat(descriptor)
+        if not status.st_nlink and os.path.exists(name) and not is_at(name, status):
+            raise OSError(
+                f"{name} has been replaced since you opened it, so nothing was "
+                "written. Open it again, or pass its path."
+            )
         yield
 
 
-def _is_locked_by_this_process(descriptor: int) -> bool:
+def is_locked_by_this_process(descriptor: int) -> bool:
+    """Whether it holds a POSIX lock on the file. Only Linux tells."""
     with suppress(AttributeError, OSError):
         request = _FLOCK.pack(fcntl.F_WRLCK, 0, 0, 0, 0)
         found = _FLOCK.unpack(fcntl.fcntl(descriptor, fcntl.F_OFD_GETLK, request))

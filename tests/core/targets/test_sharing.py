@@ -167,6 +167,11 @@ def numbers(source):
     return Table.read(source, **{} if is_yanny else {"page": "all"})["n"].tolist()
 
 
+def append_to(file, number):
+    format = "yanny" if file.name.endswith(".par") else "sdds"
+    one(number).write(file, format=format, append=True)
+
+
 HOLD = """
 import fcntl, sys
 with open(sys.argv[1], "r+b") as file:
@@ -182,9 +187,7 @@ def test_a_lock_that_another_process_holds(log, monkeypatch, how):
         if how != "open":
             return one(2).write(log, **{how: True})
         with open(log, "ab") as file:
-            return one(2).write(
-                file, format="sdds" if "sdds" in log.name else "yanny", append=True
-            )
+            return append_to(file, 2)
 
     with start_python(HOLD, log) as holder:
         holder.stdout.readline()
@@ -225,11 +228,32 @@ def test_our_lock_outlasts_a_read_and_keeps_threads_apart(tmp_path, monkeypatch,
 def test_a_file_that_the_caller_has_locked(log):
     with open(log, "r+b") as file:
         locks.fcntl.lockf(file, locks.fcntl.LOCK_EX)
-        one(2).write(
-            file, format="sdds" if "sdds" in log.name else "yanny", append=True
-        )
+        append_to(file, 2)
         assert "BlockingIOError" in run_python(TRY_LOCK, log).stderr
     assert numbers(log) == [1, 2]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells whose lock it is")
+def test_a_write_that_is_refused_leaves_the_callers_lock(log, monkeypatch):
+    monkeypatch.setattr(locks, "WAIT_SECONDS", 0.05)
+    with open(log, "ab") as file:
+        locks.fcntl.lockf(file, locks.fcntl.LOCK_EX)
+        with pytest.raises(ValueError, match=r'"a\+b".*drop your lock'):
+            append_to(file, 2)
+        for how in ("overwrite", "append", "overwrite"):
+            with pytest.raises(OSError, match="locked"):
+                one(2).write(log, **{how: True})
+        assert "BlockingIOError" in run_python(TRY_LOCK, log).stderr
+    one(3).write(log, append=True)
+    assert numbers(log) == [1, 3]
+
+
+def test_an_open_file_that_has_been_replaced_is_refused(log):
+    with open(log, "a+b") as file:
+        one(2).write(log, overwrite=True)
+        with pytest.raises(OSError, match="replaced since you opened it"):
+            append_to(file, 3)
+    assert numbers(log) == [2]
 
 
 def test_a_file_system_without_locks(log, monkeypatch):
