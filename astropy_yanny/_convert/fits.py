@@ -6,6 +6,7 @@ FITS has no place for about the columns, is kept as YAML in the card ``YANNYEXT`
 
 import io
 import json
+import re
 import warnings
 from contextlib import suppress
 from typing import Any
@@ -18,6 +19,7 @@ from astropy.table import Column, Table
 from astropy.units import Unit
 from astropy.utils.exceptions import AstropyUserWarning
 
+from .._core import strings
 from .._core.errors import warn
 from .._core.files.source import Source
 from .columns import holds_strings
@@ -26,6 +28,7 @@ from .containers import free_name
 _EXTRAS = "YANNYEXT"
 _RESERVED = {*REMOVE_KEYWORDS, *"EXTNAME EXTVER COMMENT HISTORY CONTINUE END".split()}
 _RESERVED |= {_EXTRAS, "SIMPLE", "EXTEND", "BSCALE", "BZERO", "CHECKSUM", "DATASUM"}
+_VARIABLE_TEXT = re.compile(r"1?[PQ]A")
 _ATTRIBUTES = ("unit", "description", "format", "meta")
 
 
@@ -132,22 +135,28 @@ def read(path: Source) -> dict[str, Table]:
     ) as extensions:
         for number, extension in enumerate(extensions):
             if isinstance(extension, fits.BinTableHDU | fits.TableHDU):
-                tables[free_name(extension.name, tables)] = _table(extension)
+                table, name = _table(extension), extension.name
+                if _EXTRAS not in extension.header:  # as Table.write leaves a struct
+                    name = str(table.meta.pop("TYPEDEF", name))
+                tables[free_name(name, tables)] = table
             elif extension.size:
                 message = f"{path}: HDU {number} is not a table, so is not converted"
                 warn(AstropyUserWarning(message))
     return tables
 
 
-def _is_variable_text(extension: Any, column: Any) -> bool:
-    name = column.info.name
-    return name in extension.columns.names and extension.columns[name].format[:2] in (
-        "PA",
-        "QA",
-    )
+def _variable_text_as_bytes(header: Any) -> set[str]:
+    """Retype such columns: as text, astropy needs the square of a string's length."""
+    names = set()
+    for number in range(1, header["TFIELDS"] + 1):
+        if _VARIABLE_TEXT.match(format := header[f"TFORM{number}"]):
+            header[f"TFORM{number}"] = format.replace("A", "B", 1)
+            names.add(header.get(f"TTYPE{number}"))
+    return names
 
 
 def _table(extension: Any) -> Table:
+    texts = _variable_text_as_bytes(extension.header)
     has_times = any(column.coord_type for column in extension.columns)
     table = Table.read(
         extension, format="fits", mask_invalid=False, astropy_native=has_times
@@ -156,8 +165,8 @@ def _table(extension: Any) -> Table:
     for column in table.itercols():
         if isinstance(column, np.ndarray) and column.dtype.kind == "S":
             column[...] = np.char.rstrip(np.asarray(column), b" ")  # FITS's padding
-        elif _is_variable_text(extension, column):
-            column[:] = ["".join(np.asarray(cell, str).tolist()) for cell in column]
+        elif column.info.name in texts:
+            column[:] = [strings.decode(bytes(cell).rstrip(b"\0")) for cell in column]
     if _EXTRAS not in table.meta:
         return table
     extras = yaml.load(json.loads(table.meta.pop(_EXTRAS)))

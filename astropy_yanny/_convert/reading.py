@@ -1,5 +1,6 @@
 """Read all of a file's tables by name, in any format."""
 
+from contextlib import nullcontext
 from typing import Any
 
 from astropy.io import registry
@@ -10,7 +11,9 @@ from .._core.errors import UsageError
 from .._core.files.source import Source, rereadable
 from .._core.options import ReadArguments, ReadOptions
 from .._formats import READERS
+from .._sdds.connect import identify as is_sdds
 from .._sdds.connect import read_pages
+from .._yanny.connect import identify as is_yanny
 from .._yanny.connect import read_structs
 from . import containers, fits
 from .columns import has_arrays, join_arrays
@@ -59,14 +62,19 @@ def read_tables(
 
 def _identified(source: Any, name: str) -> str:
     path = source if isinstance(source, str) else None
+    # Ours are asked first: astropy's way fails on a gzip file with a damaged end.
+    with open(path, "rb") if path else nullcontext(source) as file:
+        for format, identify in (("sdds", is_sdds), ("yanny", is_yanny)):
+            if identify("read", str(name), file):
+                return format
     with get_readable_fileobj(source, "binary", show_progress=False) as file:
         formats = registry.identify_format(
             "read", Table, path or str(name), file, [file], {}
         )
     if path is None:
         source.seek(0)
-    if "sdds" in formats or len(formats) == 1:
-        return "sdds" if "sdds" in formats else str(formats[0])
+    if len(formats) == 1:
+        return str(formats[0])
     raise UsageError(f"the format of {name} is not evident; pass input_format=")
 
 

@@ -108,3 +108,16 @@ def test_a_url_of_another_format():
     pytest.importorskip("fsspec").filesystem("memory").pipe("a.fits", data)
     convert("memory://a.fits", file := stream(""), format="sdds", use_fsspec=True)
     assert values(read_sdds(file.getvalue())) == {"n": [1]}
+
+
+def test_a_structs_name_comes_back_from_plain_fits(tmp_path):
+    read_yanny(yanny("int n;", 1)).write(tmp_path / "a.fits")
+    convert(tmp_path / "a.fits", tmp_path / "a.par")
+    assert Table.read(tmp_path / "a.par").meta == {"typedef": "S"}
+
+
+def test_a_very_long_string_comes_back_from_fits(tmp_path):
+    text = yanny("char s[];", *["a", '""'] * 1000, "x" * 1_000_000)
+    convert(stream(text), tmp_path / "a.fits")
+    convert(tmp_path / "a.fits", tmp_path / "a.par")
+    assert values(Table.read(tmp_path / "a.par")) == values(read_yanny(text))

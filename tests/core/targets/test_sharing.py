@@ -15,7 +15,7 @@ import pytest
 from astropy.table import Table
 from helpers import run_python, start_python, values, yanny
 
-from astropy_yanny import FormatError, FormatWarning, read_structs, write_pages
+from astropy_yanny import FormatError, FormatWarning, convert, read_structs, write_pages
 from astropy_yanny._core.targets import locks
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
@@ -358,6 +358,16 @@ def test_what_is_seen_after_a_kill(tmp_path, mode):
     with open(path, "ab") as file:
         one(3).write(file, format="sdds", append=True)
     assert numbers(path) == [1, 3]
+
+
+@pytest.mark.parametrize("name", ["log.sdds", "log.sdds.gz"])
+def test_convert_makes_a_clean_copy_after_a_kill(tmp_path, name):
+    one(1).write(path := tmp_path / name)
+    dies = DIES.replace("[2] * 50_000", "list(range(500_000))")
+    assert run_python(COMMON + dies, path).returncode < 0
+    with pytest.warns(FormatWarning, match="was killed"):
+        convert(path, tmp_path / "clean.sdds")
+    assert numbers(tmp_path / "clean.sdds") == [1]
 
 
 def test_pydl_refuses_a_file_after_a_kill(tmp_path):
