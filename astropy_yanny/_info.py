@@ -67,6 +67,8 @@ def info(source: Source, **options: Unpack[ReadArguments]) -> Table:
     )
     # astropy prints no column that is wider than the screen, nor those before it.
     room = _SCREEN - len(table[table.colnames[:2]].pformat(max_width=-1)[0]) - 2
-    is_wide = max(map(len, names), default=0) > room
-    table["columns"].info.format = f"<.{max(room, 20)}s" if is_wide else "<"
+    room, are_cut = max(room, 20), [len(text) > room for text in names]
+    table["columns"].info.format = f"<.{room}s" if any(are_cut) else "<"
+    if names and all(are_cut):  # one format serves every row
+        table["columns"].info.format = f"{{:.{room - 3}s}}..."
     return table

@@ -66,4 +66,5 @@ def test_a_file_of_another_kind():
 def test_a_wide_struct_is_printed_with_its_rows_and_first_columns():
     table = info(stream(yanny("".join(f"int member{n};" for n in range(99)), "1")))
     assert str(table).splitlines()[-1].split()[:3] == ["S", "1", "member0,"]
+    assert str(table).endswith("...")
     assert table["columns"][0].endswith("member98")

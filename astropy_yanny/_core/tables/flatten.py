@@ -229,12 +229,14 @@ def _from_objects(plain: PlainColumn, data: Array, mask: Array | None) -> Array:
         (str, bytes) if is_text else (int, float, np.integer, np.floating, np.bool_)
     )
     for row, value in zip(rows, values, strict=True):
+        if isinstance(value, list | tuple | np.ndarray):
+            shapes = [np.array(cell, object).shape for cell in values]
+            odd = next((n for n, shape in enumerate(shapes) if shape != shapes[0]), 0)
+            reason = "an array needs lists of one length in every row"
+            raise plain.refusal(reason, rows[odd])
         if not isinstance(value, allowed):
             kind = "strings" if is_text else "numbers"
-            reason = f"a {type(value).__name__} is not one of {kind}"
-            if isinstance(value, list | tuple | np.ndarray):
-                reason += ", and an array needs lists of one length in every row"
-            raise plain.refusal(reason, row)
+            raise plain.refusal(f"a {type(value).__name__} is not one of {kind}", row)
     if is_text:
         return data
     numbers = np.array(values)

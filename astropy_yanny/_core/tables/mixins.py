@@ -1,11 +1,13 @@
 """Put in words what defines a mixin column, apart from its components' values."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from astropy.time import Time
 
+_SPARE_ZEROS = re.compile(r"(\.\d{3}(?:\d{3})??)(?:000)+\b")
 # These only say how a value is shown, or what its components' names tell already.
 _LEFT_OUT = frozenset(
     "__class__ __info__ frame unit wrap_angle representation_type differential_type"
@@ -20,7 +22,8 @@ def describe_mixin(
 
     The definition is what astropy's serialization keeps of the mixin.
     """
-    if frame := definition.get("frame"):
+    module, _, kind = definition.get("__class__", "").rpartition(".")
+    if frame := definition.get("frame", "builtin_frames" in module and kind.lower()):
         description = f"{description or 'Coordinate'} in the frame {frame}"
     return (
         ", ".join(filter(None, [description, *_attributes(definition, path)])) or None
@@ -39,6 +42,9 @@ def _attributes(definition: Mapping[str, Any], path: Sequence[str]) -> Iterator[
 def attribute_text(value: Any) -> str:
     """One line for a time, a place, a quantity or the like."""
     if isinstance(value, Time):
-        return f"{value} {value.scale.upper()}"
+        exact = value.replicate()
+        exact.precision = 9
+        text = _SPARE_ZEROS.sub(r"\1", str(exact))
+        return f"{text} {value.scale.upper()}"
     with np.printoptions(floatmode="unique"):
         return " ".join(str(value).split())

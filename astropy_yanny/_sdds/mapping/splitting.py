@@ -47,6 +47,11 @@ class SplitTable:
         }
         self._parameters = self._as_parameters(columns, names)
         self._columns = list(columns.values())
+        if not len(table):
+            report.note(
+                "the table has no rows, so split_by= writes no page and no parameter",
+                "For one empty page, leave split_by= out.",
+            )
 
     def _page_numbers(
         self, columns: dict[str, PlainColumn], name: str | None, keys: Sequence[str]

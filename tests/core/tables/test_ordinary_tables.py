@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from astropy import units as u
-from astropy.coordinates import EarthLocation, SkyCoord
+from astropy.coordinates import FK5, EarthLocation, SkyCoord
 from astropy.table import MaskedColumn, QTable, Table, join
 from astropy.time import Time, TimeDelta
 from astropy.utils import minversion
@@ -289,6 +289,18 @@ def test_what_defines_a_coordinate_is_in_its_description(format):
     )
     assert "pressure 1.0 hPa" in copy["a.az"].description
     assert "scale tt" in copy["a.obstime.jd1"].description
+
+
+def test_a_bare_frame_and_every_digit_of_its_times():
+    table = Table({"c": FK5([1] * u.deg, [2] * u.deg, equinox="J1975.123456")})
+    description = rewritten(table, format="yanny")["c.ra"].description
+    assert description == "Coordinate in the frame fk5, equinox J1975.123456 TT"
+
+
+def test_lists_of_two_lengths_are_refused_at_the_odd_one():
+    table = Table({"v": np.array([[1, 2], [3, 4], [5]], object)})
+    with pytest.raises(ValueError, match="'v', row 2: an array needs lists"):
+        rewritten(table, format="yanny")
 
 
 @pytest.mark.parametrize("format", ["yanny", "sdds"])

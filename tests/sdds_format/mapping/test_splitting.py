@@ -74,7 +74,8 @@ def test_a_run_that_is_filtered_and_reordered(key):
         (2, [7, 7], ["B2"]),
         (0, [], ["B0"]),
     ]
-    assert split(stack[:0], key) == []
+    with pytest.warns(FormatWarning, match="no rows, so split_by= writes no page"):
+        assert split(stack[:0], key) == []
 
 
 def test_a_former_parameter_that_varies_stays_a_column():
