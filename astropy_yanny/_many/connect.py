@@ -54,7 +54,8 @@ def read_many(
     {options}
     each : callable, optional
         A function from Table to Table. It runs on each file's own table in the worker,
-        so only what it returns has to fit in memory.
+        so only what it returns has to fit in memory. In that table's ``meta``, the
+        ``keywords`` have their types.
     **read_options
         As for ``Table.read``, such as ``struct``, ``page`` and ``include_names``.
 

@@ -17,15 +17,29 @@ _TRUTHS = {"t": True, "true": True, "1": True, "f": False, "false": False, "0": 
 
 def keyword_types(keywords: str | Iterable[str]) -> KeywordTypes:
     """Check the user's names, or mapping of names to types."""
+    if not isinstance(keywords, Iterable):
+        raise TypeError(f"keywords must be names, or a dict of types, not {keywords!r}")
     if not isinstance(keywords, Mapping):
         return dict.fromkeys([keywords] if isinstance(keywords, str) else keywords)
-    for key, kind in keywords.items():
-        if kind is not None and not callable(kind):
-            raise TypeError(
-                f"keywords[{key!r}] must be a type, such as int, not {kind!r}"
-            )
-    builtin: dict[Any, Any] = {np.bool_: bool, np.str_: str}
-    return {key: builtin.get(kind, kind) for key, kind in keywords.items()}
+    return {key: _checked_type(key, kind) for key, kind in keywords.items()}
+
+
+def _checked_type(key: str, kind: Any) -> Any:
+    kind = kind.type if isinstance(kind, np.dtype) else kind
+    if kind is not None and not callable(kind):
+        raise TypeError(f"keywords[{key!r}] must be a type, such as int, not {kind!r}")
+    return {np.bool_: bool, np.str_: str}.get(kind, kind)
+
+
+def typed_values(cells: Mapping[str, RawColumn], types: KeywordTypes) -> dict[str, Any]:
+    """The converted keywords as entries of `meta`, of those that were given a type."""
+
+    def value(cell: RawColumn, kind: Any) -> Any:
+        if cell.is_text:
+            return strings.decode(bytes(cell.data[0]))
+        return cell.data[0].item() if kind in (int, float, bool) else cell.data[0]
+
+    return {key: value(cell, types[key]) for key, cell in cells.items() if types[key]}
 
 
 def _is_numeric(kind: Any) -> bool:

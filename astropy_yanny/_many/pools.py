@@ -33,13 +33,32 @@ def worker_count(seconds: float, batches: int) -> int:
     return max(min(core_count(), batches, int(seconds / _SECONDS_PER_WORKER)), 1)
 
 
+def repays_processes(seconds: float, batches: int) -> bool:
+    """Whether `local_pool` would start processes for so much work."""
+    can_pay = _can_fork() or seconds >= 2 * _SECONDS_PER_FRESH_PYTHON
+    return can_pay and worker_count(seconds, batches) > 1
+
+
+def native_threads() -> int:
+    """How many threads this process has, with those of C libraries. Linux tells."""
+    with suppress(OSError):
+        return len(os.listdir("/proc/self/task"))
+    return 0
+
+
+def _can_fork() -> bool:
+    return sys.platform == "linux" and threading.active_count() == 1
+
+
 def submitting(executor: Executor, request: ReadRequest) -> Submit:
     """Return the function that sends a batch to an executor."""
     return lambda batch: executor.submit(read_batch, batch, request)
 
 
 @contextmanager
-def local_pool(workers: int, seconds: float, request: ReadRequest) -> Iterator[Submit]:
+def local_pool(
+    workers: int, seconds: float, request: ReadRequest, *, may_fork: bool
+) -> Iterator[Submit]:
     """Fork where that is safe, or else use loky's processes, or else threads.
 
     The standard library's spawned processes would run the user's script again, unless
@@ -47,9 +66,9 @@ def local_pool(workers: int, seconds: float, request: ReadRequest) -> Iterator[S
     """
     request = request._replace(threads=max(core_count() // workers, 1))
     may_have_children = not multiprocessing.current_process().daemon
-    is_alone = sys.platform == "linux" and threading.active_count() == 1
     earlier = set(multiprocessing.active_children())
-    if may_have_children and is_alone and (pool := _forked(workers, request)):
+    may_fork = may_fork and may_have_children and _can_fork()
+    if may_fork and (pool := _forked(workers, request)):
         try:
             yield lambda batch: pool.submit(_read_inherited, batch)
         except BaseException:

@@ -3,6 +3,7 @@
 import errno
 import glob
 import os
+import time
 from collections.abc import Callable, Generator
 from concurrent.futures import Executor, Future
 from contextlib import ExitStack, closing, suppress
@@ -36,6 +37,9 @@ _BATCH_FILES = 64
 # A rough measure of the work, to size the pool by.
 _SECONDS_PER_FILE, _BYTES_PER_SECOND, _COMPRESSED_COST = 0.0005, 200e6, 10
 _SECONDS_PER_CALL_OF_EACH = 0.002
+_TIMED_FILES = 2  # the first one also pays for imports
+_NOTICEABLE_SECONDS = 0.5
+_CHOOSING_OPTIONS = ("struct", "page", "include_names", "exclude_names", "rows")
 
 
 def make_request(
@@ -63,7 +67,7 @@ def make_request(
             if choice is not None or format not in (None, owner):
                 raise TypeError(f"{option}= does not go with the other options")
             format, choice = owner, given
-    for option in ("include_names", "exclude_names", "rows") if only_headers else ():
+    for option in _CHOOSING_OPTIONS if only_headers else ():
         if option in options:
             raise TypeError(f"read_headers takes no {option}=; choose with keywords=")
     if (
@@ -85,19 +89,16 @@ def run(
     sources: Any, request: ReadRequest, executor: Executor | None, progress: Progress
 ) -> Table:
     """Do the work of the public functions."""
-    files = _files(sources, request.options)
-    sizes = list(map(_size, files))
-    batches, parts, skipped = _batches(files, sizes, request.options), [], {}
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(f"executor must be an Executor, not {executor!r}")
+    if progress not in (None, True, False) and not callable(progress):
+        raise TypeError(f"progress must be a bool or a function, not {progress!r}")
+    files, parts, skipped = _files(sources, request.options), [], {}
     found: set[str] = set()
     with ExitStack() as stack:
-        per_file = _SECONDS_PER_FILE + _SECONDS_PER_CALL_OF_EACH * bool(request.each)
-        seconds = len(files) * per_file + sum(sizes) / _BYTES_PER_SECOND
-        submit = None if executor is None else pools.submitting(executor, request)
-        if not submit and (workers := pools.worker_count(seconds, len(batches))) > 1:
-            submit = stack.enter_context(pools.local_pool(workers, seconds, request))
         advance = progress_counter(progress, len(files), stack)
-        results = stack.enter_context(closing(_results(batches, request, submit)))
-        for batch, result in zip(batches, results, strict=True):
+        results = stack.enter_context(closing(_results(files, request, executor)))
+        for batch, result in results:
             for warning in result.warnings:
                 warn(warning)
             for failure in result.failures:
@@ -163,21 +164,61 @@ def _batches(files: list[str], sizes: list[int], options: ReadOptions) -> list[B
     return [Batch(*numbered) for numbered in enumerate(groups)]
 
 
+def _seconds(sizes: list[int], request: ReadRequest) -> float:
+    per_file = _SECONDS_PER_FILE + _SECONDS_PER_CALL_OF_EACH * bool(request.each)
+    return len(sizes) * per_file + sum(sizes) / _BYTES_PER_SECOND
+
+
 def _results(
-    batches: list[Batch], request: ReadRequest, submit: pools.Submit | None
-) -> Generator[BatchResult, None, None]:
-    if submit is None:
-        request = request._replace(threads=core_count())
-        yield from (read_batch(batch, request) for batch in batches)
+    files: list[str], request: ReadRequest, executor: Executor | None
+) -> Generator[tuple[Batch, BatchResult], None, None]:
+    """Choose where the work runs, and yield what comes of each batch in order."""
+    sizes, here = list(map(_size, files)), request._replace(threads=core_count())
+    batches = _batches(files, sizes, request.options)
+    if executor is not None:
+        yield from _submitted(batches, request, pools.submitting(executor, request))
         return
+    seconds, threads = _seconds(sizes, request), pools.native_threads()
+    if request.each and not pools.repays_processes(seconds, len(batches)):
+        # Only a trial tells what `each` costs.
+        per_file = yield from _timed(files[:_TIMED_FILES], here)
+        files, sizes = files[_TIMED_FILES:], sizes[_TIMED_FILES:]
+        if per_file * len(files) > _NOTICEABLE_SECONDS:
+            sizes = [max(size, int(per_file * _BYTES_PER_SECOND)) for size in sizes]
+        batches, seconds = _batches(files, sizes, here.options), _seconds(sizes, here)
+    if (workers := pools.worker_count(seconds, len(batches))) == 1:
+        yield from ((batch, read_batch(batch, here)) for batch in batches)
+        return
+    # A library whose threads the trial has started, such as OpenMP, hangs in a fork.
+    may_fork = pools.native_threads() <= threads
+    with pools.local_pool(workers, seconds, request, may_fork=may_fork) as submit:
+        yield from _submitted(batches, request, submit)
+
+
+def _timed(
+    files: list[str], request: ReadRequest
+) -> Generator[tuple[Batch, BatchResult], None, float]:
+    """Read files one by one, and return the least time that one took."""
+    times = []
+    for file in files:
+        (batch,), start = _batches([file], [0], request.options), time.monotonic()
+        result = read_batch(batch, request)
+        times.append(time.monotonic() - start)
+        yield batch, result
+    return min(times, default=0)
+
+
+def _submitted(
+    batches: list[Batch], request: ReadRequest, submit: pools.Submit
+) -> Generator[tuple[Batch, BatchResult], None, None]:
     futures: list[Future[BatchResult]] = []
     try:
         futures += map(submit, batches)
         futures.reverse()
-        while futures:
+        for batch in batches:
             result = futures[-1].result()
             futures.pop()
-            yield result
+            yield batch, result
     finally:
         if futures:
             abandoned_calls.add(request.call)

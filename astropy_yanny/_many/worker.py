@@ -15,7 +15,7 @@ from .._core.files.source import open_source
 from .._core.options import ReadOptions
 from .._core.tables.building import RawColumn, RawTable
 from .._formats import READERS, Reader, reader_of
-from .keywords import KeywordTypes, converted
+from .keywords import KeywordTypes, converted, typed_values
 from .stacking import FileColumn, FileRows, stack
 
 # The calls that have been given up, so that their threads stop at the next file.
@@ -45,7 +45,7 @@ class ReadRequest(NamedTuple):
 class Batch(NamedTuple):
     """Consecutive files, each by its name for the user and its path from anywhere."""
 
-    number: int
+    number: int  # or Dask would take equal batches for one
     files: Sequence[tuple[str, str]]
 
 
@@ -127,6 +127,7 @@ def _rows_or_failure(file: str, path: str, request: ReadRequest) -> FileRows | F
             file, error, not isinstance(error, MemoryError | ImportError | TypeError)
         )
     if request.each:
+        table.meta.update(typed_values(keywords, request.keywords or {}))
         try:
             table = _raw_table(request.each(table.as_table(request.options)))
             for key in varying.keys() - table.columns.keys():

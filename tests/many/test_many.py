@@ -481,12 +481,28 @@ def test_a_fault_in_each_is_not_skipped(files, each, error):
         (read_many, {"keywords": {"k": "int"}}),
         (read_many, {"struct": "S", "page": 0}),
         (read_many, {"rows": 3}),
+        (read_many, {"keywords": 5}),
+        (read_many, {"executor": 3}),
+        (read_many, {"progress": "bar"}),
+        (read_headers, {"page": 0}),
         (read_headers, {"include_names": ["k"]}),
     ],
 )
 def test_bad_values(read, options):
     with pytest.raises(TypeError, match=list(options)[-1]):
         read([], **options)
+
+
+def test_each_sees_the_keywords_in_their_types(files):
+    paths = files(*(f"a {n}\nb {n}\nc {n}\nd T\n" + yanny("int n;", n) for n in (1, 2)))
+    seen, types = [], {"a": int, "b": np.dtype("f4"), "c": None, "d": str.lower}
+
+    def second(table):
+        seen.append([table.meta[key] for key in types])
+        return table[:1] if table.meta["a"] == 2 else table[:0]
+
+    assert read_many(paths, keywords=types, each=second)["n"].tolist() == [2]
+    assert repr(seen[0]) == repr([1, np.float32(1), "1", "t"])
 
 
 def test_rows_and_wildcards(files):

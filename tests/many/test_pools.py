@@ -64,6 +64,44 @@ for _ in range(2):
     )
 
 
+@linux
+@pytest.mark.parametrize("kind", ["fork", "loky"])
+def test_a_slow_function_gets_processes_for_a_few_small_files(plate, kind):
+    script = (
+        START
+        + """
+def each(table):
+    time.sleep(0.2)
+    return Table({"pid": [os.getpid()]})
+
+table = astropy_yanny.read_many(paths[:10], each=each)
+print((table["pid"] == os.getpid()).tolist())
+"""
+    )
+    done = run_python(script, plate, needs(kind))
+    assert done.stdout == f"{[True] * 2 + [False] * 8}\n", done.stderr
+
+
+@linux
+def test_no_fork_follows_a_trial_that_has_started_native_threads(plate):
+    script = (
+        START
+        + """
+import _thread
+sys.modules["loky"] = None
+
+def each(table):
+    _thread.start_new_thread(time.sleep, (999,))  # which `threading` does not count
+    time.sleep(0.2)
+    return Table({"pid": [os.getpid()]})
+
+print(set(astropy_yanny.read_many(paths[:6], each=each)["pid"]) == {os.getpid()})
+"""
+    )
+    done = run_python(script, plate, "fork")
+    assert done.stdout == "True\n", done.stderr
+
+
 def is_running(pid):
     with suppress(FileNotFoundError, ProcessLookupError):
         return Path(f"/proc/{pid}/stat").read_text().split()[2] != "Z"
