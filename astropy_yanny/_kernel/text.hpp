@@ -43,6 +43,9 @@ inline void first_words(const char* data, const int64_t* starts, int64_t count,
   std::unordered_map<std::string_view, int64_t> known;
   std::string_view previous;
   for (int64_t line = 0; line < count; ++line) {
+#ifdef __GNUC__  // the starts of long lines lie too far apart for the processor to guess
+    if (line + 16 < count) __builtin_prefetch(data + starts[line + 16]);
+#endif
     const char *from = data + starts[line], *end = data + starts[line + 1];
     while (from < end && is_blank(*from)) ++from;
     const char* at = from;
