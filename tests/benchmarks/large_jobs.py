@@ -85,7 +85,7 @@ def notebook(folder):
 
 
 _ON_DASK = """
-import json, resource
+import json, re
 from distributed import Client, LocalCluster
 import astropy_yanny
 
@@ -97,7 +97,9 @@ with LocalCluster(**options) as cluster, Client(cluster) as client:
         table = astropy_yanny.read_many(
             [{!r}] * count, executor=client.get_executor(), each=lambda t: t[t["x"] > 4]
         )
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+        # Not ru_maxrss, which starts at the peak of the process that ran this one.
+        status = open("/proc/self/status").read()
+        peak = 1024 * int(re.search(r"VmHWM:(.*)kB", status)[1])
         peaks.append([len(table), peak])
 print(json.dumps(peaks))
 """
