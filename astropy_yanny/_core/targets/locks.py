@@ -21,10 +21,12 @@ WAIT_SECONDS = 10.0
 
 _BUSY = (errno.EACCES, errno.EAGAIN, errno.EDEADLK)
 _FLOCK = struct.Struct("hhqqi4x")  # Linux's: type, whence, start, length and process
+_ACCESS = {os.O_RDONLY: "rb", os.O_WRONLY: "wb", os.O_RDWR: "r+b"}
 _FAR_BYTE = 1 << 43  # Windows' locks shut readers out, so it is one that no file has
 
 _thread_locks: "WeakValueDictionary[tuple[int, int], Any]" = WeakValueDictionary()
 _guard = threading.Lock()
+_unclosed: dict[tuple[int, int, int], int] = {}  # descriptors, by file and mode
 
 
 def _module(name: str) -> Any:
@@ -40,6 +42,7 @@ def _after_fork() -> None:
     global _guard
     _guard = threading.Lock()  # the thread that held a lock is gone
     _thread_locks.clear()
+    _unclosed.clear()  # they share their offsets and locks with the parent's
 
 
 if hasattr(os, "register_at_fork"):
@@ -78,7 +81,7 @@ def _timeout(name: str) -> OSError:
     return TimeoutError(
         f"{name} is locked by another writer, such as a logger or elegant, and has "
         f"stayed so for {WAIT_SECONDS:g} seconds; nothing was written. If the lock "
-        'is your own, pass the file that you have open, in the mode "a+b".'
+        "is your own, pass the file that you have open."
     )
 
 
@@ -126,22 +129,38 @@ def open_locked(path: str, mode: int, name: str) -> Iterator[IO[bytes] | None]:
             try:
                 # This order closes the file before the next thread locks it.
                 stack.enter_context(_among_threads(status := os.stat(path), name, due))
-                descriptor = os.open(path, mode | getattr(os, "O_BINARY", 0))
+                file = stack.enter_context(open_beside_lock(path, mode, status))
             except FileNotFoundError:
                 break
-            stack.callback(_close_unless_that_unlocks, descriptor)
-            access = "r+b" if mode == os.O_RDWR else "wb"
-            file = stack.enter_context(open(descriptor, access, 0, closefd=False))
-            _take(descriptor, name, due, stack)
+            _take(descriptor := file.fileno(), name, due, stack)
             if is_at(path, status) and is_at(descriptor, status):  # or it was replaced
                 yield file
                 return
     yield None
 
 
-def _close_unless_that_unlocks(descriptor: int) -> None:
-    """A descriptor is lost, rather than the lock of a logger in this process."""
-    if not is_locked_by_this_process(descriptor):
+@contextmanager
+def open_beside_lock(
+    path: str, mode: int, status: os.stat_result
+) -> Iterator[IO[bytes]]:
+    """Open a file. If closing it would drop this process's lock, keep it for reuse."""
+    key = status.st_dev, status.st_ino, mode
+    if (descriptor := _unclosed.pop(key, None)) is None:
+        descriptor = os.open(path, mode | getattr(os, "O_BINARY", 0))
+    try:
+        with open(descriptor, _ACCESS[mode], buffering=0, closefd=False) as file:
+            yield file
+    finally:
+        _close_unless_locked(key, descriptor)
+        for other in list(_unclosed):  # whose locks may have ended since
+            if other != key and (kept := _unclosed.pop(other, None)) is not None:
+                _close_unless_locked(other, kept)
+
+
+def _close_unless_locked(key: tuple[int, int, int], descriptor: int) -> None:
+    if _is_locked_by_this_process(descriptor):
+        _unclosed[key] = descriptor
+    else:
         os.close(descriptor)
 
 
@@ -157,7 +176,7 @@ def locked(descriptor: int, name: str) -> Iterator[None]:
     """Lock a file that the caller opened, unless the caller has done so."""
     due = time.monotonic() + WAIT_SECONDS
     with _among_threads(os.fstat(descriptor), name, due), ExitStack() as stack:
-        if not is_locked_by_this_process(descriptor):
+        if not _is_locked_by_this_process(descriptor):
             _take(descriptor, name, due, stack)
         status = os.fstat(descriptor)
         if not status.st_nlink and os.path.exists(name) and not is_at(name, status):
@@ -168,7 +187,7 @@ def locked(descriptor: int, name: str) -> Iterator[None]:
         yield
 
 
-def is_locked_by_this_process(descriptor: int) -> bool:
+def _is_locked_by_this_process(descriptor: int) -> bool:
     """Whether it holds a POSIX lock on the file. Only Linux tells."""
     with suppress(AttributeError, OSError):
         request = _FLOCK.pack(fcntl.F_WRLCK, 0, 0, 0, 0)

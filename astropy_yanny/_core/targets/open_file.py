@@ -61,13 +61,9 @@ class OpenFile(Target):
             self._look_at(file.buffer)
         elif can_read:
             self._old, self.old_size = file, self._size()
-        elif status and locks.is_locked_by_this_process(file.fileno()):
-            raise ValueError(
-                f'open {self.name} in the mode "a+b": an append has to read it, and '
-                "opening it a second time would drop your lock"
-            )
         elif status and locks.is_at(self.name, status):
-            self._look_at(self._stack.enter_context(io.FileIO(self.name)))
+            again = locks.open_beside_lock(self.name, os.O_RDONLY, status)
+            self._look_at(self._stack.enter_context(again))
         else:
             raise ValueError(
                 "append=True needs a path, or a file that can be read back"

@@ -234,18 +234,23 @@ def test_a_file_that_the_caller_has_locked(log):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells whose lock it is")
-def test_a_write_that_is_refused_leaves_the_callers_lock(log, monkeypatch):
+def test_no_write_drops_the_callers_lock(log, monkeypatch):
+    def descriptors():
+        links = Path("/proc/self/fd").iterdir()
+        return sum(locks.is_at(str(link), log.stat()) for link in links)
+
     monkeypatch.setattr(locks, "WAIT_SECONDS", 0.05)
     with open(log, "ab") as file:
         locks.fcntl.lockf(file, locks.fcntl.LOCK_EX)
-        with pytest.raises(ValueError, match=r'"a\+b".*drop your lock'):
+        for _ in range(3):
             append_to(file, 2)
-        for how in ("overwrite", "append", "overwrite"):
-            with pytest.raises(OSError, match="locked"):
-                one(2).write(log, **{how: True})
+            for how in ("overwrite", "append"):
+                with pytest.raises(OSError, match="locked"):
+                    one(9).write(log, **{how: True})
         assert "BlockingIOError" in run_python(TRY_LOCK, log).stderr
+        assert descriptors() == 4  # the caller's, and one for each mode
     one(3).write(log, append=True)
-    assert numbers(log) == [1, 3]
+    assert (numbers(log), descriptors()) == ([1, 2, 2, 2, 3], 0)
 
 
 def test_an_open_file_that_has_been_replaced_is_refused(log):
