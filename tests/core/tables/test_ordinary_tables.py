@@ -291,8 +291,12 @@ def test_what_defines_a_coordinate_is_in_its_description(format):
     assert "scale tt" in copy["a.obstime.jd1"].description
 
 
-def test_a_bare_frame_and_every_digit_of_its_times():
-    table = Table({"c": FK5([1] * u.deg, [2] * u.deg, equinox="J1975.123456")})
+@pytest.mark.parametrize("is_bare", [False, True])
+def test_a_frames_name_and_every_digit_of_its_times(is_bare):
+    if is_bare and not hasattr(FK5, "info"):
+        pytest.skip("in this astropy, a frame can't be a column")
+    frame = FK5([1] * u.deg, [2] * u.deg, equinox="J1975.123456")
+    table = Table({"c": frame if is_bare else SkyCoord(frame)})
     description = rewritten(table, format="yanny")["c.ra"].description
     assert description == "Coordinate in the frame fk5, equinox J1975.123456 TT"
 
