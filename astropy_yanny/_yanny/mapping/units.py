@@ -18,11 +18,11 @@ def parse_unit(text: str) -> Any:
     is_chain = len(parts) > 2 and all(" " not in part.strip() for part in parts[1:])
     with suppress(ValueError, TypeError, ArithmeticError):
         if is_chain or len(parts) <= 2:
-            units = (
-                u.Unit(p, parse_strict="silent")
-                for p in (parts if is_chain else [text])
-            )
-            return reduce(operator.truediv, units)
+            texts = parts if is_chain else [text]
+            units = [u.Unit(each, parse_strict="silent") for each in texts]
+            # astropy would divide by an unknown unit, and could not read the result.
+            if not any(isinstance(unit, u.UnrecognizedUnit) for unit in units):
+                return reduce(operator.truediv, units)
     return u.UnrecognizedUnit(text)
 
 

@@ -363,3 +363,10 @@ def test_an_enum_that_is_not_made(edit):
 def test_bad_keyword_comments(edit, comments):
     with pytest.raises(TypeError, match="keyword_comments must map"):
         edit("", keyword_comments=comments)
+
+
+@pytest.mark.parametrize("unit", ["m2 / foo / s", "m/s/foo", "foo/m/s", "m / foo"])
+def test_a_unit_with_an_unknown_part_stays_as_it_is(edit, unit):
+    text = yanny(f"float x; # (unit: {unit})\n", 1)
+    assert str(read_structs(stream(text))["S"]["x"].unit) == unit
+    assert edit("", text, "S") == text
