@@ -24,7 +24,18 @@ _FLOCK = struct.Struct("hhqqi4x")  # Linux's: type, whence, start, length and pr
 _ACCESS = {os.O_RDONLY: "rb", os.O_WRONLY: "wb", os.O_RDWR: "r+b"}
 _FAR_BYTE = 1 << 43  # Windows' locks shut readers out, so it is one that no file has
 
-_thread_locks: "WeakValueDictionary[tuple[int, int], Any]" = WeakValueDictionary()
+
+class _ThreadLock:
+    """Keeps this process's writers of one file apart."""
+
+    def __init__(self) -> None:
+        self.mutex = threading.Lock()
+        self.holder: int | None = None  # the thread's identifier
+
+
+_thread_locks: "WeakValueDictionary[tuple[int, int], _ThreadLock]" = (
+    WeakValueDictionary()
+)
 _guard = threading.Lock()
 _unclosed: dict[tuple[int, int, int], int] = {}  # descriptors, by file and mode
 
@@ -88,15 +99,21 @@ def _timeout(name: str) -> OSError:
 @contextmanager
 def _among_threads(status: os.stat_result, name: str, due: float) -> Iterator[None]:
     with _guard:
-        lock = _thread_locks.setdefault(
-            (status.st_dev, status.st_ino), threading.Lock()
+        lock = _thread_locks.setdefault((status.st_dev, status.st_ino), _ThreadLock())
+    if lock.holder == threading.get_ident():
+        raise OSError(
+            errno.EDEADLK,
+            f"{name} is being edited or written by this very thread, so this second "
+            "write would wait for ever; it wrote nothing. Make it after the first.",
         )
-    if not lock.acquire(timeout=max(due - time.monotonic(), 0)):
+    if not lock.mutex.acquire(timeout=max(due - time.monotonic(), 0)):
         raise _timeout(name)
     try:
+        lock.holder = threading.get_ident()
         yield
     finally:
-        lock.release()
+        lock.holder = None
+        lock.mutex.release()
 
 
 def _take(descriptor: int, name: str, due: float, stack: ExitStack) -> None:

@@ -2,7 +2,6 @@
 
 import errno
 import os
-import stat
 import sys
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
@@ -12,6 +11,7 @@ from ..files import journal, signatures
 from ..files.compression import Chunk, compressed
 from . import locks
 from .base import Mode, Target
+from .permissions import copy_permissions
 
 
 class RegularFile(Target):
@@ -108,10 +108,7 @@ class RegularFile(Target):
 
     def _replace_with(self, temporary: str) -> None:
         if old := self._status:
-            for owner in (-1, old.st_uid):  # anyone may be able to set the group
-                with suppress(OSError, AttributeError):
-                    os.chown(temporary, owner, old.st_gid)
-            os.chmod(temporary, stat.S_IMODE(old.st_mode))
+            copy_permissions(self._path, old, temporary)
             # An editor, for one, takes no lock.
             if self._mode != "overwrite" and _version(os.stat(self._path)) != _version(
                 old

@@ -17,6 +17,7 @@ from helpers import run_python, start_python, values, yanny
 
 from astropy_yanny import FormatError, FormatWarning, convert, read_structs, write_pages
 from astropy_yanny._core.targets import locks
+from astropy_yanny._core.targets.opening import open_target
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
 NAMES = [
@@ -222,6 +223,24 @@ def test_our_lock_outlasts_a_read_and_keeps_threads_apart(tmp_path, monkeypatch,
     one(1).write(path := tmp_path / "log.sdds")
     write_pages(pages(), path, **{how: True})
     assert run_python(TRY_LOCK, path).returncode == 0
+
+
+@pytest.mark.system
+def test_a_second_write_by_the_thread_that_has_the_lock(log, monkeypatch):
+    monkeypatch.setattr(locks, "WAIT_SECONDS", 600)
+    os.link(log, hard := log.with_stem("hard"))
+    os.symlink(log, soft := log.with_stem("soft"))
+    with open_target(log, "update"):
+        for name in (log, hard, soft):
+            for how in ("append", "overwrite"):
+                with pytest.raises(OSError, match="by this very thread"):
+                    one(9).write(name, **{how: True})
+        with open(log, "ab") as file, pytest.raises(OSError, match="this very thread"):
+            append_to(file, 9)
+        assert numbers(log) == [1]
+        assert "BlockingIOError" in run_python(TRY_LOCK, log).stderr
+    one(2).write(log, append=True)
+    assert numbers(log) == [1, 2]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells whose lock it is")
