@@ -16,9 +16,10 @@ Number: TypeAlias = "int | float | np.longdouble"
 
 _INTEGER = re.compile(rb"[+-]?\d{1,40}")
 _DECIMAL = re.compile(rb"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?", re.I)
-_SHORT_DECIMAL = re.compile(
-    rb"[+-]?\d{1,30}(?:\.\d*)?(?:e[+-]?\d\d?)?"
-)  # always in range
+# One that is always within the range of a double.
+_SHORT_DECIMAL = re.compile(rb"[+-]?\d{1,30}(?:\.\d*)?(?:e[+-]?\d\d?)?")
+# Fortran drops the E before three digits. Without a point, "10-120" may be a range.
+_WITHOUT_LETTER = re.compile(rb"([+-]?(?:\d+\.\d*|\.\d+))([+-]\d{3})")
 _SPECIAL = re.compile(rb"([+-]?(?:inf(?:inity)?|nan))(?:(?<=nan)\(\w*\))?", re.I)
 _HEX = re.compile(
     rb"([+-]?)0x(?=\.?[\da-f])([\da-f]{0,99})(?:\.([\da-f]{0,99}))?(?:p([+-]?\d{1,5}))?",
@@ -37,10 +38,14 @@ def parse_number(text: bytes, dtype: DType) -> Number:
 
     Raises a ValueError that gives the cause.
     """
-    if dtype.kind != "f":
-        return _parse_integer(text)
     if dtype.char == "d" and _SHORT_DECIMAL.fullmatch(text):
         return float(text)
+    if dtype.kind != "f" and _INTEGER.fullmatch(text):
+        return int(text)
+    if fortran := _WITHOUT_LETTER.fullmatch(text):
+        text = fortran[1] + b"e" + fortran[2]
+    if dtype.kind != "f":
+        return _parse_integer(text)
     if special := _SPECIAL.fullmatch(text):
         value = float(special[1])
         return np.longdouble(value) if dtype.char == "g" else value
@@ -55,8 +60,7 @@ def parse_number(text: bytes, dtype: DType) -> Number:
 
 
 def _parse_integer(text: bytes) -> int | float:
-    if _INTEGER.fullmatch(text):
-        return int(text)
+    """Read an integer in any other form than plain digits, or else a fraction."""
     if not _SPECIAL.fullmatch(text):
         value = _exact(text)
         if abs(value) >= 10**40:
