@@ -120,6 +120,15 @@ def decode_column(
     return column.reshape(raw.shape)
 
 
+def pick(labels: Array, positions: Array) -> Array:
+    """Return `labels[positions]`, as objects if a fixed width would take too much."""
+    is_long = labels.itemsize > 4 * limits.RESERVED_WIDTH
+    if is_long and positions.size * labels.itemsize > limits.PADDED_BYTES:
+        labels = labels.astype(object)
+    picked: Array = labels.take(positions)
+    return picked
+
+
 def widen_ascii(raw: Array, used: int, width: int) -> Array:
     """Turn ASCII bytes into `str`, many times as fast as `astype` does."""
     if width == raw.itemsize:

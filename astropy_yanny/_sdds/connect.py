@@ -12,12 +12,14 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 from .._core.options import READ_OPTIONS, ReadOptions, documents
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Iterator
+    from collections.abc import Iterable, Iterator, Mapping
 
     from astropy.table import Table
 
     from .._core.files.source import Source
     from .._core.options import ReadArguments
+
+    Enums = Mapping[str, Mapping[str, int] | Iterable[str]]
 
 _WRITE_OPTIONS = """\
     mode : {"binary", "ascii"}, optional
@@ -29,6 +31,11 @@ _WRITE_OPTIONS = """\
     split_by : str or list of str, optional
         Write a page for each value of these columns, which become parameters.
         ``"page"`` undoes ``page="all"``.
+    enums : dict or False, optional
+        Columns, parameters or arrays to write as enums, such as
+        ``{"valve": {"SHUT": 0, "OPEN": 5}}``. A list of labels counts from 0. What was
+        read as an SDDS enum stays one, unless this is `False`. An enum makes the file
+        version 6, which older programs refuse.
     overwrite : bool, optional
         Replace a file that exists. If the write fails, the file is left as it was.
     append : bool, optional
@@ -180,6 +187,7 @@ def write_table(
     column_major: bool | None = None,
     byteorder: Literal["little", "big"] | None = None,
     split_by: str | Iterable[str] | None = None,
+    enums: Enums | Literal[False] | None = None,
     overwrite: bool = False,
     append: bool = False,
 ) -> None:
@@ -209,6 +217,7 @@ def write_table(
         column_major=column_major,
         byteorder=byteorder,
         split_by=split_by,
+        enums=enums,
         overwrite=overwrite,
         append=append,
     )
@@ -223,6 +232,7 @@ def write_pages(
     column_major: bool | None = None,
     byteorder: Literal["little", "big"] | None = None,
     split_by: str | Iterable[str] | None = None,
+    enums: Enums | Literal[False] | None = None,
     overwrite: bool = False,
     append: bool = False,
 ) -> None:
@@ -247,5 +257,11 @@ def write_pages(
 
     layout = writer.chosen_layout(mode, column_major, byteorder)
     writer.write_pages(
-        tables, target, layout, split_by, overwrite=overwrite, append=append
+        tables,
+        target,
+        layout,
+        split_by,
+        enums=enums,
+        overwrite=overwrite,
+        append=append,
     )

@@ -40,6 +40,13 @@ def _maker(
 
 
 def read_raw(stream: Stream, page: Any, options: ReadOptions) -> RawTable:
+    """Read one page or a stack of all, in a form that can be stacked with others."""
+    table = _read_choice(stream, page, options)
+    columns = {name: column.spelled_out() for name, column in table.columns.items()}
+    return table._replace(columns=columns)
+
+
+def _read_choice(stream: Stream, page: Any, options: ReadOptions) -> RawTable:
     """Read one page, by default the first, or all of them stacked."""
     if isinstance(page, str) and page != "all":
         raise ValueError(f'page must be a number or "all", not {page!r}')
@@ -65,9 +72,9 @@ def read_raw(stream: Stream, page: Any, options: ReadOptions) -> RawTable:
 
 
 def read_table(source: Source, page: Any, options: ReadOptions) -> Table:
-    """The same, as a Table."""
+    """Read one page or a stack of all, as a Table."""
     with open_source(source, options) as stream:
-        return read_raw(stream, page, options).as_table(options)
+        return _read_choice(stream, page, options).as_table(options)
 
 
 def read_pages(source: Source, pages: Any, options: ReadOptions) -> list[Table]:

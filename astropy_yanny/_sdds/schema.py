@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core import limits
+from .._core.enums import Coding
 from .._core.report import Report
 from .._core.tables.plain import PlainColumn
 from .._kernel.fields import CHARACTER, STRING, Array, DType, Field, Order
@@ -28,6 +29,7 @@ TYPES: dict[str, DType] = {
     "longdouble": np.dtype(np.longdouble),
     "character": CHARACTER,
     "string": STRING,
+    "enum": np.dtype("i4"),
 }
 BYTE_ORDERS: dict[str, Order] = {"little": "<", "big": ">"}
 
@@ -40,6 +42,7 @@ class Definition(NamedTuple):
     line: int = 0
     # In CERN's binary files: the type of a boolean, or of a string's length.
     packed_as: str | None = None
+    coding: Coding | None = None  # of an enum
 
     @property
     def type(self) -> str:
@@ -97,6 +100,10 @@ class Header:
             "column": self.columns,
         }
 
+    def all_definitions(self) -> list[Definition]:
+        """The parameters, the arrays and the columns."""
+        return [*self.parameters, *self.arrays, *self.columns]
+
     @property
     def varying(self) -> list[Definition]:
         """The parameters that each page gives."""
@@ -110,7 +117,7 @@ class Header:
     @property
     def has_packed_values(self) -> bool:
         """Whether binary pages have CERN's booleans or short lengths."""
-        return any(d.packed_as for kind in self.definitions().values() for d in kind)
+        return any(definition.packed_as for definition in self.all_definitions())
 
     def array_keys(self) -> list[str]:
         """The key in `meta` of each array."""
@@ -139,7 +146,10 @@ class Detail(Enum):
 
 
 class PageRun(NamedTuple):
-    """One page, or a run of them, with strings still as bytes."""
+    """One page, or a run of them.
+
+    Strings are still bytes, and an enum's value is the position of its label.
+    """
 
     counts: list[int]  # of each page's rows
     parameters: list[Sequence[Any]]  # of each page: those without a fixed value
@@ -154,6 +164,11 @@ class PlainPages(NamedTuple):
     parameters: list[PlainColumn]
     arrays: list[PlainColumn]
     columns: list[PlainColumn]
+
+
+def codings_of(definitions: Sequence[Definition]) -> dict[str, Coding]:
+    """The labels of those that are enums, by name."""
+    return {each.name: each.coding for each in definitions if each.coding}
 
 
 def type_of(column: PlainColumn) -> str:

@@ -17,7 +17,8 @@ from .._core.text.reading import convert_word
 from .appending import append_pages
 from .binary.writing import binary_pages
 from .header import escapes
-from .header.writing import format_header, is_short_enough
+from .header.writing import format_header, is_short_enough, version_for
+from .mapping.enums import EnumChoice
 from .mapping.from_table import Meta, declare, fit, plain_page
 from .mapping.meta import recorded
 from .mapping.splitting import SplitTable
@@ -43,6 +44,7 @@ def write_pages(
     chosen: dict[str, object],
     split_by: str | Iterable[str] | None,
     *,
+    enums: object,
     overwrite: bool,
     append: bool,
 ) -> None:
@@ -50,6 +52,7 @@ def write_pages(
     if isinstance(tables, Table):
         raise TypeError("expected a list of tables; write one with Table.write")
     keys = _split_keys(split_by)
+    enum_choice = EnumChoice(enums)
 
     def taken_apart(table: Table) -> tuple[Meta, Iterator[PlainPages]]:
         if keys is None:
@@ -59,6 +62,7 @@ def write_pages(
 
     def added_pages(header: Header, start: int) -> Iterator[Chunk]:
         _check_mode(header.layout, output)
+        enum_choice.check_old(header, output.name)
         return _pages(
             chain.from_iterable(runs for _, runs in parts), header, start, report
         )
@@ -75,7 +79,7 @@ def write_pages(
         if output.old_size:
             append_pages(output, chosen, added_pages)
         else:
-            output.write(_new_file(parts, others, chosen, output, report))
+            output.write(_new_file(parts, others, chosen, enum_choice, output, report))
 
 
 def _split_keys(split_by: str | Iterable[str] | None) -> list[str] | None:
@@ -96,6 +100,7 @@ def _new_file(
     parts: Iterator[tuple[Meta, Iterator[PlainPages]]],
     others: list[Meta] | None,
     chosen: dict[str, object],
+    enums: EnumChoice,
     output: Target,
     report: Report,
 ) -> Iterator[Chunk]:
@@ -104,7 +109,7 @@ def _new_file(
         yield b"SDDS1\n&data mode=binary, &end\n"  # as text, it would stand for a page
         return
     first = next(runs)
-    header = declare(meta, first, others)
+    header = declare(meta, first, others, enums, report)
     header.layout = _layout(meta, chosen, output)
     _fix_values(header, fit(first, header, 0))
     text = format_header(header, report)
@@ -135,6 +140,7 @@ def _check_mode(layout: Layout, output: Target) -> None:
 def _fix_values(header: Header, page: PlainPages) -> None:
     """Fill in the fixed values, and unfix those that the header can't hold."""
     has_page_data = header.has_page_data or header.layout.mode == "binary"
+    version = version_for(header)
     for definition, parameter in zip(header.parameters, page.parameters, strict=True):
         if definition.is_fixed:
             if not page.counts:
@@ -145,7 +151,8 @@ def _fix_values(header: Header, page: PlainPages) -> None:
                 text = escapes.spell_fixed(bytes(parameter.data[0]))
             attributes = definition.attributes
             attributes["fixed_value"] = text
-            fits = is_short_enough("parameter", {"name": definition.name} | attributes)
+            fields = {"name": definition.name} | attributes
+            fits = is_short_enough("parameter", fields, version)
             is_odd = definition.type == "character" and not text.isalnum()
             if is_odd or not fits or not has_page_data:
                 del attributes["fixed_value"]

@@ -1,7 +1,7 @@
 """Build a Table from finished arrays."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +24,8 @@ class RawColumn:
     is_text: bool = False
     width: int = 0  # that the strings are to have room for
     attributes: dict[str, Any] = field(default_factory=dict)  # as Column takes them
+    # If given, `data` has positions among these strings, which are decoded only once.
+    labels: Array | None = field(default=None, kw_only=True)
 
     @classmethod
     def of_value(cls, value: Any) -> "RawColumn":
@@ -35,6 +37,12 @@ class RawColumn:
         cell = np.empty(1, object)  # for a repeated keyword or an array
         cell[0] = value
         return cls(cell)
+
+    def spelled_out(self) -> "RawColumn":
+        """An equal column whose `data` has the strings themselves."""
+        if self.labels is None:
+            return self
+        return replace(self, data=strings.pick(self.labels, self.data), labels=None)
 
 
 class RawTable(NamedTuple):
@@ -49,6 +57,9 @@ class RawTable(NamedTuple):
 
         def decoded(column: RawColumn) -> Array:
             as_bytes, width = options.character_as_bytes, column.width
+            if column.labels is not None:
+                labels = strings.decode_column(column.labels, None, as_bytes=as_bytes)
+                return strings.pick(labels, column.data)
             return strings.decode_column(
                 column.data, None, as_bytes=as_bytes, width=width
             )

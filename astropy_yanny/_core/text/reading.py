@@ -4,14 +4,17 @@ The codec converts plain rows in bulk. Each row that it is not sure of is split 
 format's own grammar and converted here, so all rules and messages are in Python.
 """
 
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
 from ..._kernel import codec
 from ..._kernel.fields import CHARACTER, Array, Dialect, Field, pack_strings
 from .. import limits, numbers, strings
+from ..enums import UNKNOWN, Coding, no_label
 from ..errors import FormatError
 from ..report import Report
 from ..tables.blocks import join_blocks, to_one_type
@@ -42,13 +45,17 @@ class RowLines(NamedTuple):
         )
 
 
-Parsed: TypeAlias = tuple[
-    RowLines, list[Array], Array
-]  # with the columns, and unsure rows
+# The lines, their columns, and the indices of the rows that the codec is not sure of.
+Parsed: TypeAlias = tuple[RowLines, list[Array], Array]
 
 
-def convert_word(word: bytes, field: Field, line: int, report: Report) -> Any:
-    """Convert one value by the full rules. Strings stay bytes."""
+def convert_word(
+    word: bytes, field: Field, line: int, report: Report, coding: Coding | None = None
+) -> Any:
+    """Convert one value by the full rules.
+
+    Strings stay bytes, and the code of an enum becomes the position of its label.
+    """
     if field.is_text:
         if field.dtype == CHARACTER and len(strings.decode(word)) > 1:
             report.note(
@@ -65,6 +72,11 @@ def convert_word(word: bytes, field: Field, line: int, report: Report) -> Any:
         raise report.error(
             str(error), line=line, column=field.name, text=word
         ) from None
+    if coding:
+        position = coding.position(value)
+        if position == UNKNOWN:
+            raise report.error(no_label(value), line=line, column=field.name, text=word)
+        return position
     if field.dtype.kind != "f" and isinstance(value, float):
         reason, advice = _FRACTION, "It is read as float64; declare it as a double."
     elif not numbers.in_range(value, field.dtype):
@@ -93,8 +105,14 @@ class RowConverter:
     """Gathers the rows of one table."""
 
     def __init__(
-        self, fields: Sequence[Field], dialect: Dialect, split: Splitter, report: Report
+        self,
+        fields: Sequence[Field],
+        dialect: Dialect,
+        split: Splitter,
+        report: Report,
+        codings: Mapping[str, Coding] | None = None,
     ) -> None:
+        self._codings = codings or {}
         self.rows = 0
         self._fields = fields
         self._wanted = [field for field in fields if field.wanted]
@@ -117,7 +135,11 @@ class RowConverter:
 
     def _complete(self, batch: RowLines, block: list[Array], unsure: Array) -> None:
         """Convert the rows that the codec left, and keep the block."""
-        count, failure, converted = len(batch.starts), None, []
+        if self._codings:
+            block, unsure = self._find_labels(block, unsure)
+        count = len(batch.starts)
+        failure = None
+        converted = []
         for row in unsure.tolist():
             text = batch.data[batch.starts[row] : batch.ends[row]]
             try:
@@ -132,6 +154,18 @@ class RowConverter:
         self.rows += count
         if failure:
             raise failure
+
+    def _find_labels(
+        self, block: list[Array], unsure: Array
+    ) -> tuple[list[Array], Array]:
+        """Turn codes into positions, and add the rows with a bad code to the unsure."""
+        columns = []
+        for field, column in zip(self._wanted, block, strict=True):
+            if field.name in self._codings:
+                column = self._codings[field.name].positions(column)
+                unsure = np.union1d(unsure, np.flatnonzero(column == UNKNOWN))
+            columns.append(column)
+        return columns, unsure
 
     def finish(self) -> list[Array]:
         """Return the wanted columns, with strings as bytes."""
@@ -150,7 +184,10 @@ class RowConverter:
                 blank = b"" if field.is_text else field.dtype.type(0).item()
                 row.append([blank] * field.cells)
             else:
-                row.append([convert_word(w, field, line, self._report) for w in words])
+                coding = self._codings.get(field.name)
+                row.append(
+                    [convert_word(w, field, line, self._report, coding) for w in words]
+                )
         return row
 
     def _patch(

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, lru_cache
 from itertools import groupby
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.enums import UNKNOWN, Coding, no_label
 from ..._core.errors import FormatError
 from ..._core.files.buffer import ReadBuffer
 from ..._core.files.inputs import GrowingInput
@@ -18,7 +19,16 @@ from ..._kernel import codec
 from ..._kernel.fields import Array, Field, Order
 from ..pages.reading import PageReader, PageStart, Request, State
 from ..pages.row_choice import RowChoice
-from ..schema import BYTE_ORDERS, TYPES, Definition, Detail, Header, PageRun, reshaped
+from ..schema import (
+    BYTE_ORDERS,
+    TYPES,
+    Definition,
+    Detail,
+    Header,
+    PageRun,
+    codings_of,
+    reshaped,
+)
 from . import x87
 from .rows import bad_length, read_packed_rows, read_rows, sizes_of
 
@@ -37,8 +47,30 @@ def _as_stored(field: Field) -> Field:
     return field._replace(dtype=x87.RAW) if field.dtype.char == "g" else field
 
 
-def _wanted(*tables: list[Field]) -> list[Field]:
+def _wanted(*tables: Sequence[Field]) -> list[Field]:
     return [field for fields in tables for field in fields if field.wanted]
+
+
+def _with_positions(
+    columns: list[Array], fields: Sequence[Field], codings: Mapping[str, Coding]
+) -> list[Array]:
+    """Replace the codes of each enum by the positions of their labels."""
+    return [
+        codings[field.name].positions(column) if field.name in codings else column
+        for column, field in zip(columns, fields, strict=True)
+    ]
+
+
+def _first_unknown(
+    columns: list[Array], fields: Sequence[Field], codings: Mapping[str, Coding]
+) -> tuple[int, int] | None:
+    """The row and the column of the first code for which no position was found."""
+    places = [
+        (int(columns[index].argmin()), index)
+        for index, field in enumerate(fields)
+        if field.name in codings and columns[index].min(initial=0) == UNKNOWN
+    ]
+    return min(places, default=None)
 
 
 @lru_cache(maxsize=128)
@@ -72,6 +104,9 @@ class BinaryPageReader(PageReader):
         self._report = report  # that of the part of the page that is being read
         self._has_x87 = any(column.type == "longdouble" for column in header.columns)
         self._is_plain = not header.has_packed_values
+        self._can_merge = self._is_plain and not header.arrays
+        self._column_codings = codings_of(header.columns)
+        self._parameter_codings = codings_of(header.parameters)
         self._count_place = 0, 0  # its offset and size
         self._tables_of: tuple[Sequence[Field], list[list[Field]]] = ([], [])
 
@@ -91,6 +126,8 @@ class BinaryPageReader(PageReader):
         self._count_place = start, self._buffer.offset - start
         self._report = self._reports["parameter"]
         values = self._parameters()
+        if self._parameter_codings:
+            values = list(map(self._parameter_position, values, self._varying))
         self._report = self._reports["array"]
         skips = request.detail is not Detail.EVERYTHING
         arrays = [self._array(array, skips) for array in self._header.arrays]
@@ -101,6 +138,25 @@ class BinaryPageReader(PageReader):
         self, request: Request, count: int | None, choice: RowChoice | None
     ) -> tuple[list[Array], int]:
         assert count is not None
+        start = self._buffer.offset
+        columns, rows = self._read_table(request, count, choice)
+        if not self._column_codings:
+            return columns, rows
+        fields = _wanted(request.fields)
+        positions = _with_positions(columns, fields, self._column_codings)
+        bad = _first_unknown(positions, fields, self._column_codings)
+        if bad is None:
+            return positions, rows
+        index, column = bad
+        row = choice.rows[index] if choice else index
+        reason = f"in row {row}, {no_label(columns[column][index])}"
+        place = {"page": self.page, "offset": start, "column": fields[column].name}
+        self._stop_at(self._report.error(reason, **place))
+        return [values[:index] for values in positions], row
+
+    def _read_table(
+        self, request: Request, count: int, choice: RowChoice | None
+    ) -> tuple[list[Array], int]:
         tables, rows = self._tables(request.fields), count
         columns: list[Array] = []
         for index, fields in enumerate(tables):
@@ -183,6 +239,15 @@ class BinaryPageReader(PageReader):
                 values += map(self._parameter, indices)
         return values
 
+    def _parameter_position(self, value: Any, field: Field) -> Any:
+        """Turn the code of an enum into a position, and pass other values on."""
+        if field.name not in self._parameter_codings:
+            return value
+        position = self._parameter_codings[field.name].position(value)
+        if position == UNKNOWN:
+            raise self._damage(no_label(value), field.name)
+        return position
+
     def _parameter(self, index: int) -> Any:
         field = self._varying[index]
         if not self._is_plain and self._header.varying[index].packed_as:
@@ -213,9 +278,13 @@ class BinaryPageReader(PageReader):
         if skip:
             return field.empty(0)
         place = {"page": self.page, "offset": offset}
-        return reshaped(
-            self._decoded(values[0], field), shape, array.name, self._report, **place
-        )
+        elements = self._decoded(values[0], field)
+        if array.coding:
+            elements = array.coding.positions(values[0])
+            if elements.min(initial=0) == UNKNOWN:
+                reason = no_label(values[0][elements.argmin()])
+                raise self._report.error(reason, column=array.name, **place)
+        return reshaped(elements, shape, array.name, self._report, **place)
 
     def _rows(
         self,
@@ -254,8 +323,7 @@ class BinaryPageReader(PageReader):
         return values
 
     def read_run(self, request: Request) -> PageRun | None:
-        can_merge = self._is_plain and not self._header.arrays
-        if can_merge and self.state is State.BETWEEN_PAGES and self.has_more():
+        if self._can_merge and self.state is State.BETWEEN_PAGES and self.has_more():
             if run := self._whole_pages(self._tables(request.fields)):
                 return run
         return self.read_page(request)
@@ -273,16 +341,26 @@ class BinaryPageReader(PageReader):
         raw, _ = codec.unpack_rows(
             data, heads, np.ones_like(heads), self._varying, order
         )
+        parameters = _with_positions(raw, self._varying, self._parameter_codings)
+        wanted = _wanted(*tables)
+        columns: list[Array] = []
+        if wanted:
+            for fields in tables:
+                raw, starts = codec.unpack_rows(data, starts, counts, fields, order)
+                columns += map(self._decoded, raw, _wanted(fields))
+        columns = _with_positions(columns, wanted, self._column_codings)
+        bad_parameter = _first_unknown(
+            parameters, self._varying, self._parameter_codings
+        )
+        if bad_parameter or _first_unknown(columns, wanted, self._column_codings):
+            self._can_merge = False  # reading page by page finds the place
+            return None
         values = [
             list(self._decoded(column, field))
             if field.dtype == x87.RAW
             else column.tolist()
-            for column, field in zip(raw, self._varying, strict=True)
+            for column, field in zip(parameters, self._varying, strict=True)
         ]
-        columns: list[Array] = []
-        for fields in tables if _wanted(*tables) else ():
-            raw, starts = codec.unpack_rows(data, starts, counts, fields, order)
-            columns += map(self._decoded, raw, _wanted(fields))
         buffer.position = end
         self.page += len(found)
         rows = counts.tolist() if tables else [0] * len(found)

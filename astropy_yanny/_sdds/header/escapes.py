@@ -25,6 +25,9 @@ _HEADER_ESCAPE = re.compile(rb"\\(%s)" % _HEADER_CODES)
 _HEADER_TO_ESCAPE = re.compile(rb'[\x00-\x1f\x7f"]|\\(?=%s|\Z)' % _HEADER_CODES)
 _HEADER_QUOTE = re.compile(rb'(?<!\\)\\++"')
 
+# From version 6 on, each backslash in the header starts one of these few escapes.
+_STRICT_ESCAPE = re.compile(rb'\\([0-7]{1,3}|[\\"!nrt])?')
+
 
 def _unescaped(match: re.Match[bytes]) -> bytes:
     code = match[1]
@@ -67,10 +70,29 @@ def spell_fixed(value: bytes) -> bytes:
 
 def unescape_header(text: bytes, *, is_value: bool) -> bytes:
     """Read the escapes of a field of a command. A `fixed_value` has those of a page."""
-    if b"\\" not in text:
-        return text
     text = _HEADER_QUOTE.sub(b'"', text)
     return (_ESCAPE if is_value else _HEADER_ESCAPE).sub(_unescaped, text)
+
+
+def unescape_strictly(text: bytes) -> bytes:
+    """Read the escapes of a field in version 6. Raises ValueError for any other."""
+
+    def unescaped(match: re.Match[bytes]) -> bytes:
+        code = match[1]
+        if code is None or (code.isdigit() and int(code, 8) > 255):
+            raise ValueError("a backslash that starts no escape of version 6")
+        return _unescaped(match)
+
+    return _STRICT_ESCAPE.sub(unescaped, text)
+
+
+def escape_strictly(text: bytes) -> bytes:
+    """Write a field of a command in version 6, to go between quotes."""
+
+    def escaped(match: re.Match[bytes]) -> bytes:
+        return b"\\" + match[0] if match[0] in b'\\"!' else _octal(match)
+
+    return _TO_ESCAPE.sub(escaped, text)
 
 
 def escape_header(text: bytes) -> bytes:

@@ -1,14 +1,15 @@
 """What the fields of one command say. An error counts its line from the command's."""
 
 import re
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ..._core import limits, strings
+from ..._core.enums import Coding
 from ..._core.errors import FormatError
 from ..schema import TYPES
 from . import escapes
-from .grammar import FIELDS, fields_of
+from .enum_values import parse_enum_values
+from .grammar import FIELDS, STRICT_VERSION, fields_of
 
 _INTEGER_FIELDS = frozenset({"field_length", "dimensions", *FIELDS["data"][2:]})
 # The types of OPAL-X and of CERN's programs.
@@ -21,25 +22,22 @@ _OTHER_TYPES = {
 _LENGTH_TYPES = ("i1", "u1", "i2", "u2", "i4", "u4")
 _INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 _DEFINITIONS = ("parameter", "array", "column")
-_CACHED_BYTES = 1024
 
 
 class Fields(NamedTuple):
-    """A command's values. They may be shared, so must be copied to be changed."""
+    """A command's values."""
 
     values: dict[str, Any]
     unknown: list[str]  # the names of those that are ignored
-    packed_as: str | None  # see `Definition`
+    packed_as: str | None = None  # see `Definition`
+    coding: Coding | None = None
 
 
-def read_fields(command: str, body: bytes, encoding: str | None) -> Fields:
-    """Read and check a command. Files repeat the same few, so it is cached."""
-    read = _read_known if len(body) <= _CACHED_BYTES else _read
-    return read(command, body, encoding)
-
-
-def _read(command: str, body: bytes, encoding: str | None) -> Fields:
-    given = fields_of(body)
+def read_fields(
+    command: str, body: bytes, encoding: str | None, version: int
+) -> Fields:
+    """Read and check a command."""
+    given = fields_of(body, version)
     if command not in FIELDS:
         raise FormatError("an unknown command", text=f"&{command}")
     values: dict[str, Any] = {}
@@ -49,17 +47,28 @@ def _read(command: str, body: bytes, encoding: str | None) -> Fields:
             if command in ("data", "include"):  # it may change what bytes mean
                 raise FormatError(f"an unknown field of &{command}", text=key)
             unknown.append(key)
-        elif values.setdefault(key, value := _value(key, raw, encoding)) != value:
+            continue
+        value = _value(key, raw, encoding, version)
+        if values.setdefault(key, value) != value:
             raise FormatError("a field is given twice, with two values", text=key)
-    packed_as = _check_definition(command, values) if command in _DEFINITIONS else None
-    return Fields(values, unknown, packed_as)
+    if command in _DEFINITIONS:
+        return _definition(command, values, unknown)
+    return Fields(values, unknown)
 
 
-_read_known = lru_cache(maxsize=4096)(_read)
+def _unescaped(key: str, raw: bytes, version: int) -> bytes:
+    if b"\\" not in raw:
+        return raw
+    if version < STRICT_VERSION and key != "enum_values":
+        return escapes.unescape_header(raw, is_value=key == "fixed_value")
+    try:
+        return escapes.unescape_strictly(raw)
+    except ValueError as error:
+        raise FormatError(str(error), text=raw, advice="Double it.") from None
 
 
-def _value(key: str, raw: bytes, encoding: str | None) -> str | int:
-    plain = escapes.unescape_header(raw, is_value=key == "fixed_value")
+def _value(key: str, raw: bytes, encoding: str | None, version: int) -> str | int:
+    plain = _unescaped(key, raw, version)
     try:
         text = strings.decode(plain, encoding)
     except UnicodeError:
@@ -76,8 +85,9 @@ def _value(key: str, raw: bytes, encoding: str | None) -> str | int:
     return int(text)
 
 
-def _check_definition(command: str, fields: dict[str, Any]) -> str | None:
-    """Settle the type and the dimensions, and return how the values are packed."""
+def _definition(command: str, given: dict[str, Any], unknown: list[str]) -> Fields:
+    """Settle the type and the dimensions of a parameter, an array or a column."""
+    fields = dict(given)
     name = fields.get("name")
 
     def error(
@@ -93,7 +103,8 @@ def _check_definition(command: str, fields: dict[str, Any]) -> str | None:
     if fields["type"] not in TYPES:
         raise error("an unknown type", written, f"The types are {', '.join(TYPES)}.")
     packed_as = "i1" if written == "boolean" else None
-    if (modifier := fields.pop("modifier", "").lower()) and written == "string":
+    modifier = fields.pop("modifier", "").lower()
+    if modifier and written == "string":
         if modifier not in _LENGTH_TYPES:
             raise error("an unknown type for the length of a string", modifier)
         packed_as = None if modifier.endswith("4") else modifier
@@ -103,4 +114,13 @@ def _check_definition(command: str, fields: dict[str, Any]) -> str | None:
                 f"dimensions must be from 1 to the limit of {limits.ARRAY_DIMENSIONS}"
             )
             raise error(reason, str(fields["dimensions"]))
-    return packed_as
+    if written == "enum":
+        try:
+            coding = parse_enum_values(fields.get("enum_values", ""))
+        except ValueError as cause:
+            raise error(f"in enum_values, {cause}") from None
+        return Fields(fields, unknown, coding=coding)
+    if "enum_values" in fields:
+        del fields["enum_values"]
+        return Fields(fields, [*unknown, "enum_values"], packed_as)
+    return Fields(fields, unknown, packed_as)

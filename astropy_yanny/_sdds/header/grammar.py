@@ -4,6 +4,7 @@
     value   := quoted | word
 
 A command may span lines. Text outside the commands is ignored, but for "!#" lines.
+Version 6 has stricter escapes, which also change where a quoted value ends.
 """
 
 import re
@@ -13,11 +14,12 @@ from typing import NamedTuple
 from ..._core.errors import FormatError
 
 _DESCRIBED = ("name", "type", "symbol", "units", "description", "format_string")
+_DEFINED = (*_DESCRIBED, "enum_values")
 FIELDS = {
     "description": ("text", "contents"),
-    "parameter": (*_DESCRIBED, "fixed_value", "modifier"),
-    "array": (*_DESCRIBED, "group_name", "field_length", "dimensions", "modifier"),
-    "column": (*_DESCRIBED, "field_length", "modifier"),
+    "parameter": (*_DEFINED, "fixed_value", "modifier"),
+    "array": (*_DEFINED, "group_name", "field_length", "dimensions", "modifier"),
+    "column": (*_DEFINED, "field_length", "modifier"),
     "associate": ("name", "filename", "path", "description", "contents", "sdds"),
     "include": ("filename",),
     "data": (
@@ -31,26 +33,42 @@ FIELDS = {
     ),
 }
 
-# No quote after a backslash closes: the toolkit adds a backslash with each copy.
-_QUOTED = rb'"(?>[^"\\]++|\\++"?)*+"'
 _COMMENT = rb"![^\n]*+"
 _BETWEEN = re.compile(rb"(?>[^&!]++|!(?!#)[^\n]*+)*+")
 _DIRECTIVE = re.compile(rb"!#([^\n]*+)")
-_COMMAND = re.compile(
-    rb'&(\w*+)((?>[^"!&\\]++|\\++.|%s|%s|&(?!end\b))*+)&end\b' % (_QUOTED, _COMMENT),
-    re.S | re.I,
-)
 _GAP = rb"(?>[\s,]++|%s)*+" % _COMMENT
 # In "units= type=long" the value is missing, but in "fixed_value=K1=2" it is not.
 _NAMES = "|".join(sorted({name for names in FIELDS.values() for name in names}))
 _NEXT_FIELD = rb"(?<=\s)(?i:%s)\s*+=" % _NAMES.encode()
-_WORD = rb'(?>[^\s,"!\\]++|\\++\S?)*+'
-_FIELD = re.compile(
-    rb"%s(?:(\w++)\s*+=\s*+(?:(%s)|(?!%s)(%s))?|(\Z))?"
-    % (_GAP, _QUOTED, _NEXT_FIELD, _WORD),
-    re.S,
-)
 _LINE_END = re.compile(rb"\r*\n")
+
+STRICT_VERSION = 6
+
+
+class _Patterns(NamedTuple):
+    command: re.Pattern[bytes]
+    field: re.Pattern[bytes]
+
+
+def _compile(backslashes: bytes) -> _Patterns:
+    """Make the patterns, given that for the backslashes that escape a character."""
+    quoted = rb'"(?>[^"\\]++|%s.?)*+"' % backslashes
+    word = rb'(?>[^\s,"!\\]++|%s\S?)*+' % backslashes
+    body = rb'(?>[^"!&\\]++|%s.|%s|%s|&(?!end\b))*+' % (backslashes, quoted, _COMMENT)
+    value = rb"(?:(%s)|(?!%s)(%s))?" % (quoted, _NEXT_FIELD, word)
+    return _Patterns(
+        command=re.compile(rb"&(\w*+)(%s)&end\b" % body, re.S | re.I),
+        field=re.compile(rb"%s(?:(\w++)\s*+=\s*+%s|(\Z))?" % (_GAP, value), re.S),
+    )
+
+
+# No quote after backslashes closes: the older toolkit adds one with each copy.
+_OLDER = _compile(rb"\\++")
+_STRICT = _compile(rb"\\")
+
+
+def _patterns(version: int) -> _Patterns:
+    return _STRICT if version >= STRICT_VERSION else _OLDER
 
 
 class Command(NamedTuple):
@@ -62,18 +80,21 @@ class Command(NamedTuple):
     end: int  # the offset after it
 
 
-def commands(text: Callable[[bool], bytes | None], line: int = 1) -> Iterator[Command]:
+def commands(text: Callable[[bool], bytes | None], version: int) -> Iterator[Command]:
     """Yield the commands of a text.
 
     `text(False)` gives its start, and `text(True)` a longer start or else None.
     """
     data = text(False) or b""
-    position, is_whole = 0, False
+    command = _patterns(version).command
+    position = 0
+    line = 1
+    is_whole = False
     while True:
         between = _BETWEEN.match(data, position)
         assert between
         start = between.end()
-        match = _COMMAND.match(data, start) or _DIRECTIVE.match(data, start)
+        match = command.match(data, start) or _DIRECTIVE.match(data, start)
         # A command's last line must be whole too, since the pages start after it.
         if not is_whole and (not match or data.find(b"\n", match.end()) < 0):
             longer = text(True)
@@ -98,10 +119,11 @@ def _first_line(data: bytes, start: int) -> bytes:
     return data[start : start + 200].partition(b"\n")[0]
 
 
-def fields_of(body: bytes) -> list[tuple[str, bytes]]:
+def fields_of(body: bytes, version: int) -> list[tuple[str, bytes]]:
     """Split a command's body, leaving the escapes. An error counts its line from 0."""
+    pattern = _patterns(version).field
     fields, position = [], 0
-    while (match := _FIELD.match(body, position)) and match[1]:
+    while (match := pattern.match(body, position)) and match[1]:
         value = _LINE_END.sub(b" ", match[2][1:-1]) if match[2] else match[3] or b""
         fields.append((match[1].decode().lower(), value))
         position = match.end()

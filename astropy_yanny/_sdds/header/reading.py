@@ -18,7 +18,7 @@ from .fields import read_fields
 from .grammar import Command, commands
 
 _VERSION = re.compile(rb"\s*+SDDS(\d{1,9})(?!\w)[^\r\n]*+(\r(?!\r?\n))?")
-_LAST_VERSION = 5
+_LAST_VERSION = 6
 _CACHED_BYTES, _CACHED_HEADERS = 1 << 16, 128
 _MEND = "Mend the header."
 _TOO_LARGE = f"the header is past the limit of {limits.HEADER_BYTES:,} bytes"
@@ -118,7 +118,7 @@ class _Builder:
         """Apply one file's commands, and return the offset after the &data, if any."""
         line = None
         try:
-            for command in commands(text):
+            for command in commands(text, self.header.version):
                 line = command.line
                 if self._apply(command, filename, depth):
                     return command.end
@@ -134,8 +134,8 @@ class _Builder:
             self._directive(command.body.strip().lower())
             return False
         try:
-            values, unknown, packed_as = read_fields(
-                command.name, command.body, self._encoding
+            fields, unknown, packed_as, coding = read_fields(
+                command.name, command.body, self._encoding, self.header.version
             )
         except FormatError as error:
             error.line = command.line + (error.line or 0)
@@ -143,7 +143,6 @@ class _Builder:
         for key in unknown:
             reason = f"an unknown field of &{command.name}"
             self._report.note(reason, "It is ignored.", line=command.line, text=key)
-        fields = values.copy()
         self._accepted += 1
         if command.name == "include":
             return self._include(fields.get("filename", ""), filename, depth + 1)
@@ -156,7 +155,7 @@ class _Builder:
         else:
             definitions = getattr(self.header, f"{command.name}s")
             definitions.append(
-                Definition(fields.pop("name"), fields, command.line, packed_as)
+                Definition(fields.pop("name"), fields, command.line, packed_as, coding)
             )
         return command.name == "data"
 

@@ -4,67 +4,106 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from ..._core import limits
 from ..._core.report import Report
 from ..schema import Header
 from . import escapes
-from .grammar import FIELDS
+from .grammar import FIELDS, STRICT_VERSION
 
-_VERSIONS = {"ushort": 2, "ulong": 2, "longdouble": 4, "long64": 5, "ulong64": 5}
+_VERSIONS = {
+    "ushort": 2,
+    "ulong": 2,
+    "longdouble": 4,
+    "long64": 5,
+    "ulong64": 5,
+    "enum": 6,
+}
 _BARE = re.compile(rb"[\w.:/+\-]+")
 _LONGEST_COMMAND = 1000  # the official library refuses one of 1024 bytes
+_LONGEST_STRICT_COMMAND = 16 * limits.MIB - 24
 _DISPENSABLE = ("description", "text", "contents", "symbol", "group_name", "path")
+
+
+def version_for(header: Header) -> int:
+    """The lowest version that has all that a header uses."""
+    layout = header.layout
+    versions = [_VERSIONS.get(each.type, 1) for each in header.all_definitions()]
+    if layout.mode == "binary" and layout.column_major:
+        versions.append(3)
+    return max(versions, default=1)
 
 
 def format_header(header: Header, report: Report) -> bytes:
     """Return the whole header. A `fixed_value` must be bytes that are ready."""
     layout = header.layout
-    is_binary = layout.mode == "binary"
-    column_major = is_binary and layout.column_major
-    definitions = header.definitions()
-    versions = [_VERSIONS.get(d.type, 1) for kind in definitions.values() for d in kind]
-    version = max([3 if column_major else 1, *versions])
+    version = version_for(header)
     lines = [b"SDDS%d" % version]
     data: dict[str, Any] = {"mode": layout.mode}
-    if is_binary and version < 3:
-        lines.append(f"!# {layout.byteorder}-endian".encode())
-    elif is_binary:
-        data["endian"] = layout.byteorder
-    if column_major:
-        data["column_major_order"] = 1
+    if layout.mode == "binary":
+        if version < 3:
+            lines.append(f"!# {layout.byteorder}-endian".encode())
+        else:
+            data["endian"] = layout.byteorder
+        if layout.column_major:
+            data["column_major_order"] = 1
+    commands: list[tuple[str, Mapping[str, Any]]] = []
     if header.description:
-        lines.append(_command("description", header.description, report))
-    lines += [_command("associate", fields, report) for fields in header.associates]
-    for kind, listed in definitions.items():
-        lines += [
-            _command(kind, {"name": d.name} | d.attributes, report) for d in listed
-        ]
-    return b"\n".join([*lines, _command("data", data, report), b""])
+        commands.append(("description", header.description))
+    commands += [("associate", fields) for fields in header.associates]
+    for kind, listed in header.definitions().items():
+        commands += [(kind, {"name": d.name, **d.attributes}) for d in listed]
+    commands.append(("data", data))
+    lines += [_command(name, fields, version, report) for name, fields in commands]
+    text = b"\n".join([*lines, b""])
+    if len(text) > limits.HEADER_BYTES:
+        raise ValueError(
+            f"cannot write a header past the limit of {limits.HEADER_BYTES:,} bytes"
+        )
+    return text
 
 
-def _line(command: str, fields: Mapping[str, Any]) -> bytes:
+def _line(command: str, fields: Mapping[str, Any], version: int) -> bytes:
+    is_strict = version >= STRICT_VERSION
+    escape = escapes.escape_strictly if is_strict else escapes.escape_header
     words = [f"&{command}".encode()]
     for key in FIELDS[command]:
-        if (value := fields.get(key)) is not None:
-            if not isinstance(value, bytes):
-                value = escapes.escape_header(str(value).encode("utf-8", "replace"))
-            value = value if _BARE.fullmatch(value) else b'"%s"' % value
-            words.append(b"%s=%s," % (key.encode(), value))
+        value = fields.get(key)
+        if value is None:
+            continue
+        if not isinstance(value, bytes):
+            value = escape(str(value).encode("utf-8", "replace"))
+        if key == "enum_values" or not _BARE.fullmatch(value):
+            value = b'"%s"' % value
+        words.append(b"%s=%s," % (key.encode(), value))
     return b" ".join([*words, b"&end"])
 
 
-def is_short_enough(command: str, fields: Mapping[str, Any]) -> bool:
+def _most_bytes(version: int) -> int:
+    return _LONGEST_STRICT_COMMAND if version >= STRICT_VERSION else _LONGEST_COMMAND
+
+
+def is_short_enough(command: str, fields: Mapping[str, Any], version: int) -> bool:
     """Whether the official library can read a command."""
-    return len(_line(command, fields)) <= _LONGEST_COMMAND
+    return len(_line(command, fields, version)) <= _most_bytes(version)
 
 
-def _command(command: str, fields: Mapping[str, Any], report: Report) -> bytes:
+def _command(
+    command: str, fields: Mapping[str, Any], version: int, report: Report
+) -> bytes:
+    """Write a command, with its longest texts cut until it is short enough."""
     fields = dict(fields)
-    while (excess := len(line := _line(command, fields)) - _LONGEST_COMMAND) > 0:
+    while True:
+        line = _line(command, fields, version)
+        excess = len(line) - _most_bytes(version)
+        if excess <= 0:
+            return line
         key = max(_DISPENSABLE, key=lambda key: len(str(fields.get(key, ""))))
-        if not (text := str(fields.get(key, ""))):
+        text = str(fields.get(key, ""))
+        if not text:
             name = fields.get("name", command)
             raise ValueError(f"cannot write {name!r}: its definition is too long")
-        fields[key] = text[: max(len(text) - max(excess // 4, 1), 0)]
+        # A character may take four bytes, so this never cuts too much.
+        fields[key] = text[: -max(excess // 4, 1)]
         report.note(
             f"a {key} is cut short, since the official library refuses a longer one",
             "Keep long text in a parameter.",
@@ -72,4 +111,3 @@ def _command(command: str, fields: Mapping[str, Any], report: Report) -> bytes:
             column=fields.get("name"),
             kind=command,
         )
-    return line

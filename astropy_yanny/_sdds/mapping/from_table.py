@@ -9,14 +9,17 @@ import numpy as np
 from astropy.table import Table
 
 from ..._core import strings
+from ..._core.enums import Coding
 from ..._core.numbers import cast_exactly, shortest_double
 from ..._core.options import listing
 from ..._core.report import Report
 from ..._core.tables.flatten import check_distinct, flatten, flatten_value, skip_meta
 from ..._core.tables.plain import PlainColumn, cast_column
 from ..._kernel.fields import CHARACTER, Array
+from ..header.enum_values import format_enum_values
 from ..schema import META_KEY, TYPES, Definition, Header, PlainPages
 from .display_formats import printf_format, python_format
+from .enums import EnumChoice, codes_of
 from .meta import recorded
 from .units import format_unit, parse_unit
 
@@ -25,9 +28,11 @@ _NAME = re.compile(r"[A-Za-z.:][A-Za-z0-9@:#+\-%._$&/\[\]]{0,255}")
 _NAME_RULE = (
     "a name starts with a letter and has only letters, digits and @:#+-%._$&/[]"
 )
-_TYPE_OF_DTYPE = {"b1": "short", "i1": "short", "u1": "short", "f2": "float"} | {
+# Where types share a dtype, as "long" and "enum" do, the first is the one to write.
+_TYPE_OF_DTYPE = {
     dtype.str[1:]: name for name, dtype in reversed(TYPES.items()) if dtype.kind != "S"
 }
+_TYPE_OF_DTYPE |= {"b1": "short", "i1": "short", "u1": "short", "f2": "float"}
 Meta: TypeAlias = Mapping[Any, Any]
 
 _KEPT = ("symbol", "description", "group_name")
@@ -95,7 +100,13 @@ def _elements(column: PlainColumn) -> Iterator[PlainColumn]:
         yield replace(column, name=name, data=column.data[:, *index])
 
 
-def declare(meta: Meta, page: PlainPages, others: Sequence[Meta] | None) -> Header:
+def declare(
+    meta: Meta,
+    page: PlainPages,
+    others: Sequence[Meta] | None,
+    enums: EnumChoice,
+    report: Report,
+) -> Header:
     """Define a file by its first pages. `others` is later tables' `meta`, if known."""
     header = Header(description=dict(recorded(meta, "description")))
     for associate in recorded(meta, "associates"):
@@ -108,6 +119,7 @@ def declare(meta: Meta, page: PlainPages, others: Sequence[Meta] | None) -> Head
         definition = _meta_definition(
             parameter, _parameter_type(parameter, values, old), old
         )
+        definition = _as_enum(definition, enums.coding_of(parameter, old, report))
         if (
             "fixed_value" in old
             and others is not None
@@ -121,14 +133,26 @@ def declare(meta: Meta, page: PlainPages, others: Sequence[Meta] | None) -> Head
         old = known.get(array.name, {})
         definition = _meta_definition(array, _natural_type(array, old), old)
         definition.attributes["dimensions"] = array.data.ndim
-        header.arrays.append(definition)
+        header.arrays.append(_as_enum(definition, enums.coding_of(array, old, report)))
     known = recorded(meta, "columns")
     names = {column.name for column in page.columns}
     orphans = [old for name, old in known.items() if name not in names]
     for column in page.columns:
         old = known.get(column.name) or _before_renaming(column, orphans)
-        header.columns.append(_column_definition(column, old))
+        coding = enums.coding_of(column, old, report)
+        header.columns.append(_as_enum(_column_definition(column, old), coding))
+    enums.check_new(header)
     return header
+
+
+def _as_enum(definition: Definition, coding: Coding | None) -> Definition:
+    """Make an enum of a definition of strings, if there are labels for it."""
+    if coding is None:
+        return definition
+    attributes = dict(definition.attributes)
+    attributes.pop("format_string", None)
+    attributes |= {"type": "enum", "enum_values": format_enum_values(coding)}
+    return definition._replace(attributes=attributes, coding=coding)
 
 
 def _natural_type(plain: PlainColumn, old: Mapping[str, Any]) -> str:
@@ -157,7 +181,8 @@ def _parameter_type(
         is_whole = all(type(value) is int for value in values)
         names = ["long", "long64", "ulong64", "double"] if is_whole else ["double"]
         declared = old.get("type", "string")
-        if TYPES.get(declared, CHARACTER).kind in ("iuf" if is_whole else "f"):
+        kinds = "iuf" if is_whole else "f"
+        if declared != "enum" and TYPES.get(declared, CHARACTER).kind in kinds:
             names.insert(0, declared)
         for name in names:
             if all(_holds(name, value) for value in values):
@@ -226,14 +251,18 @@ def _before_renaming(
     """Find the definition that a column had under another name."""
     for index, old in enumerate(orphans):
         # A new ratio, such as px / pz, must not take the "1" of a column that is gone.
-        if old.get("type") == _natural_type(column, old) and old.get("units") != "1":
+        old_type = "string" if old.get("type") == "enum" else old.get("type")
+        if old_type == _natural_type(column, old) and old.get("units") != "1":
             if _same_unit(old.get("units", ""), column.unit):
                 return orphans.pop(index)
     return {}
 
 
 def fit(page: PlainPages, header: Header, number: int) -> PlainPages:
-    """Give pages the order and the types of the header, changing no value."""
+    """Give pages the order and the types of the header, changing no value.
+
+    `number` is that of the first of them.
+    """
     parts = []
     for kind in ("parameters", "arrays", "columns"):
         plains, definitions = getattr(page, kind), getattr(header, kind)
@@ -246,6 +275,8 @@ def fit(page: PlainPages, header: Header, number: int) -> PlainPages:
         try:
             parts.append([_fitted(by_name[d.name], d) for d in definitions])
         except ValueError as error:
+            if not number:
+                raise
             raise ValueError(f"page {number} has another layout: {error}") from None
     return PlainPages(page.counts, *parts)
 
@@ -257,6 +288,9 @@ def _fitted(plain: PlainColumn, definition: Definition) -> PlainColumn:
             raise plain.refusal(f"its unit is {plain.unit}, not {units or 'none'}")
     if plain.data.ndim != definition.attributes.get("dimensions", 1):
         raise plain.refusal("it has another number of dimensions")
+    if definition.coding:
+        codes = codes_of(plain, definition.coding)
+        return replace(plain, data=codes, meta={"type": definition.type})
     data: Array | None = cast_column(plain, TYPES[definition.type], definition.type)
     if definition.type == "character":
         data = _characters(plain.data)

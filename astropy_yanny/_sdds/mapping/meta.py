@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..._core.enums import Coding, without_clashes
 from ..._core.tables.equality import common_entries
+from ..header.enum_values import format_enum_values, parse_enum_values
 from ..schema import META_KEY
 from .units import parse_unit
 
@@ -18,12 +20,15 @@ def recorded(meta: Mapping[Any, Any], part: str) -> Any:
 
 
 def keyword_attributes(meta: Mapping[Any, Any], key: str) -> dict[str, Any]:
-    """The unit and description of a parameter or an array, as a Column takes them."""
+    """What is known of a parameter or an array, as a Column takes it."""
     definition = _definition(meta, key)
     attributes = {
         "unit": parse_unit(definition.get("units", "")),
         "description": definition.get("description"),
     }
+    if "enum_values" in definition and isinstance(meta.get(key), str):
+        coding = parse_enum_values(definition["enum_values"])
+        attributes["meta"] = {"enum": coding.as_meta(key)}
     return {name: held for name, held in attributes.items() if held is not None}
 
 
@@ -38,12 +43,26 @@ def common_meta(metas: Sequence[dict[str, Any]]) -> dict[str, Any]:
     """What several tables agree on. A value counts as equal only in the same unit."""
     common = common_entries(metas)
     for key in common.keys() - {META_KEY}:
-        texts = dict.fromkeys(_definition(meta, key).get("units", "") for meta in metas)
-        first, *others = map(parse_unit, texts)
-        if any(
-            unit is not first and (unit is None or unit != first) for unit in others
-        ):
+        definitions = [_definition(meta, key) for meta in metas]
+        spellings = list(dict.fromkeys(each.get("units", "") for each in definitions))
+        first, *others = map(parse_unit, spellings)
+        if not all(_is_same_unit(first, other) for other in others):
             del common[key]
-        elif others and (text := next(iter(texts))):  # one unit in several spellings
-            _definition(common, key)["units"] = text
+            continue
+        if others and spellings[0]:
+            _definition(common, key)["units"] = spellings[0]
+        lists = list(dict.fromkeys(each.get("enum_values") for each in definitions))
+        if len(lists) > 1 and all(lists):
+            _definition(common, key)["enum_values"] = _joined_enum_values(lists)
     return common
+
+
+def _is_same_unit(first: Any, second: Any) -> bool:
+    if first is None or second is None:
+        return first is second
+    return bool(first == second)
+
+
+def _joined_enum_values(lists: Sequence[str]) -> str:
+    pairs = [pair for text in lists for pair in parse_enum_values(text).pairs()]
+    return format_enum_values(Coding(without_clashes(pairs).items()))

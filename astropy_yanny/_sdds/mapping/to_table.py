@@ -21,6 +21,9 @@ from .units import parse_unit
 
 PAGE_COLUMN = "page"
 
+# A parameter of these types does not come from a page reader as the user is to see it.
+_UNFINISHED_TYPES = ("string", "character", "float", "enum")
+
 
 def added_columns(header: Header) -> list[str]:
     """The names that a stack's `page` column and the varying parameters would get."""
@@ -43,7 +46,7 @@ class TableMaker:
         self._report = report
         self._encoding = encoding
         self._columns = [c for c in self._header.columns if c.name in names]
-        self._attributes = list(map(_attributes, self._columns))
+        self._attributes = [_attributes(c, c.name) for c in self._columns]
         self._array_keys = self._header.array_keys()
         self._fixed = {
             parameter.name: self._fixed_value(parameter)
@@ -56,7 +59,9 @@ class TableMaker:
         if parameter.field().is_text:
             return text.rstrip("\0")
         field, report = parameter.field(), self._report.about("parameter")
-        value = convert_word(text.encode(), field, parameter.line, report)
+        value = convert_word(
+            text.encode(), field, parameter.line, report, parameter.coding
+        )
         return self._finished_value(value, parameter)
 
     def page(self, page: PageRun | None) -> RawTable:
@@ -83,10 +88,12 @@ class TableMaker:
         """
         varying = self._header.varying
         template = {p.name: self._fixed.get(p.name) for p in self._header.parameters}
-        unfinished = [p for p in varying if p.type in ("string", "character", "float")]
+        unfinished = [p for p in varying if p.type in _UNFINISHED_TYPES]
         return template, [parameter.name for parameter in varying], unfinished
 
     def _finished_value(self, value: Any, parameter: Definition) -> Any:
+        if parameter.coding:
+            return parameter.coding.labels[value]
         if isinstance(value, bytes):
             return self._decode(value, parameter)
         if parameter.type == "float" and numbers.in_range(value, TYPES["float"]):
@@ -117,7 +124,7 @@ class TableMaker:
                 meta[parameter.name] = values[0]
             elif values and (name := name_of[parameter.name]) not in left_out:
                 data = np.repeat(self._parameter_array(parameter, values), counts)
-                columns[name] = _column(parameter, data)
+                columns[name] = _parameter_column(parameter, name, data)
                 described["columns"][name] = described["parameters"].pop(parameter.name)
                 stacked["parameters"][parameter.name], varies = name, True
         if varies and 0 in counts:
@@ -145,8 +152,10 @@ class TableMaker:
         """A row for each of these pages, with a column for each parameter."""
         pages = pages or slice(None)
         columns = {
-            parameter.name: _column(
-                parameter, self._parameter_array(parameter, values[pages])
+            parameter.name: _parameter_column(
+                parameter,
+                parameter.name,
+                self._parameter_array(parameter, values[pages]),
             )
             for parameter, values in self._parameters(runs, least=0)
             if parameter.name in names
@@ -171,7 +180,7 @@ class TableMaker:
                 values = [self._fixed[parameter.name]] * max(pages, least)
             else:
                 values = list(next(varying, ()))
-                if parameter.type in ("string", "character", "float"):
+                if parameter.type in _UNFINISHED_TYPES:
                     values = [self._finished_value(v, parameter) for v in values]
             yield parameter, values
 
@@ -182,7 +191,7 @@ class TableMaker:
             yield self._array_keys[index], values
 
     def _parameter_array(self, parameter: Definition, values: list[Any]) -> Array:
-        if parameter.field().is_text:
+        if parameter.field().is_text or parameter.coding:
             return pack_strings([value.encode() for value in values])
         array = numbers.number_array(values, TYPES[parameter.type])
         return refuse_rounding(
@@ -200,6 +209,11 @@ class TableMaker:
             raise self._report.error(reason, advice, **place) from None
 
     def _finished(self, raw: Array, definition: Definition, *, as_bytes: bool) -> Array:
+        if definition.coding:
+            labels = definition.coding.encoded_labels
+            return strings.pick(
+                strings.decode_column(labels, None, as_bytes=False), raw
+            )
         if definition.type not in ("string", "character"):
             return raw
         try:
@@ -210,31 +224,53 @@ class TableMaker:
 
     def _file_columns(self, raw: list[Array]) -> dict[str, RawColumn]:
         columns = {}
-        for definition, (is_text, attributes), data in zip(
+        for definition, attributes, data in zip(
             self._columns, self._attributes, raw, strict=True
         ):
-            if self._encoding:  # a raw table's strings are UTF-8 or cp1252
-                data = self._finished(data, definition, as_bytes=True)
-            columns[definition.name] = RawColumn(data, None, is_text, 0, attributes)
+            if definition.coding:
+                column = _enum_column(definition, definition.name, data)
+                column.labels = definition.coding.encoded_labels
+            else:
+                if self._encoding:  # a raw table's strings are UTF-8 or cp1252
+                    data = self._finished(data, definition, as_bytes=True)
+                is_text = definition.type in ("string", "character")
+                column = RawColumn(data, None, is_text, 0, attributes)
+            columns[definition.name] = column
         return columns
 
 
-def _column(definition: Definition, data: Array) -> RawColumn:
-    is_text, attributes = _attributes(definition)
-    return RawColumn(data, None, is_text, 0, attributes)
+def _parameter_column(parameter: Definition, name: str, data: Array) -> RawColumn:
+    if parameter.coding:
+        return _enum_column(parameter, name, data)
+    is_text = parameter.field().is_text
+    return RawColumn(data, is_text=is_text, attributes=_attributes(parameter, name))
 
 
-def _attributes(definition: Definition) -> tuple[bool, dict[str, Any]]:
-    """Whether a column holds text, and its attributes."""
-    given, attributes = definition.attributes, {}
-    if "units" in given and (unit := parse_unit(given["units"])) is not None:
+def _enum_column(definition: Definition, name: str, data: Array) -> RawColumn:
+    """It has room for every label, and lists in `meta` that no other table shares."""
+    assert definition.coding
+    width = max(map(len, definition.coding.labels))
+    attributes = _attributes(definition, name)
+    return RawColumn(data, is_text=True, width=width, attributes=attributes)
+
+
+def _attributes(definition: Definition, name: str) -> dict[str, Any]:
+    """The attributes of the column of this name that holds a definition's values."""
+    given = definition.attributes
+    attributes = {}
+    meta = {}
+    unit = parse_unit(given["units"]) if "units" in given else None
+    if unit is not None:
         attributes["unit"] = unit
     if description := given.get("description"):
         attributes["description"] = description
-    if "format_string" in given and (
-        format := python_format(given["format_string"], definition.type)
-    ):
-        attributes["format"] = format
     if symbol := given.get("symbol"):
-        attributes["meta"] = {"symbol": symbol}
-    return definition.type in ("string", "character"), attributes
+        meta["symbol"] = symbol
+    if definition.coding:
+        meta["enum"] = definition.coding.as_meta(name)
+    elif "format_string" in given:
+        if format := python_format(given["format_string"], definition.type):
+            attributes["format"] = format
+    if meta:
+        attributes["meta"] = meta
+    return attributes

@@ -16,7 +16,7 @@ from ..._core.text.reading import convert_word
 from ..._kernel.fields import STRING, Array, Field
 from ..pages.reading import PageReader, PageStart, Request, State
 from ..pages.row_choice import RowChoice
-from ..schema import TYPES, Definition, Detail, Header, reshaped
+from ..schema import TYPES, Definition, Detail, Header, codings_of, reshaped
 from . import grammar as words
 from .line_cursor import LineCursor
 from .rows import TextRowReader, UnfinishedRow, note_extra_words
@@ -40,6 +40,8 @@ class TextPageReader(PageReader):
         self._stream = buffer.stream
         self._lines = LineCursor(buffer, first_line)
         self._varying = [parameter.field() for parameter in header.varying]
+        self._parameter_codings = codings_of(header.parameters)
+        self._column_codings = codings_of(header.columns)
         self._lengths = [_length(column) for column in header.columns]
         self._report = report
         self._blanks: deque[int] = deque()  # empty lines that were looked past
@@ -98,6 +100,7 @@ class TextPageReader(PageReader):
         rows = TextRowReader(
             self._lines,
             request.fields,
+            self._column_codings,
             self._lengths,
             lines_per_row,
             report,
@@ -221,11 +224,12 @@ class TextPageReader(PageReader):
 
     def _parameter(self, index: int, report: Report) -> Any:
         field = self._varying[index]
+        coding = self._parameter_codings.get(field.name)
         is_string = field.dtype == STRING
         text, line = self._line(field.name, report, may_be_empty=is_string)
         if not field.is_text and _PLAIN_WORD.fullmatch(text):  # as nearly all are
-            return convert_word(text.strip(), field, line, report)
-        if not (self.page or field.is_text) and _is_prose(text):  # as older OPAL has it
+            return convert_word(text.strip(), field, line, report, coding)
+        if not (self.page or field.is_text or coding) and _is_prose(text):
             old, parameters = self._header.varying[index], self._header.parameters
             new = old._replace(attributes=old.attributes | {"type": "string"})
             parameters[parameters.index(old)] = new
@@ -248,7 +252,7 @@ class TextPageReader(PageReader):
             ) from None
         if extra:
             note_extra_words(extra, line, field.name, report)
-        return convert_word(word, field, line, report)
+        return convert_word(word, field, line, report, coding)
 
     def _counts(self, size: int, name: str | None, report: Report) -> list[int]:
         """Read the row count, or the dimensions of the array of this name."""
@@ -267,7 +271,14 @@ class TextPageReader(PageReader):
     def _array(self, array: Definition, report: Report) -> Array:
         shape = self._counts(array.attributes["dimensions"], array.name, report)
         line = self._lines.number - 1
-        table = TextRowReader(self._lines, [array.field()], [_length(array)], 0, report)
+        table = TextRowReader(
+            self._lines,
+            [array.field()],
+            codings_of([array]),
+            [_length(array)],
+            0,
+            report,
+        )
         table.read(math.prod(shape))
         if table.rows < math.prod(shape):
             raise self._cut(

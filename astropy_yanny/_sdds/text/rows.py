@@ -3,10 +3,11 @@
 The elements of an array are taken as the rows of a table with one column.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from ..._core.enums import Coding
 from ..._core.report import Report
 from ..._core.text.reading import RowConverter, RowLines
 from ..._kernel.fields import Field
@@ -50,13 +51,14 @@ class TextRowReader:
         self,
         lines: LineCursor,
         fields: Sequence[Field],
+        codings: Mapping[str, Coding],
         lengths: Sequence[int],
         lines_per_row: int,
         report: Report,
         unfinished: UnfinishedRow | None = None,
     ) -> None:
         self._unfinished = unfinished or UnfinishedRow()
-        self.converter = RowConverter(fields, DIALECT, self._split, report)
+        self.converter = RowConverter(fields, DIALECT, self._split, report, codings)
         self._passed = 0
         self._choice: RowChoice | None = None
         self._is_cut_by_error = False

@@ -10,6 +10,7 @@ import numpy as np
 from astropy.table import Table
 
 from ..._core import limits, strings
+from ..._core.options import unique_name
 from ..._core.report import Report
 from ..._core.tables.flatten import check_distinct, flatten
 from ..._core.tables.plain import PlainColumn, cast_column
@@ -57,9 +58,11 @@ def declare(name: str | None, table: Table, enums: Enums, report: Report) -> Dec
             used[column.name] = make_enum(column, *enums[column.name])
             check_labels(column, used[column.name])
         elif column.is_text and isinstance(enum := column.meta.get("enum"), Mapping):
-            used[column.name] = make_enum(
-                column, enum.get("name"), enum.get("values", ())
-            )
+            if "codes" not in enum:
+                labels = enum.get("values", ())
+                used[column.name] = make_enum(column, enum.get("name"), labels)
+            elif converted := _from_sdds(column, enum, used.values(), report):
+                used[column.name] = converted
         members.append(_member(column, used.get(column.name)))
         column.data = cast_column(column, members[-1].dtype, members[-1].type)
     return Declared(Struct(name.upper(), tuple(members)), columns, used, is_named)
@@ -92,11 +95,32 @@ def make_enum(column: PlainColumn, name: Any, labels: Iterable[Any]) -> Enum:
         raise column.refusal(f"an enum can't have the name {name!r}")
     enum = Enum(name, tuple(dict.fromkeys(map(str, labels))))  # vstack repeats them
     for label in enum.labels:
-        if not (label.isprintable() and _LABEL.fullmatch(label)) or label.endswith(
-            "\\"
-        ):
+        if not _can_be_label(label):
             raise column.refusal(f"an enum can't have the label {label!r}")
     return enum
+
+
+def _can_be_label(label: str) -> bool:
+    is_one_word = label.isprintable() and _LABEL.fullmatch(label) is not None
+    return is_one_word and not label.endswith("\\")
+
+
+def _from_sdds(
+    column: PlainColumn, enum: Mapping[str, Any], others: Iterable[Enum], report: Report
+) -> Enum | None:
+    """Convert an enum of SDDS, where any text can be a label. None if that fails."""
+    labels = [str(label) for label in enum.get("values", ())]
+    for label in labels:
+        if not _can_be_label(label):
+            report.note(
+                "an enum is written as strings, since Yanny can't have this label",
+                "No value changes.",
+                column=column.name,
+                text=label,
+            )
+            return None
+    name = re.sub(r"\W", "_", str(enum.get("name", column.name)).upper(), flags=re.A)
+    return make_enum(column, unique_name(name, {o.name for o in others}), labels)
 
 
 def check_labels(column: PlainColumn, enum: Enum) -> None:

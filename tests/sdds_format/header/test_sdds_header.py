@@ -128,7 +128,7 @@ def test_what_is_ignored_warns(lines, reason):
 @pytest.mark.parametrize(
     ("text", "line", "reason"),
     [
-        ("SDDS6\n", 1, "version"),
+        ("SDDS7\n", 1, "version"),
         (sdds("column x quad"), 2, "unknown type: 'quad'"),
         (sdds("&column name=x &end"), 2, "a name and a type"),
         (sdds("!", "&colunm name=x &end"), 3, "unknown command"),
