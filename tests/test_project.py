@@ -50,6 +50,7 @@ def test_possessive_groups_are_atomic():
             assert repeats <= line.count("(?>"), line
 
 
+@pytest.mark.system
 @pytest.mark.usefixtures("copy_of_docs")
 def test_the_recipe_for_a_parquet_dataset(saved):
     pytest.importorskip("distributed")

@@ -140,6 +140,8 @@ def hostile_files():
         yield f"command{number}.sdds", sdds(f"column x double units={run}x"), ""
 
 
+@pytest.mark.system
+@pytest.mark.both_codecs
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap needs Linux")
 def test_hostile_files_end_soon_and_clearly(saved):
     for depth in range(40):

@@ -249,6 +249,7 @@ def test_a_big_endian_page_after_a_header_that_states_no_order(official, saved):
     assert loaded(official, path).columnData == [[[1]]]
 
 
+@pytest.mark.system
 def test_we_leave_a_file_alone_while_it_writes(official, path, monkeypatch):
     monkeypatch.setattr("astropy_yanny._core.targets.locks.WAIT_SECONDS", 0.1)
     Table({"n": [1]}).write(path, format="sdds", overwrite=True)

@@ -86,6 +86,7 @@ registry.register_writer("yanny", Table, write_table_yanny{0})
 """
 
 
+@pytest.mark.system
 @pytest.mark.usefixtures("pydl")
 @pytest.mark.parametrize(
     ("steps", "kind"),

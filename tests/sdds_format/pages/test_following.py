@@ -226,6 +226,8 @@ library.Terminate(0)
 """
 
 
+@pytest.mark.system
+@pytest.mark.both_codecs
 @pytest.mark.parametrize("rounds_up", [False, True])
 @pytest.mark.parametrize("mode", ["ascii", "binary"])
 def test_the_official_library_as_a_logger(saved, mode, rounds_up):
@@ -248,6 +250,8 @@ for page in astropy_yanny.iter_pages(eval(sys.argv[1])):
 """
 
 
+@pytest.mark.system
+@pytest.mark.both_codecs
 @pytest.mark.skipif(sys.platform == "win32", reason="needs /dev/stdin")
 @pytest.mark.parametrize(
     ("source", "mode"),
@@ -269,6 +273,7 @@ def test_a_pipe_gives_each_page_while_it_is_open(source, mode):
             assert reader.stdout.readline() == b"%d\n" % count
 
 
+@pytest.mark.system
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 def test_ctrl_c_ends_the_wait(saved):
     code = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"

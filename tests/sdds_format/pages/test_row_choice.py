@@ -121,6 +121,8 @@ def test_rows_of_read_parameters_are_pages():
     assert read_parameters(stream(data), rows=slice(-2, None))["p"].tolist() == [3, 4]
 
 
+@pytest.mark.system
+@pytest.mark.both_codecs
 @pytest.mark.parametrize("name", ["a.sdds", "a.sdds.gz"])
 @pytest.mark.parametrize("mode", SDDS_MODES[:2] + SDDS_MODES[3:4], ids=form_id)
 @pytest.mark.parametrize("strings", [False, True])
