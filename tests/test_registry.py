@@ -135,3 +135,9 @@ def test_importing_loads_no_reader():
         "import sys, astropy_yanny; print([m for m in sys.modules if '._kernel' in m])"
     )
     assert run_python(code).stdout == "[]\n"
+
+
+def test_another_formats_options_do_not_reach_the_identifiers(tmp_path):
+    pytest.importorskip("h5py")
+    Table({"x": [1.5]}).write(tmp_path / "a.hdf5", path="group/table")
+    assert values(Table.read(tmp_path / "a.hdf5", path="group/table")) == {"x": [1.5]}

@@ -42,15 +42,15 @@ _WRITE_OPTIONS = """\
         Add to the pages of a file with the same layout."""
 
 
-def identify(origin: str, path: Any, fileobj: Any, *args: Any, **kwargs: Any) -> bool:
+def identify(origin: str, path: Any, file: Any, /, *args: Any, **kwargs: Any) -> bool:
     """Tell whether a file is, or is to be, an SDDS file."""
     from .._core.files import signatures
     from .._core.files.signatures import has_suffix
     from .._core.files.source import head_to_identify
 
     if origin == "write":
-        return has_suffix(path or getattr(fileobj, "name", None), ".sdds")
-    return signatures.kind_of(head_to_identify(path, fileobj, 64)) == signatures.SDDS
+        return has_suffix(path or getattr(file, "name", None), ".sdds")
+    return signatures.kind_of(head_to_identify(path, file, 64)) == signatures.SDDS
 
 
 @documents(options=READ_OPTIONS)

@@ -37,17 +37,17 @@ _WRITE_OPTIONS = """\
         With ``update=True``, the encoding that the file had to be read with."""
 
 
-def identify(origin: str, path: Any, fileobj: Any, *args: Any, **kwargs: Any) -> bool:
+def identify(origin: str, path: Any, file: Any, /, *args: Any, **kwargs: Any) -> bool:
     """Tell whether a file is, or is to be, a Yanny file."""
     from .._core.files.signatures import has_suffix
 
-    is_named = has_suffix(path or getattr(fileobj, "name", None), ".par")
+    is_named = has_suffix(path or getattr(file, "name", None), ".par")
     if origin == "write":
         return is_named
     from .._core.files.source import head_to_identify
     from .grammar.lines import foreign_kind, opens_like_yanny
 
-    head = head_to_identify(path, fileobj, 1 << 16)
+    head = head_to_identify(path, file, 1 << 16)
     return not foreign_kind(head) and (is_named or opens_like_yanny(head))
 
 
