@@ -23,6 +23,7 @@ class PlainColumn:
     kind: str = "column"  # or, for an entry of `meta`, "parameter" or "array"
     mask: Array | None = None
     row_numbers: Array | None = None  # in the Table, if these are only some of its rows
+    unit_text: str | None = None  # that `unit` was read from, if it has not changed
 
     def row_number(self, row: int) -> int:
         """Which of the Table's rows this one is."""

@@ -21,7 +21,8 @@ from ..schema import META_KEY, TYPES, Definition, Header, PlainPages
 from .display_formats import printf_format, python_format
 from .enums import EnumChoice, codes_of
 from .meta import recorded
-from .units import format_unit, parse_unit
+from .spelling import format_unit, is_text_of, suits_text, unchanged_text
+from .units import parse_unit
 
 # What the official library takes for a name.
 _NAME = re.compile(r"[A-Za-z.:][A-Za-z0-9@:#+\-%._$&/\[\]]{0,255}")
@@ -44,9 +45,11 @@ def plain_columns(table: Table, report: Report) -> list[PlainColumn]:
         part for column in flatten(table, "sdds", report) for part in _elements(column)
     ]
     check_distinct(columns)
+    known = recorded(table.meta, "columns")
     for column in columns:
         if not _NAME.fullmatch(column.name):
             raise column.refusal(f"{_NAME_RULE}; rename it")
+        column.unit_text = unchanged_text(column.unit, known.get(column.name, {}))
     return columns
 
 
@@ -73,9 +76,12 @@ def plain_meta(
             and (np.isscalar(meta.get(key[:-2])) or key[:-2] in from_columns)
         ):
             plain.name = key[:-2]  # it was marked because a parameter has its name
-        if plain.unit is None:
-            old = recorded(meta, f"{plain.kind}s").get(plain.name, {})
+        old = recorded(meta, f"{plain.kind}s").get(plain.name, {})
+        if plain.unit is None:  # a bare number is in the units that it was read in
             plain.unit = parse_unit(old.get("units", ""))
+            plain.unit_text = old.get("units")
+        else:
+            plain.unit_text = unchanged_text(plain.unit, old)
         parts[plain.kind].append(plain)
     return parts["parameter"], parts["array"]
 
@@ -138,7 +144,12 @@ def declare(
     names = {column.name for column in page.columns}
     orphans = [old for name, old in known.items() if name not in names]
     for column in page.columns:
-        old = known.get(column.name) or _before_renaming(column, orphans)
+        old = known.get(column.name)
+        if not old:
+            old = _before_renaming(column, orphans)
+            column = replace(column, unit_text=old.get("units"))
+            if old:
+                orphans.remove(old)
         coding = enums.coding_of(column, old, report)
         header.columns.append(_as_enum(_column_definition(column, old), coding))
     enums.check_new(header)
@@ -202,7 +213,7 @@ def _meta_definition(
     printf = printf_format(
         plain.format or python_format(printf, type_name), type_name, printf
     )
-    return _with(Definition(plain.name, attributes), plain.unit, printf, old)
+    return Definition(plain.name, attributes | _units_and_format(plain, printf))
 
 
 def _holds(type_name: str, value: float) -> bool:
@@ -221,41 +232,47 @@ def _column_definition(column: PlainColumn, old: Mapping[str, Any]) -> Definitio
     if column.description:
         attributes["description"] = column.description
     printf = printf_format(column.format, type_name, old.get("format_string"))
-    return _with(Definition(column.name, attributes), column.unit, printf, old)
+    return Definition(column.name, attributes | _units_and_format(column, printf))
 
 
-def _with(
-    definition: Definition, unit: Any, printf: str | None, old: Mapping[str, Any]
-) -> Definition:
-    """Add the units, as they were read if they have not changed, and the format."""
-    text = old.get("units")
-    if (text is not None and _same_unit(text, unit)) or (
-        unit is not None and (text := format_unit(unit))
-    ):
-        definition.attributes["units"] = text
+def _units_and_format(plain: PlainColumn, printf: str | None) -> dict[str, str]:
+    """The attributes `units`, as read if they have not changed, and `format_string`."""
+    attributes = {}
+    if plain.unit_text is not None:
+        attributes["units"] = plain.unit_text
+    elif plain.unit is not None and (text := format_unit(plain.unit)):
+        attributes["units"] = text
     if printf:
-        definition.attributes["format_string"] = printf
-    return definition
-
-
-def _same_unit(text: str, unit: Any) -> bool:
-    known = parse_unit(text)
-    if known is None or unit is None:
-        return known is unit
-    return bool(known == unit) or text == str(unit)
+        attributes["format_string"] = printf
+    return attributes
 
 
 def _before_renaming(
-    column: PlainColumn, orphans: list[Mapping[str, Any]]
+    column: PlainColumn, orphans: Sequence[Mapping[str, Any]]
 ) -> Mapping[str, Any]:
     """Find the definition that a column had under another name."""
-    for index, old in enumerate(orphans):
-        # A new ratio, such as px / pz, must not take the "1" of a column that is gone.
+    for old in orphans:
         old_type = "string" if old.get("type") == "enum" else old.get("type")
-        if old_type == _natural_type(column, old) and old.get("units") != "1":
-            if _same_unit(old.get("units", ""), column.unit):
-                return orphans.pop(index)
+        if old_type == _natural_type(column, old) and _may_take_units(column, old):
+            return old
     return {}
+
+
+def _may_take_units(column: PlainColumn, old: Mapping[str, Any]) -> bool:
+    """Whether the units of a column that is gone suit one that may be new.
+
+    A new length must not become `$gp$rm`, nor a ratio `1`: elegant would refuse them.
+    """
+    text = old.get("units", "")
+    if not is_text_of(column.unit, text):
+        return False
+    if column.unit is None or text == format_unit(column.unit):
+        return True
+    labels = {"description": column.description, "symbol": column.meta.get("symbol")}
+    old_labels = {key: old[key] for key in labels if old.get(key)}
+    if old_labels:
+        return any(labels[key] == label for key, label in old_labels.items())
+    return format_unit(column.unit) != ""
 
 
 def fit(page: PlainPages, header: Header, number: int) -> PlainPages:
@@ -283,8 +300,8 @@ def fit(page: PlainPages, header: Header, number: int) -> PlainPages:
 
 def _fitted(plain: PlainColumn, definition: Definition) -> PlainColumn:
     units = definition.attributes.get("units", "")
-    if plain.unit is not None and not _same_unit(units, plain.unit):
-        if units != format_unit(plain.unit):
+    if plain.unit is not None and plain.unit_text != units:
+        if not suits_text(plain.unit, units):
             raise plain.refusal(f"its unit is {plain.unit}, not {units or 'none'}")
     if plain.data.ndim != definition.attributes.get("dimensions", 1):
         raise plain.refusal("it has another number of dimensions")

@@ -17,7 +17,7 @@ from ..._core.text.reading import convert_word, refuse_rounding
 from ..._kernel.fields import Array, pack_strings
 from ..schema import META_KEY, TYPES, Definition, Header, PageRun
 from .display_formats import python_format
-from .units import parse_unit
+from .units import READ_AS, aliased_readings, parse_unit
 
 PAGE_COLUMN = "page"
 
@@ -47,6 +47,10 @@ class TableMaker:
         self._encoding = encoding
         self._columns = [c for c in self._header.columns if c.name in names]
         self._attributes = [_attributes(c, c.name) for c in self._columns]
+        self._aliased_readings = aliased_readings(
+            definition.attributes.get("units", "")
+            for definition in chain(header.columns, header.parameters)
+        )
         self._array_keys = self._header.array_keys()
         self._fixed = {
             parameter.name: self._fixed_value(parameter)
@@ -64,6 +68,16 @@ class TableMaker:
         )
         return self._finished_value(value, parameter)
 
+    def _described(self) -> dict[str, Any]:
+        """The header for `meta`. A writer needs to know what aliases made of units."""
+        described = self._header.as_meta()
+        for text, reading in self._aliased_readings.items():
+            for part in ("columns", "parameters"):
+                for definition in described[part].values():
+                    if definition.get("units") == text:
+                        definition[READ_AS] = reading
+        return described
+
     def page(self, page: PageRun | None) -> RawTable:
         """One page, or with None what the header alone tells."""
         raw = page.columns if page else [c.field().empty(0) for c in self._columns]
@@ -77,7 +91,7 @@ class TableMaker:
                 )
             if page.arrays[0]:
                 meta.update((key, values[0]) for key, values in self._arrays([page]))
-        meta[META_KEY] = self._header.as_meta()
+        meta[META_KEY] = self._described()
         return RawTable(self._file_columns(raw), meta, page.counts[0] if page else 0)
 
     @cached_property
@@ -107,8 +121,10 @@ class TableMaker:
             counts = [1] * len(counts)
         page_name, *names = added_columns(self._header)
         name_of = dict(zip((p.name for p in self._header.varying), names, strict=True))
-        meta, described = {}, self._header.as_meta()
-        columns, varies = {}, False
+        described = self._described()
+        meta = {}
+        columns = {}
+        varies = False
         # What it takes to undo this: the column that holds each part, if one does.
         stacked: dict[str, Any] = {
             "page": None,
@@ -160,7 +176,7 @@ class TableMaker:
             for parameter, values in self._parameters(runs, least=0)
             if parameter.name in names
         }
-        described = self._header.as_meta()
+        described = self._described()
         described |= {
             "columns": described["parameters"],
             "parameters": {},

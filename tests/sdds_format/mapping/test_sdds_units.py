@@ -1,10 +1,16 @@
+import copy
+import io
 import pickle
+import warnings
 
 import pytest
 from astropy import constants
 from astropy import units as u
-from astropy.table import Column, QTable, Table
+from astropy.io import fits
+from astropy.table import Column, QTable, Table, vstack
 from helpers import read_sdds, rewritten, sdds, stream, written
+
+from astropy_yanny import read_parameters, write_pages
 
 MOMENTUM = u.M_e * u.lsec / u.s
 KNOWN = {
@@ -36,10 +42,30 @@ KNOWN = {
     "MeV/c": u.MeV * u.s / u.lsec,
     "deg K": u.K,
     "1": u.one,
+    "m/1": u.m,
+    "rad/1": u.rad,
+    "1/1": u.one,
+    "kB": u.kbyte,
+    "MB/s": u.Mbyte / u.s,
+    "GB": u.Gbyte,
+    "M": u.m,
+    "1/M$a2$n": u.m**-2,
+    "m/M": u.one,
+    "RAD": u.rad,
+    "HZ": u.Hz,
+    "1/(2$gp$r)": u.one,
+    "$gp$rm": u.m,
+    "$gp$r$gm$rm": u.um,
+    "$gp$rmm-mrad": u.mm * u.mrad,
+    "m$be$nc $gp$rm": MOMENTUM * u.m,
+    "PeV/c": u.PeV * u.s / u.lsec,
+    "AU": u.AU,
 }
 IN_DOUBT = [
-    *"pages $gp$rm 1/(2$gp$r) 1/M$a2$n Tm S mR F MA m2 m-1 (m m) m/ 0 sqrt".split(),
-    "m$be$nc $gp$rm",
+    *"pages au au/s Tm S mR F MA m2 m-1 (m m) m/ 0 sqrt /1 m/10 m/1.5 MM".split(),
+    *"$gp$r $gp$rrad 2$gp$r 2$gp$rm 1/$gp$r m/(2$gp$r) $gp$r/m M-Ohm keV/C/c".split(),
+    "2 $gp$rm",
+    "M Ohm",
     "V/m s",
     "deg F",
     "(m s 2",
@@ -50,6 +76,15 @@ def with_units(text):
     return sdds(f'column x double units="{text}"', body="1\n2\n")
 
 
+def text_written(table, name="x"):
+    columns = rewritten(table, format="sdds").meta["__sdds__"]["columns"]
+    return columns[name].get("units")
+
+
+def pickled(table):
+    return pickle.loads(pickle.dumps(table))
+
+
 @pytest.mark.parametrize(("text", "unit"), KNOWN.items())
 def test_units_are_real_and_survive_ecsv_and_pickle(text, unit):
     table = read_sdds(with_units(text))
@@ -58,14 +93,9 @@ def test_units_are_real_and_survive_ecsv_and_pickle(text, unit):
         rewritten(table, format="ascii.ecsv"),
         pickle.loads(pickle.dumps(table)),
     ]
-    for copy in copies:
-        assert copy["x"].quantity.to_value(u.Unit(unit)) == pytest.approx([2])
-        assert (
-            read_sdds(written(copy, format="sdds")).meta["__sdds__"]["columns"]["x"][
-                "units"
-            ]
-            == text
-        )
+    for each in copies:
+        assert each["x"].quantity.to_value(u.Unit(unit)) == pytest.approx([2])
+        assert text_written(each) == text
 
 
 def test_momentum_converts():
@@ -97,6 +127,16 @@ def test_no_unit(text):
         (u.T * u.m**2, "m$a2$n*T"),
         (u.Unit(constants.m_e * constants.c), "m$be$nc"),
         (MOMENTUM, "m$be$nc"),
+        (MOMENTUM.si, "m$be$nc"),
+        ((1 * u.V / u.pC).si.unit, "V/C"),
+        ((1 * u.V / u.pC / u.mm).si.unit, "V/C/m"),
+        ((1 * u.T**2 * u.mm**2).si.unit, "(T*m)$a2$n"),
+        (u.kV / u.kC, "V/C"),
+        (u.V / u.pC, "V/pC"),
+        (u.Unit(u.MeV / constants.c), "MeV/c"),
+        (u.Unit(u.eV / constants.c), "eV/c"),
+        (u.Unit(u.PeV / constants.c).si, "PeV/c"),
+        (u.AU, "AU"),
         (u.S, "Siemens"),
         (u.solMass, "solMass"),
         (u.Unit("1e-17 erg"), "1e-17 erg"),
@@ -107,11 +147,8 @@ def test_no_unit(text):
 def test_changed_units_are_written_in_the_notation(unit, text):
     table = read_sdds(with_units("Amps"))
     table["x"].unit = unit
-    copy = rewritten(table, format="sdds")
-    assert (copy["x"].unit, copy.meta["__sdds__"]["columns"]["x"]["units"]) == (
-        unit,
-        text,
-    )
+    assert text_written(table) == text
+    assert rewritten(table, format="sdds")["x"].unit == unit
 
 
 def test_a_ratio_has_no_units_field():
@@ -130,3 +167,133 @@ def test_every_named_unit_of_astropy_reads_back():
     wrong = [(a, b) for a, b in zip(units, found, strict=True) if a != b]
     assert all(isinstance(b, u.UnrecognizedUnit) and str(a) == str(b) for a, b in wrong)
     assert len(wrong) < len(units) / 10
+
+
+def test_enabled_equivalencies_choose_no_spelling():
+    with u.add_enabled_equivalencies(u.dimensionless_angles()):
+        assert text_written(QTable({"x": [1] * u.rad})) == "rad"
+        assert text_written(QTable({"x": [1] * u.V / u.C / u.rad})) == "V/C/rad"
+
+
+@pytest.mark.parametrize("text", ["au", "au/s/s", "Tm", "S", "m-1", "pages"])
+@pytest.mark.filterwarnings("ignore::astropy.units.UnitsWarning")
+def test_what_is_in_doubt_keeps_its_text_by_way_of_ecsv(text):
+    stored = rewritten(read_sdds(with_units(text)), format="ascii.ecsv")
+    assert text_written(stored) == text
+
+
+@pytest.mark.parametrize("text", ["$gp$rm", "m/1", "1/(2$gp$r)", "m/M"])
+def test_a_renamed_column_keeps_its_text_and_a_new_one_does_not_take_it(text):
+    table = read_sdds(sdds(f'column x double units="{text}" symbol=X', body="1\n2\n"))
+    unit = table["x"].unit
+    table.rename_column("x", "y")
+    assert text_written(table, "y") == text
+    table["y"] = [3.0] * unit
+    assert text_written(table, "y") == ("m" if unit == u.m else None)
+
+
+@pytest.mark.parametrize("text", ["m$be$nc", "m$be$nc $gp$rm", "1/m$be$nc", "MeV/c"])
+@pytest.mark.parametrize("kind", [Table, QTable])
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda table: table,
+        pickled,
+        copy.deepcopy,
+        lambda table: pickled(pickled(table)),
+        lambda table: vstack([pickled(table), table]),
+    ],
+)
+def test_a_momentum_can_be_written_to_fits(text, kind, change):
+    table = change(kind(read_sdds(with_units(text))))
+    file = io.BytesIO()
+    with warnings.catch_warnings(action="ignore"):  # FITS has no such unit
+        table.write(file, format="fits")
+    extension = fits.HDUList.fromstring(file.getvalue())[1]
+    assert extension.data["x"][0] == 2
+    assert u.Unit(extension.header["TUNIT1"]) == table["x"].unit
+
+
+ALIASES = {"pages": u.ct, "M": u.solMass, "Amps": u.mA, "e-/pix": u.adu, "Åx": u.AA}
+ALIASED = {
+    "pages": u.ct,
+    "pages/s": u.ct / u.s,
+    "1/(M pages$a2$n)": u.solMass**-1 * u.ct**-2,
+    "M": u.solMass,
+    "Amps": u.mA,
+    "e-/pix": u.adu,
+    "Åx/s": u.AA / u.s,
+    "mag(pages)": u.mag(u.ct),
+}
+
+
+@pytest.mark.parametrize(("text", "unit"), ALIASED.items())
+def test_an_alias_holds_only_while_it_is_enabled(text, unit):
+    def read():
+        return read_sdds(with_units(text))["x"].unit
+
+    before = read()
+    with u.add_enabled_aliases(ALIASES):
+        assert read() == unit != before
+    assert read() == before
+
+
+def test_a_text_first_seen_under_an_alias_is_not_remembered_so():
+    for unit in (u.ct, u.m):
+        with u.add_enabled_aliases({"blips": unit}):
+            assert read_sdds(with_units("blips/s"))["x"].unit == unit / u.s
+    assert isinstance(read_sdds(with_units("blips/s"))["x"].unit, u.UnrecognizedUnit)
+
+
+@pytest.mark.parametrize("text", ALIASED)
+def test_a_unit_read_under_an_alias_is_written_back_as_read(text, tmp_path):
+    with u.add_enabled_aliases(ALIASES):
+        table = read_sdds(with_units(text))
+        assert text_written(table) == text
+    for each in (table, pickled(table), rewritten(table, format="ascii.ecsv")):
+        assert text_written(each) == text
+    path = tmp_path / "a.sdds"
+    write_pages([table, table], path)
+    table.write(path, append=True)
+    assert len(Table.read(path, page="all")) == 3
+    assert b"units_read_as" not in path.read_bytes()
+
+
+def test_a_parameter_read_under_an_alias_is_written_back_as_read():
+    text = sdds(
+        "parameter n double units=M", "column x double", body="1\n1\n2\n3\n1\n4\n"
+    )
+    with u.add_enabled_aliases(ALIASES):
+        parameters = read_parameters(stream(text))
+        stack = read_sdds(text, page="all")
+    assert parameters["n"].unit == stack["n"].unit == u.solMass
+    assert text_written(parameters, "n") == "M"
+    assert written(stack, format="sdds", split_by="page").count(b"units=M,") == 1
+
+
+def test_a_changed_unit_is_spelt_without_aliases():
+    plain = read_sdds(with_units("pages"))
+    with u.add_enabled_aliases(ALIASES):
+        aliased = read_sdds(with_units("M"))
+        plain["x"].unit = u.ct
+        assert text_written(plain) == "ct"
+    aliased["x"].unit = u.m  # which "M" means without the alias
+    assert text_written(aliased) == "m"
+
+
+def test_only_an_alias_that_mattered_is_recorded():
+    with u.add_enabled_aliases(ALIASES):
+        found = [read_sdds(with_units(text)).meta for text in ("MeV", "pages")]
+    assert [meta["__sdds__"]["columns"]["x"] for meta in found] == [
+        {"type": "double", "units": "MeV"},
+        {"type": "double", "units": "pages", "units_read_as": "ct"},
+    ]
+
+
+def test_an_append_takes_the_units_of_the_file_as_the_aliases_have_them(tmp_path):
+    path = tmp_path / "a.sdds"
+    read_sdds(with_units("M")).write(path)
+    with u.add_enabled_aliases(ALIASES):
+        QTable({"x": [1.0] * u.solMass}).write(path, append=True)
+        with pytest.raises(ValueError, match="its unit is m, not M"):
+            QTable({"x": [1.0] * u.m}).write(path, append=True)
