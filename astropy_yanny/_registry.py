@@ -8,6 +8,7 @@ from astropy.utils.exceptions import AstropyUserWarning
 
 from ._core.errors import warn
 from ._sdds import connect as sdds
+from ._sdds.mapping import momentum  # noqa: F401  (pickled units look for it)
 from ._yanny import connect as yanny
 
 

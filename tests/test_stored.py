@@ -2,11 +2,14 @@
 
 import json
 import pickle
+import subprocess
+import sys
 
 import pytest
+from astropy import units as u
 from astropy.io import fits
 from astropy.table import Table
-from helpers import read_sdds, read_yanny, stream, values, written
+from helpers import read_sdds, read_yanny, run_python, stream, values, written
 
 from astropy_yanny import FormatError, FormatWarning, write_structs
 from astropy_yanny._cli.main import main
@@ -109,8 +112,92 @@ def test_a_converted_fits_file(tmp_path):
     assert (tmp_path / "new.par").read_text() == YANNY
 
 
-def test_a_pickle_holds_nothing_of_ours():
-    assert b"astropy_yanny" not in pickle.dumps([read_yanny(YANNY), read_sdds(SDDS)])
+LOAD_WITHOUT_THE_PACKAGE = """
+import pickle, sys
+sys.modules["astropy_yanny"] = None
+sys.stdout.buffer.write(pickle.dumps(pickle.load(sys.stdin.buffer)))
+"""
+
+
+@pytest.mark.system
+def test_a_pickle_needs_nothing_of_ours():
+    tables = [read_yanny(YANNY), read_sdds(SDDS)]
+    command = [sys.executable, "-c", LOAD_WITHOUT_THE_PACKAGE]
+    loaded = subprocess.check_output(command, input=pickle.dumps(tables), timeout=120)
+    assert b"astropy_yanny" not in loaded
+    for table, copy in zip(tables, pickle.loads(loaded), strict=True):
+        assert (values(copy), copy.meta) == (values(table), table.meta)
+        assert [c.unit for c in copy.itercols()] == [c.unit for c in table.itercols()]
+
+
+@pytest.mark.system
+def test_a_pickled_unit_with_c_in_it():
+    stored = (
+        b"c_operator\ncall\n(cbuiltins\ngetattr\n"
+        b"(cbuiltins\ngetattr\n(cbuiltins\ndict\nVget\ntR"
+        b"(cbuiltins\ngetattr\n(cimportlib\nimport_module\n(Vsys\ntRVmodules\ntR"
+        b"Vastropy_yanny._sdds.mapping.momentum\ntRVMomentumUnit\n"
+        b"castropy.units.core\nCompositeUnit\ntRF1.0\n"
+        b"(castropy.units\nlsec\ncastropy.units\ns\nl(I1\nI-1\nltR."
+    )
+    code = f"import pickle, astropy_yanny\nunit = pickle.loads({stored})\n"
+    assert run_python(code + "print(unit.to_string('fits'))").stdout == "lsec / s\n"
+
+
+# A text, and the unit that a table pickled by an earlier release holds for it.
+EARLIER_READINGS = {
+    "au": u.AU,
+    "au$a2$n": u.AU**2,
+    "m/1": u.UnrecognizedUnit("m/1"),
+    "M": u.UnrecognizedUnit("M"),
+    "$gp$rm": u.UnrecognizedUnit("$gp$rm"),
+    "1/(2$gp$r)": u.UnrecognizedUnit("1/(2$gp$r)"),
+    "kB": u.UnrecognizedUnit("kB"),
+}
+EARLIER_READINGS_AS_ECSV = """\
+# %ECSV 1.0
+# ---
+# datatype:
+# - {name: c0, unit: AU, datatype: float64}
+# - {name: c1, unit: AU2, datatype: float64}
+# - {name: c2, unit: m/1, datatype: float64}
+# - {name: c3, unit: M, datatype: float64}
+# - {name: c4, unit: $gp$rm, datatype: float64}
+# - {name: c5, unit: 1/(2$gp$r), datatype: float64}
+# - {name: c6, unit: kB, datatype: float64}
+# meta: !!omap
+# - __sdds__:
+#     columns:
+#       c0: {type: double, units: au}
+#       c1: {type: double, units: au$a2$n}
+#       c2: {type: double, units: m/1}
+#       c3: {type: double, units: M}
+#       c4: {type: double, units: $gp$rm}
+#       c5: {type: double, units: 1/(2$gp$r)}
+#       c6: {type: double, units: kB}
+# schema: astropy-2.0
+c0 c1 c2 c3 c4 c5 c6
+1.0 1.0 1.0 1.0 1.0 1.0 1.0
+"""
+
+
+def units_written(table):
+    copy = read_sdds(written(table, format="sdds"))
+    return [column["units"] for column in copy.meta["__sdds__"]["columns"].values()]
+
+
+def test_units_as_earlier_releases_read_them():
+    stored = Table.read(EARLIER_READINGS_AS_ECSV, format="ascii.ecsv")
+    assert units_written(stored) == list(EARLIER_READINGS)
+    for column, unit in zip(stored.itercols(), EARLIER_READINGS.values(), strict=True):
+        column.unit = unit
+    assert units_written(stored) == list(EARLIER_READINGS)
+
+
+def test_the_record_of_an_alias():
+    column = {"type": "double", "units": "pages/s", "units_read_as": "ct / s"}
+    meta = {"__sdds__": {"columns": {"x": column}}}
+    assert units_written(Table({"x": [1.0] * u.ct / u.s}, meta=meta)) == ["pages/s"]
 
 
 def test_a_pickled_result_of_read_structs():

@@ -3,6 +3,7 @@
 astropy has no unit c, so it stands as `lsec / s`, which ECSV can hold.
 """
 
+import importlib
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -23,10 +24,14 @@ class MomentumUnit(u.CompositeUnit):  # type: ignore[misc]
         return str(super().to_string(format, **options))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Load as this class where it is installed, and else as a `CompositeUnit`."""
-        import pydoc  # slow to import, and seldom needed
+        """Load as this class where the package is imported, else as a `CompositeUnit`.
 
-        module = _CallOnLoad(pydoc.locate, __name__)  # which is None if there is none
+        So a pickle neither needs the package nor imports it, which would register its
+        readers in the place of pydl's.
+        """
+        sys_module = _CallOnLoad(importlib.import_module, "sys")
+        imported_modules = _CallOnLoad(getattr, sys_module, "modules")
+        module = _CallOnLoad(dict.get, imported_modules, __name__)
         unit_class = _CallOnLoad(getattr, module, "MomentumUnit", u.CompositeUnit)
         return operator.call, (unit_class, self.scale, self.bases, self.powers)
 
