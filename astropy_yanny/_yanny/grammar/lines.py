@@ -25,7 +25,7 @@ _OTHER_TEXT = re.compile(
     rb"^(?:#(?:include|define|ifndef|pragma) |/[*/]|[\w\"]*+,)", re.M
 )
 _SDDS_COMMAND = re.compile(rb"^\s?&(?:description|parameter|array|column|data)\s", re.M)
-_MARK = "\ufeff".encode()
+_BYTE_ORDER_MARK = "\ufeff".encode()
 
 
 class Lines(NamedTuple):
@@ -39,24 +39,29 @@ class Lines(NamedTuple):
     @property
     def unended(self) -> int | None:
         """The number of the last line if it has no line feed, so may be cut short."""
-        return None if self.data[-1:] in b"\n" else int(self.numbers[-1])
+        if not self.data or self.data.endswith(b"\n"):
+            return None
+        return int(self.numbers[-1])
 
     def each(self, indices: Array) -> Iterator[tuple[int, int, bytes]]:
         """Yield the index, the number and the text of some lines."""
-        starts, ends = self.starts[indices], self.starts[1:][indices]
-        texts = map(self.data.__getitem__, map(slice, starts.tolist(), ends.tolist()))
+        starts = self.starts[indices].tolist()
+        ends = self.starts[1:][indices].tolist()
+        texts = (self.data[start:end] for start, end in zip(starts, ends, strict=True))
         return zip(indices.tolist(), self.numbers[indices].tolist(), texts, strict=True)
 
 
 def foreign_kind(head: bytes) -> str | None:
     """Say what a file is, if it plainly is not Yanny."""
-    kind = signatures.kind_of(head)
-    if not kind and _BINARY.search(head[:64].partition(b"\n")[0]):
+    if kind := signatures.kind_of(head):
+        return kind
+    first_line = head[:64].partition(b"\n")[0]
+    if _BINARY.search(first_line):
         return "a binary file"
     is_marked = head.startswith(MAGIC.encode())
-    if not kind and not is_marked and b"&" in head and _SDDS_COMMAND.search(head):
+    if not is_marked and b"&" in head and _SDDS_COMMAND.search(head):
         return "an SDDS header without SDDS1 or the like on its first line"
-    return kind
+    return None
 
 
 def opens_like_yanny(head: bytes) -> bool:
@@ -77,16 +82,22 @@ def read_lines(stream: Stream, report: Report) -> Lines:
         raise report.error(f"this is {kind}, not a Yanny file", advice, line=1)
     stream.stop_recording()
     data = stream.read()
-    cause = stream.damage and stream.damage[:2]
+    cause = None  # of an early end, as the reason and the advice
+    if stream.damage:
+        cause = (stream.damage.reason, stream.damage.advice)
     if not data and not cause:
         report.note("the file has no bytes", "It is read as empty; check its origin.")
     data = unify_newlines(data).removesuffix(b"\x1a")  # DOS ended files so
     if b"\xef" in data:  # files joined with cat keep their byte-order marks
-        data = data.replace(b"\n" + _MARK, b"\n")
-    if (nul := data.find(b"\0")) >= 0:
-        data, cause = data[:nul], ("a NUL byte, which is not text", MEND)
-    if (conflict := signatures.conflict_offset(data)) is not None:
-        data, cause = data[:conflict], (signatures.CONFLICT, "Keep one side of it.")
+        data = data.replace(b"\n" + _BYTE_ORDER_MARK, b"\n")
+    nul = data.find(b"\0")
+    if nul >= 0:
+        data = data[:nul]
+        cause = ("a NUL byte, which is not text", MEND)
+    conflict = signatures.conflict_offset(data)
+    if conflict is not None:
+        data = data[:conflict]
+        cause = (signatures.CONFLICT, "Keep one side of it.")
     damage = None
     if cause:
         damage = report.error(*cause, line=data.count(b"\n") + 1)
@@ -94,7 +105,7 @@ def read_lines(stream: Stream, report: Report) -> Lines:
     data, joints = _join_continued(data, drop_unfinished=damage is not None)
     starts, _ = codec.index_lines(data)
     numbers = np.arange(1, len(starts))
-    if joints:
+    if joints:  # each stands for a line of the file that is no longer counted
         numbers += np.searchsorted(joints, starts[:-1])
     return Lines(data, starts, numbers, damage)
 
@@ -106,22 +117,31 @@ def is_one_line(text: bytes) -> bool:
 
 
 def _join_continued(data: bytes, *, drop_unfinished: bool) -> tuple[bytes, list[int]]:
-    """Put a space for each continuation, and list where those spaces are."""
+    """Put a space for each continuation, and list where those spaces are.
+
+    With `drop_unfinished`, a last line is left out if it ends in a continuation.
+    """
     if b"\\" not in data:
         return data, []
-    joined, joints = bytearray(), []
-    copied, quote = 0, b""
+    joined = bytearray()
+    joints = []
+    copied = 0  # how much of the data is in `joined`
+    open_quote = b""  # if the last continuation stood between quotes
     for match in _CONTINUATION.finditer(data):
         start = data.rfind(b"\n", 0, match.start()) + 1
-        line = (quote if start == copied else b"") + data[start : match.start()]
+        line = data[start : match.start()]
+        if start == copied:  # the line before goes on in this one
+            line = open_quote + line
         code = _CODE.match(line)
         assert code
-        stop = line[code.end() : code.end() + 1]
-        if stop != b"#":
-            joined += data[copied : match.start()]
-            joints.append(len(joined))
-            joined += b" "
-            copied, quote = match.end(), stop
+        after_code = line[code.end() : code.end() + 1]  # "#", a quote or nothing
+        if after_code == b"#":  # a backslash in a comment continues nothing
+            continue
+        joined += data[copied : match.start()]
+        joints.append(len(joined))
+        joined += b" "
+        copied = match.end()
+        open_quote = after_code
     if not joints:
         return data, []
     if copied == len(data) and drop_unfinished:

@@ -29,20 +29,26 @@ def note_lost_rows(
     rows: Mapping[str, Array],
     report: Report,
 ) -> None:
-    """Look at the lines of these indices, given those of each struct's rows."""
+    """Warn of each keyword that looks like a row. Lines are given by their indices."""
     if not structs:
         return
     candidates = list(islice(structs.values(), _MOST_STRUCTS))
     fewest_words = min(len(struct.members) for struct in candidates)
     for index, line, text in lines.each(keyword_lines):
-        words, reason = text.split(), None
+        words = text.split()
+        reason = None
         if _NUMBER.fullmatch(words[0]):
             reason = "a row that has lost its struct's name"
         elif len(words) >= fewest_words and not _is_qualified(words[0], structs):
             for struct in candidates:
                 own = rows[struct.name]
-                is_among = len(own) > 0 and own[0] < index < own[-1]
-                if reason := _doubt(text, struct, is_among, line > struct.line):
+                reason = _likeness_to_row(
+                    text,
+                    struct,
+                    is_among_rows=len(own) > 0 and own[0] < index < own[-1],
+                    is_below_typedef=line > struct.line,
+                )
+                if reason:
                     break
         if reason:
             advice = "It is kept as a keyword; if it is a row, correct the name."
@@ -55,22 +61,23 @@ def _is_qualified(key: bytes, structs: Container[str]) -> bool:
     return bool(rest) and strings.decode(struct) in structs
 
 
-def _doubt(text: bytes, struct: Struct, is_among: bool, is_below: bool) -> str | None:
-    """Say why a line may be a row of a struct, given its place among that one's."""
+def _likeness_to_row(
+    text: bytes, struct: Struct, *, is_among_rows: bool, is_below_typedef: bool
+) -> str | None:
+    """Say why a keyword's line may be a row of a struct, if it may."""
     key, *values = text.split(None, 1)
-    # Any short word is within two edits of a short name, as a header's keywords are.
-    edits = _MOST_EDITS if is_below else min(_MOST_EDITS, len(struct.name) - 1)
-    if key[:1] not in b'"{':
-        if is_among or _is_within(strings.decode(key).upper(), struct.name, edits):
+    starts_with_value = key.startswith((b'"', b"{"))
+    if not starts_with_value:
+        edits = _MOST_EDITS
+        if not is_below_typedef:
+            # Any short keyword of a header is within two edits of a short name.
+            edits = min(edits, len(struct.name) - 1)
+        if is_among_rows or _is_within(strings.decode(key).upper(), struct.name, edits):
             if values and _fits(values[0], struct):
                 return f"a row of {struct.name} under another name"
-        if not is_among:
-            return None
-    return (
-        f"a row of {struct.name} that has lost its name"
-        if _fits(text, struct)
-        else None
-    )
+    if (starts_with_value or is_among_rows) and _fits(text, struct):
+        return f"a row of {struct.name} that has lost its name"
+    return None
 
 
 @lru_cache(maxsize=4096)
@@ -78,19 +85,23 @@ def _is_within(word: str, name: str, edits: int) -> bool:
     """Whether so many letters added, dropped or changed turn a word into the name."""
     if edits < abs(len(word) - len(name)):
         return False
-    pairs = enumerate(zip(word, name, strict=False))
-    same = next((n for n, (first, second) in pairs if first != second), None)
-    return same is None or any(
-        _is_within(word[same + a :], name[same + b :], edits - 1)
-        for a, b in ((1, 1), (1, 0), (0, 1))
-    )
+    for at, (first, second) in enumerate(zip(word, name, strict=False)):
+        if first != second:
+            return (
+                _is_within(word[at + 1 :], name[at + 1 :], edits - 1)  # change it
+                or _is_within(word[at + 1 :], name[at:], edits - 1)  # drop it
+                or _is_within(word[at:], name[at + 1 :], edits - 1)  # add one
+            )
+    return True  # one is the start of the other
 
 
 def _fits(values: bytes, struct: Struct) -> bool:
     """Whether a text is a whole row of the struct, with nothing left over."""
-    fields, report = struct.fields(), Report("")
+    fields = struct.fields()
+    report = Report("")
+    split = RowSplitter(fields, report)
     try:
-        row = RowSplitter(fields, report)(b"_ " + values, 0)
+        row = split(b"ANY_NAME " + values, 0)
         for field, words in zip(fields, row, strict=True):
             for word in words or ():
                 convert_word(word, field, 0, Report(""))

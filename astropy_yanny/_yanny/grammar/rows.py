@@ -61,7 +61,9 @@ class _Cursor:
         return match[0]
 
     def value(self, word: re.Pattern[bytes], *, is_last: bool = False) -> bytes:
-        start, first = self.position, self.text[self.position]
+        """Take a quoted or braced value, or a bare one that has the pattern `word`."""
+        start = self.position
+        first = self.text[start]
         if first == _QUOTE:
             value = self._quoted(is_last)
         elif first == _OPEN:
@@ -79,7 +81,8 @@ class _Cursor:
         if end < 0:
             if not (is_last and self.text.endswith(b"\n")):
                 raise ValueError(_OPEN_QUOTE)
-            self.position, self.left_quote_open = len(self.text.rstrip()), True
+            self.position = len(self.text.rstrip())
+            self.left_quote_open = True
             return self.text[start : self.position]
         if _TOUCHING.match(self.text, end + 1):
             if not is_last:
@@ -91,9 +94,11 @@ class _Cursor:
     def _outer_quote(self, inner: int) -> int:
         """Find the quote that ends the row, preferring one that pairs the others."""
         ends = [match.start() for match in _FINAL_QUOTE.finditer(self.text, inner)]
-        quotes, counted = 0, inner
+        quotes = 0
+        counted_to = inner
         for end in ends:
-            quotes, counted = quotes + self.text.count(b'"', counted, end), end
+            quotes += self.text.count(b'"', counted_to, end)
+            counted_to = end
             if quotes % 2 == 0:
                 return end
         return ends[0] if ends else inner
@@ -103,26 +108,35 @@ class _Cursor:
         for match in _IN_BRACES.finditer(self.text, self.position):
             if match[0] == b"#":
                 break
-            depth += (match[0] == b"{") - (match[0] == b"}")
-            if not depth:
+            if match[0] == b"{":
+                depth += 1
+            elif match[0] == b"}":
+                depth -= 1
+            if depth == 0:
                 inner = self.text[self.position + 1 : match.start()].strip()
                 self.position = match.end()
                 return b"" if _EMPTY_BRACES.fullmatch(inner) else inner
         raise ValueError("a brace is not closed")
 
     def array(self, field: Field) -> list[bytes]:
+        """Take the words of an array."""
         if self.text[self.position] != _OPEN:
             return self._array_without_braces(field)
         self.position += 1
         words = []
-        while (first := self.next_byte()) != _CLOSE:
+        while True:
+            first = self.next_byte()
+            if first == _CLOSE:
+                break
             if first is None:
                 raise ValueError("a brace is not closed")
             words.append(self.value(_ELEMENT_WORD))
         self.position += 1
         if not field.is_text and any(b"," in word for word in words):
             pieces = b" ".join(words).removesuffix(b",").split(b",")
-            numbers = [word for piece in pieces for word in piece.split() or [b""]]
+            numbers = []
+            for piece in pieces:  # a blank between two commas counts as a value
+                numbers += piece.split() or [b""]
             if len(numbers) == field.cells:
                 return numbers
         if len(words) != field.cells:
@@ -148,7 +162,7 @@ class RowSplitter:
     def __init__(
         self, fields: Sequence[Field], report: Report, unended_line: int | None = None
     ) -> None:
-        self.short_rows: dict[int, int] = {}  # the line, and how many fields it has
+        self.short_rows: dict[int, int] = {}  # how many fields each such line has
         self._fields = fields
         self._report = report
         self._unended_line = unended_line
@@ -184,16 +198,18 @@ class RowSplitter:
         name = _NAME.match(text)
         assert name
         cursor = _Cursor(text, name.end())
-        places = [CellPlace((name.end() - len(name[0].lstrip()), name.end()), [])]
+        name_start = name.end() - len(name[0].lstrip())
+        places = [CellPlace((name_start, name.end()), [])]
         for field in self._fields[1:]:
-            if (first := cursor.next_byte()) is None:
+            first = cursor.next_byte()
+            if first is None:
                 break
-            start, cursor.spans = cursor.position, []
+            start = cursor.position
+            cursor.spans = []
             self._words(cursor, field)
             is_plain = field.is_text or b"," not in text[start : cursor.position]
-            elements = (
-                cursor.spans if field.shape and first == _OPEN and is_plain else []
-            )
+            is_braced_array = bool(field.shape) and first == _OPEN
+            elements = cursor.spans if is_braced_array and is_plain else []
             places.append(CellPlace((start, cursor.position), elements))
         return places
 
@@ -207,6 +223,7 @@ class RowSplitter:
     def _judge_misfit(
         self, cursor: _Cursor, missing: Sequence[Field], line: int
     ) -> None:
+        """Raise or warn for a row that has too few values, or too many."""
         field = missing[0] if missing else self._fields[-1]
         if cursor.lacks_braces:
             reason = "an array has no braces, and the row does not fit its struct"
@@ -214,10 +231,12 @@ class RowSplitter:
         if missing and line == self._unended_line:
             raise self._error("the file ends within a row", line, field, cursor.text)
         if missing:
-            reason, text = "the row ends early", cursor.text
+            reason = "the row ends early"
+            text = cursor.text
             advice = "The cells from here on are masked."
         else:
-            reason, text = "words after the last column", cursor.text[cursor.position :]
+            reason = "words after the last column"
+            text = cursor.text[cursor.position :]
             advice = "They are ignored; if they belong to a string, quote it."
         self._report.note(reason, advice, line=line, column=field.name, text=text)
 

@@ -22,7 +22,6 @@ from ..schema import Enum, Member, Struct
 NAME = r"[^\s#;,{}\[\]<>=\"*]++"
 TYPE_NAME = re.compile(r"[\w.+-]+")
 UNIT_MARK = "(unit:"
-NOT_CLOSED = "the typedef's brace is not closed"
 
 _GAP = rb"(?>\s++|#[^\n]*+)*+"
 _WORD = rb'[^\s#;{}"]++'
@@ -46,8 +45,12 @@ _LONGEST_UNIT = 200
 _CACHED_BYTES = 1 << 16
 
 
+class UnclosedTypedefError(FormatError):
+    """A typedef's opening brace has no closing one."""
+
+
 class Typedef(NamedTuple):
-    """A definition, with the warnings that it is due."""
+    """A definition, and the warnings about it."""
 
     definition: Struct | Enum
     warnings: tuple[FormatWarning, ...]
@@ -75,7 +78,8 @@ class Body(NamedTuple):
 def body_of(data: bytes, start: int) -> Body:
     """Find the body of the well-formed typedef at an offset."""
     opening = _OPENING.match(data, start)
-    body = opening and _BODY.match(data, opening.end())
+    assert opening
+    body = _BODY.match(data, opening.end())
     assert body
     code = re.sub(rb"#[^\n]*+", lambda comment: b" " * len(comment[0]), body[1])
     return Body(body.start(), re.sub(rb"[\x80-\xff]", b"_", code).decode())
@@ -93,71 +97,87 @@ def parse_typedef(data: bytes, start: int) -> tuple[Typedef, int]:
         raise _error("expected 'typedef struct {' or 'typedef enum {'", 0, text)
     body = _BODY.match(data, opening.end())
     if not body:
-        raise _error(NOT_CLOSED, 0)
+        raise UnclosedTypedefError("the typedef's brace is not closed", line=0)
+    kind, tag = opening.groups()
     closing = _UNNAMED_CLOSING.match(data, body.end())
-    name = opening[2] if closing else None
-    if not closing:
+    if closing:
+        name = tag
+    else:
         closing = _CLOSING.match(data, body.end())
         assert closing
-        name = closing[1] or closing[2]
+        name = closing[1] or closing[2]  # with its semicolon, or without
     if not name or not TYPE_NAME.fullmatch(strings.decode(name)):
         line = data.count(b"\n", start, body.end())
         raise _error("the typedef has no name of letters and digits", line, name)
+    # The line feeds before the brace are kept, so that the body's lines count right.
     text = b"\n" * opening[0].count(b"\n") + body[1]
     parse = _parse_body if len(text) > _CACHED_BYTES else _parse_known_body
-    return parse(opening[1], strings.decode(name), text), closing.end()
+    return parse(kind, strings.decode(name), text), closing.end()
 
 
 def _parse_body(kind: bytes, name: str, body: bytes) -> Typedef:
-    lines = [strings.decode(line).partition("#") for line in body.split(b"\n")]
-    code = "\n".join(line[0] for line in lines)
-    if comment := _C_COMMENT.search(code):
-        line = code.count("\n", 0, comment.start())
-        raise _error("a comment must start with '#'", line, lines[line][0].strip())
+    parts = [strings.decode(line).partition("#") for line in body.split(b"\n")]
+    code_lines = [code for code, _, _ in parts]
+    code = "\n".join(code_lines)
+    if c_comment := _C_COMMENT.search(code):
+        line = code.count("\n", 0, c_comment.start())
+        raise _error("a comment must start with '#'", line, code_lines[line].strip())
     if kind == b"enum":
         return _parse_enum(name, code)
-    members, warnings = [], []
-    taken: set[str] = set()
+    return _parse_struct(name, code, [comment for _, _, comment in parts])
+
+
+# A survey's small files share their typedefs, and parsing them again would add a fifth
+# to the time. The key is all of the text, and the result is never changed.
+_parse_known_body = lru_cache(maxsize=128)(_parse_body)
+
+
+def _parse_struct(name: str, code: str, line_comments: list[str]) -> Typedef:
     declared = list(islice(_members(code), limits.MEMBERS + 1))
     if len(declared) > limits.MEMBERS:
         raise _error(f"the typedef is past the limit of {limits.MEMBERS:,} members", 0)
     names = {member.name for member, _ in declared}
+    # A comment belongs to its line's last statement, whose members share a type's span.
     last_on_line = {member.line: spans.type for member, spans in declared}
-    comments = {line: split_unit(lines[line][2].strip()) for line in last_on_line}
+    comments = {line: split_unit(line_comments[line].strip()) for line in last_on_line}
+    members = []
+    warnings = []
+    taken: set[str] = set()
     for member, spans in declared:
         if last_on_line[member.line] == spans.type:
             description, unit = comments[member.line]
             member = member._replace(description=description or None, unit=unit or None)
         if member.name in taken:
-            reason = "the name of a member is repeated"
-            advice = "It gets a suffix; rename it."
-            warnings.append(
-                FormatWarning(
-                    reason, line=member.line, column=member.name, advice=advice
-                )
+            warning = FormatWarning(
+                "the name of a member is repeated",
+                line=member.line,
+                column=member.name,
+                advice="It gets a suffix; rename it.",
             )
+            warnings.append(warning)
             member = member._replace(name=unique_name(member.name, names))
         taken.add(member.name)
         members.append(member)
     return Typedef(Struct(name.upper(), tuple(members)), tuple(warnings))
 
 
-_parse_known_body = lru_cache(maxsize=128)(_parse_body)
-
-
 def _parse_enum(name: str, code: str) -> Typedef:
-    found = _LABEL.findall(code)
+    labels_and_numbers = _LABEL.findall(code)
+    distinct_labels = dict.fromkeys(label for label, _ in labels_and_numbers)
     warnings = []
-    if any(number for _, number in found):
-        reason, advice = "an enum gives its labels numbers", "Only the labels are kept."
+    if any(number for _, number in labels_and_numbers):
+        reason = "an enum gives its labels numbers"
+        advice = "Only the labels are kept."
         warnings.append(FormatWarning(reason, line=0, text=name, advice=advice))
-    return Typedef(Enum(name, tuple(dict(found))), tuple(warnings))
+    return Typedef(Enum(name, tuple(distinct_labels)), tuple(warnings))
 
 
 def _members(code: str) -> Iterator[tuple[Member, MemberSpans]]:
     """Yield each member, and where it stands."""
     end = len(code.rstrip("; \t\n\v\f"))
-    position = counted = line = 0
+    position = 0
+    line = 0
+    counted_to = 0  # the offset up to which `line` counts the line feeds
 
     def unexpected() -> FormatError:
         rest = code[position:].lstrip("; \t\n\v\f")
@@ -165,27 +185,34 @@ def _members(code: str) -> Iterator[tuple[Member, MemberSpans]]:
         reason = "expected a type and a name in the typedef"
         return _error(reason, where, rest.partition("\n")[0])
 
-    while position < end and (kind := _TYPE.match(code, position)):
+    while position < end:
+        kind = _TYPE.match(code, position)
+        if not kind:
+            break
+        type_words, type_sizes = kind.groups()
+        type_name = " ".join(type_words.split())
         declarator = _DECLARATOR.match(code, kind.end())
         if not declarator:
             raise unexpected()
         while declarator:
-            line += code.count("\n", counted, declarator.start(1))
-            counted = declarator.start(1)
-            sizes = _SIZE.findall(declarator[2] + kind[2])
-            sizes_span = kind.span(2) if kind[2] else declarator.span(2)
-            type_name = " ".join(kind[1].split())
+            name, name_sizes, comma = declarator.groups()
+            line += code.count("\n", counted_to, declarator.start(1))
+            counted_to = declarator.start(1)
+            sizes = _SIZE.findall(name_sizes + type_sizes)
+            sizes_span = kind.span(2) if type_sizes else declarator.span(2)
             yield (
-                _sized(Member(declarator[1], type_name, line=line), sizes),
+                _sized(Member(name, type_name, line=line), sizes),
                 MemberSpans(kind.span(1), declarator.span(1), sizes_span),
             )
             position = declarator.end()
-            declarator = _DECLARATOR.match(code, position) if declarator[3] else None
+            declarator = _DECLARATOR.match(code, position) if comma else None
     if code[position:].replace(";", "").strip():
         raise unexpected()
 
 
 def _sized(member: Member, sizes: list[str]) -> Member:
+    """Give a member the shape and the string length that its brackets declare."""
+
     def error(reason: str) -> FormatError:
         text = "".join(f"[{size}]" for size in sizes)
         return FormatError(reason, line=member.line, column=member.name, text=text)
@@ -197,7 +224,8 @@ def _sized(member: Member, sizes: list[str]) -> Member:
             raise error(f"a length in the typedef is past the limit of {limit:,}")
         return int(size)
 
-    dimensions, length = list(sizes), 0
+    dimensions = list(sizes)
+    length = 0
     if member.type == "char" and dimensions:
         length = number(dimensions.pop() or "0", limits.STRING_LENGTH)
     if len(dimensions) > 1:
@@ -212,8 +240,11 @@ def split_unit(comment: str) -> tuple[str, str | None]:
     if mark and unit.endswith(")") and len(unit) <= _LONGEST_UNIT:
         depth = 0
         for character in unit[:-1]:
-            depth += (character == "(") - (character == ")")
-            if depth < 0:
+            if character == "(":
+                depth += 1
+            elif character == ")":
+                depth -= 1
+            if depth < 0:  # the mark's bracket closes before the comment ends
                 return comment, None
         return description.rstrip(), unit[:-1].strip()
     return comment, None
