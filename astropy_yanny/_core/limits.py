@@ -9,7 +9,7 @@ ARRAY_DIMENSIONS = 32  # all that numpy 1 can hold
 EMPTY_ARRAY_CELLS = 1 << 24  # the product of an empty array's other dimensions
 MEMBERS = 100_000  # of a Yanny struct
 ARRAY_LENGTH = 10_000_000  # as declared in a Yanny struct
-STRING_LENGTH = 1_000_000_000  # likewise
+STRING_LENGTH = 1_000_000_000  # as declared in a Yanny struct
 RESERVED_WIDTH = 256  # the longest declared string length that is allocated
 
 # A column of strings that is nearly all padding holds objects if it would be larger.

@@ -22,14 +22,18 @@ class Report:
         self._issued: set[tuple[str, str | None]] = set()
 
     def about(self, kind: str) -> "Report":
-        """The same report, where a name is that of a "parameter" or an "array"."""
+        """A view of this report, in which `column` names a "parameter" or an "array".
+
+        It shares its findings with the report itself.
+        """
         view = object.__new__(Report)
-        vars(view).update(vars(self), _defaults=self._defaults | {"kind": kind})
+        vars(view).update(vars(self))
+        view._defaults = self._defaults | {"kind": kind}
         return view
 
     def error(self, reason: str, advice: str = MEND, /, **place: Any) -> FormatError:
         """Make an error about this file, for the caller to raise."""
-        return FormatError(reason, advice=advice, **self._defaults | place)
+        return FormatError(reason, advice=advice, **(self._defaults | place))
 
     def note(self, reason: str, advice: str, **place: Any) -> None:
         """Count an irregularity, or `count` of them. Only the first's place is kept."""
@@ -48,7 +52,7 @@ class Report:
     def line_of(self, reason: str, column: str) -> int | None:
         """Where an irregularity that has yet to be issued was first met."""
         found = self._pending.get((reason, column))
-        return found and found.line
+        return None if found is None else found.line
 
     def absorb(self, other: "Report") -> None:
         """Take over what another report has noted."""
@@ -63,14 +67,18 @@ class Report:
         advice = error.advice or MEND
         if not self.partial:
             if has_rows:
-                option = "partial=True" + " without strict=True" * self._strict
+                option = "partial=True"
+                if self._strict:
+                    option += " without strict=True"
+                mend = advice.removesuffix(".")
                 error.advice = (
-                    f"{advice[:-1]}, or pass {option} to get the whole rows before it."
+                    f"{mend}, or pass {option} to get the whole rows before it."
                 )
             raise error
         advice = PARTIAL_RESULT if advice == MEND else f"{PARTIAL_RESULT} {advice}"
         fields: dict[str, Any] = vars(error) | {"advice": advice}
-        if (key := (error.reason, error.column)) not in self._issued:
+        key = (error.reason, error.column)
+        if key not in self._issued:
             self._pending[key] = FormatWarning(**fields)
 
     def flush(self) -> None:

@@ -6,7 +6,9 @@ Both have the interface of the `python` package, and lead to the same tables and
 import os
 from typing import TYPE_CHECKING
 
-if TYPE_CHECKING or os.environ.get("ASTROPY_YANNY_PURE_PYTHON", "0") not in ("", "0"):
+_IS_PYTHON_FORCED = os.environ.get("ASTROPY_YANNY_PURE_PYTHON", "") not in ("", "0")
+
+if TYPE_CHECKING or _IS_PYTHON_FORCED:
     from . import python as codec
 else:
     try:

@@ -76,7 +76,7 @@ class RowWalker {
 
  private:
   Sizes gaps_;        // the fixed bytes before each string
-  int64_t tail_ = 0;  // and after the last
+  int64_t tail_ = 0;  // the fixed bytes after the last string
 };
 
 inline int64_t measure_rows(const char* data, int64_t size, int64_t* position,
@@ -106,7 +106,7 @@ inline void walk_pages(const char* data, int64_t size, int64_t* position,
 // Convert some rows that are known to be whole, given where each starts.
 inline void unpack_block(const char* data, int64_t* cursors, int64_t count, int64_t first,
                          const Columns& columns, bool swap) {
-  int64_t ahead = 0;  // of every cursor
+  int64_t ahead = 0;  // the fixed bytes passed so far, which the cursors leave out
   for (const Column& column : columns) {
     const int64_t size = column.size;
     const char* const from = data + ahead;
@@ -134,7 +134,7 @@ inline bool unpack_rows(const char* data, int64_t size, int64_t* positions,
   Sizes sizes;
   for (const Column& column : columns) sizes.push_back(column.size);
   const RowWalker walker(sizes);
-  int64_t cursors[BLOCK_ROWS], held = 0, done = 0;
+  int64_t cursors[BLOCK_ROWS], held = 0, done = 0;  // rows in the block, and before it
   for (int64_t run = 0; run < runs; ++run) {
     int64_t at = positions[run];
     if (at < 0 || at > size || counts[run] < 0) return false;
@@ -159,7 +159,8 @@ inline int64_t most_binary_bytes(const Columns& columns, int64_t rows) {
   return rows * row;
 }
 
-// Write some rows, and return where they end. `lengths` is room for their strings'.
+// Write some rows, and return where they end. `lengths` is scratch space for the
+// lengths of their strings.
 inline char* pack_block(char* out, const Columns& columns, int64_t first, int64_t count,
                         std::vector<std::int32_t>& lengths, bool swap) {
   int64_t text_bytes[BLOCK_ROWS] = {}, fixed_bytes = 0;
@@ -178,7 +179,7 @@ inline char* pack_block(char* out, const Columns& columns, int64_t first, int64_
     out += fixed_bytes + text_bytes[row];
   }
   const std::int32_t* length = lengths.data();
-  int64_t ahead = 0;  // of every cursor
+  int64_t ahead = 0;  // the fixed bytes passed so far, which the cursors leave out
   for (const Column& column : columns) {
     const int64_t width = column.width;
     const char* const from = column.data + first * width;

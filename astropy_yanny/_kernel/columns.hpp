@@ -46,6 +46,7 @@ inline int64_t used_length(const char* text, int64_t width) {
   std::uint64_t length = 0;
   for (; width >= 4; width -= 4, text += 4) {
     const auto bytes = load<std::uint32_t>(text);
+    // The top bit of each byte is set unless it is NUL; the product adds those up.
     const auto is_set = (((bytes & 0x7F7F7F7F) + 0x7F7F7F7F) | bytes) & 0x80808080;
     length += (is_set >> 7) * 0x01010101 >> 24;
   }
@@ -65,6 +66,7 @@ inline void copy_text(char* to, const char* from, int64_t length) {
   }
 }
 
+// Find the longest length, and the sum of all.
 inline void measure_spans(const Span* spans, int64_t count, int64_t* longest,
                           int64_t* total) {
   int64_t most = 0, sum = 0;
@@ -89,6 +91,7 @@ inline int64_t ascii_length(const std::uint32_t* codes, int64_t count, int64_t w
   if (!width) return 0;
   // Narrow strings are taken many at a time, so that the loop can use vectors.
   const int64_t total = count * width, step = width * std::max<int64_t>(512 / width, 1);
+  // For each place in a block: the bits of its codes, and of those that follow a NUL.
   std::vector<std::uint32_t> seen(step), after_nul(step);
   for (int64_t start = 0; start < total; start += step) {
     const std::uint32_t* const block = codes + start;
@@ -107,6 +110,7 @@ inline int64_t ascii_length(const std::uint32_t* codes, int64_t count, int64_t w
   return longest;
 }
 
+// Copy the first `used` codes of each ASCII string to bytes.
 inline void narrow(const std::uint32_t* codes, int64_t count, int64_t width, char* out,
                    int64_t used) {
   if (used == width) {  // then they are as one long string

@@ -80,19 +80,21 @@ cdef char* address(array) except? NULL:
     return memory
 
 
-cdef object copied(const void* memory, size_t count, dtype):
+cdef object array_copy(const void* memory, size_t count, dtype):
+    """Make an array of so many values from C++ memory."""
     array = np.empty(count, dtype)
     if count:
         memcpy(address(array), memory, array.nbytes)
     return array
 
 
-cdef object offsets(array):
+cdef object as_int64s(array):
     return np.ascontiguousarray(array, np.int64)
 
 
 @lru_cache
-def _classes(dialect):
+def _byte_classes(dialect):
+    """What each of the 256 bytes means, as the flags of `Class` in text.hpp."""
     table = bytearray(256)
     for characters, meaning in (
         (b" \t\v\f\r", SPACE),
@@ -106,7 +108,8 @@ def _classes(dialect):
     return bytes(table)
 
 
-cdef Column described(dtype, tuple shape) except *:
+cdef Column describe_column(dtype, tuple shape) except *:
+    """Make a Column for the loops. It has no memory yet, so it would be skipped."""
     cdef Column column
     column.kind = ord(dtype.kind)
     column.size = column.width = dtype.itemsize
@@ -122,7 +125,7 @@ cdef list allocate(fields, int64_t rows, bint is_text, Columns& columns):
     cdef Column column
     cdef list arrays = []
     for _, dtype, shape, wanted in fields:
-        column = described(dtype, shape)
+        column = describe_column(dtype, shape)
         if wanted:
             if column.size == 0 or (is_text and column.kind == b"S"):
                 array = np.zeros((rows, *shape), _SPAN)
@@ -137,7 +140,8 @@ cdef list allocate(fields, int64_t rows, bint is_text, Columns& columns):
 cdef object _SPAN = np.dtype([("start", np.int64), ("length", np.int64)])
 
 
-def _gathered(bytes data, spans):
+def _strings_at(bytes data, spans):
+    """Make an array of the strings at these spans of the data."""
     cdef const char* source = data
     cdef const Span* found = <const Span*>address(spans)
     cdef int64_t count = spans.size, longest, total
@@ -154,15 +158,16 @@ def _gathered(bytes data, spans):
 
 
 cdef list with_strings(bytes data, list arrays):
-    return [_gathered(data, a) if a.dtype is _SPAN else a for a in arrays]
+    """Replace each array of spans with the array of their strings."""
+    return [_strings_at(data, a) if a.dtype is _SPAN else a for a in arrays]
 
 
 cdef int64_t describe_all(arrays, Columns& columns) except -1:
     """Describe the arrays to be written, and return their common length."""
     cdef Column column
-    (rows,) = {len(array) for array in arrays}
+    (rows,) = {len(array) for array in arrays}  # which raises if they differ
     for array in arrays:
-        column = described(array.dtype, array.shape[1:])
+        column = describe_column(array.dtype, array.shape[1:])
         column.data = address(array)
         columns.push_back(column)
     return rows
@@ -176,13 +181,13 @@ def index_lines(bytes data not None):
     with nogil:
         c_index_lines(source, size, starts, leads)
     return (
-        copied(starts.data(), starts.size(), np.int64),
-        copied(leads.data(), leads.size(), np.uint8),
+        array_copy(starts.data(), starts.size(), np.int64),
+        array_copy(leads.data(), leads.size(), np.uint8),
     )
 
 
 def first_words(bytes data not None, starts):
-    starts = offsets(starts)
+    starts = as_int64s(starts)
     indices = np.empty(len(starts) - 1, np.int64)
     cdef const char* source = data
     cdef const int64_t* lines = <const int64_t*>address(starts)
@@ -197,8 +202,8 @@ def first_words(bytes data not None, starts):
 def parse_rows(bytes data not None, starts, ends, fields, dialect):
     if any(field.wanted and field.dtype.char == "g" for field in fields):
         return python.parse_rows(data, starts, ends, fields, dialect)
-    starts, ends = offsets(starts), offsets(ends)
-    cdef bytes table = _classes(dialect)
+    starts, ends = as_int64s(starts), as_int64s(ends)
+    cdef bytes table = _byte_classes(dialect)
     cdef const unsigned char* classes = table
     cdef const char* source = data
     cdef const int64_t* first = <const int64_t*>address(starts)
@@ -209,7 +214,7 @@ def parse_rows(bytes data not None, starts, ends, fields, dialect):
     arrays = allocate(fields, count, True, columns)
     with nogil:
         c_parse_rows(source, size, first, last, count, columns, classes, unsure)
-    return with_strings(data, arrays), copied(unsure.data(), unsure.size(), np.int64)
+    return with_strings(data, arrays), array_copy(unsure.data(), unsure.size(), np.int64)
 
 
 def format_rows(arrays, verbatim, bytes prefix not None, dialect):
@@ -219,7 +224,7 @@ def format_rows(arrays, verbatim, bytes prefix not None, dialect):
     cdef int64_t rows = describe_all(arrays, columns), size = len(prefix)
     for index in range(columns.size()):
         columns[index].verbatim = verbatim[index]
-    cdef bytes table = _classes(dialect)
+    cdef bytes table = _byte_classes(dialect)
     cdef const unsigned char* classes = table
     cdef const char* name = prefix
     text = np.empty(most_text_bytes(columns, rows, size), np.uint8)
@@ -261,11 +266,12 @@ def walk_pages(
     cdef vector[int64_t] pages
     with nogil:
         c_walk_pages(source, size, &start, parameters, tables, swap, pages)
-    return copied(pages.data(), pages.size(), np.int64).reshape(-1, 3), start
+    return array_copy(pages.data(), pages.size(), np.int64).reshape(-1, 3), start
 
 
 def unpack_rows(bytes data not None, starts, counts, fields, order):
-    ends, counts = np.array(starts, np.int64), offsets(counts)
+    ends = np.array(starts, np.int64)  # the loop moves each to its run's end
+    counts = as_int64s(counts)
     cdef const char* source = data
     cdef int64_t* positions = <int64_t*>address(ends)
     cdef const int64_t* lengths = <const int64_t*>address(counts)
@@ -283,10 +289,11 @@ def unpack_rows(bytes data not None, starts, counts, fields, order):
 def split_rows(bytes data not None, fields, order, arrays, int64_t first):
     cdef Column column
     cdef Columns columns
-    cdef int64_t row_size = 0, start = 0, size = len(data), room = size
+    cdef int64_t row_size = 0, start = 0, size = len(data)
+    cdef int64_t room = size  # how many rows the arrays can take
     outputs = iter(arrays)
     for _, dtype, _, wanted in fields:
-        column = described(dtype, ())
+        column = describe_column(dtype, ())
         if wanted:
             array = next(outputs)
             column.data = address(array) + first * column.size

@@ -29,6 +29,7 @@ constexpr int LEAST_POWER = -342, MOST_POWER = 324;
 // The leading 128 bits of each power of ten, which are those of the power of five.
 inline const auto LEADING_BITS = [] {
   std::array<uint128, MOST_POWER - LEAST_POWER + 1> table;
+  // A long number starts at 1, and is multiplied by 5 at each step, or divided.
   for (const int step : {1, -1}) {
     std::array<std::uint32_t, 64> limbs{};  // the highest first
     limbs[31] = 1;
@@ -102,6 +103,7 @@ inline bool skip_word(const char*& at, const char* word) {
   return true;
 }
 
+// Read a float that has no sign. Return its end, or null if it is none or out of range.
 template <typename T>
 KERNEL_INLINE const char* parse_unsigned(const char* const first, T* value) {
   uint64_t digits = 0;
@@ -142,7 +144,8 @@ KERNEL_INLINE const char* parse_unsigned(const char* const first, T* value) {
   return *value == 0 || std::isinf(*value) ? nullptr : at;
 }
 
-// The text must end as decimals.hpp says.
+// Read a float. The text must end in a byte that is no part of a number, and the seven
+// bytes after that must be readable.
 template <typename T>
 inline const char* parse_float(const char* from, const char*, T* value) {
   const bool is_negative = *from == '-';
@@ -198,12 +201,12 @@ inline char* format_scientific(char* out, T value) {
   power += static_cast<int>(end - out) - 2;
   out[0] = out[1];
   out[1] = '.';
-  end -= end == out + 2;
+  end -= end == out + 2;  // a single digit has no point
   *end++ = 'e';
   *end++ = power < 0 ? '-' : '+';
   const unsigned size = std::abs(power);
   *end = static_cast<char>('0' + size / 100);
-  end += size >= 100;
+  end += size >= 100;  // the hundreds are kept only if there are some
   *end++ = static_cast<char>('0' + size / 10 % 10);
   *end++ = static_cast<char>('0' + size % 10);
   return end;

@@ -41,11 +41,13 @@ KERNEL_INLINE const char* few_digits(const char* at, uint64_t& number) {
   return at;
 }
 
-// The same, up to eight at a time: they are joined in pairs, in fours, and then all.
+// Append digits to a number, which may wrap, up to eight at a time. They are joined in
+// pairs, in fours, and then all.
 KERNEL_INLINE const char* many_digits(const char* at, uint64_t& number) {
   constexpr uint64_t EACH = 0x0101010101010101;
   for (;;) {
     uint64_t digits = load<uint64_t>(at) ^ ('0' * EACH);
+    // Not zero in each byte that is no digit.
     const uint64_t others = (digits | (digits + 6 * EACH)) & (0xF0 * EACH);
     const int count = others ? __builtin_ctzll(others) / 8 : 8;
     if (count < 2) return few_digits(at, number);
@@ -74,11 +76,12 @@ KERNEL_INLINE T divide(uint64_t digits, int places) {
   const auto quotient = static_cast<uint64_t>(dividend / divisor);
   const bool remains = static_cast<uint64_t>(dividend) != quotient * divisor;
   const T rounded = static_cast<T>(static_cast<int64_t>(quotient | remains));
+  // The bits of the double 2^(down - up - places), which undoes the shifts.
   const uint64_t scale = static_cast<uint64_t>(1023 + down - up - places) << 52;
   return static_cast<T>(rounded * load<double>(reinterpret_cast<const char*>(&scale)));
 }
 
-// These two return the end of the number, or null if it is not one for the short cut.
+// Read a float. Return its end, or null if it is not one for the short cut.
 template <typename T>
 KERNEL_INLINE const char* short_decimal(const char* at, T* value) {
   static constexpr T SIGNS[] = {1, -1};  // a branch on random signs is mispredicted
@@ -93,11 +96,11 @@ KERNEL_INLINE const char* short_decimal(const char* at, T* value) {
     count += places = at - fraction;
   }
   if (!count) return nullptr;
-  for (const char* lead = first; count > 18; ++lead) {
+  for (const char* lead = first; count > 18; ++lead) {  // leading zeros don't count
     if (*lead != '0' && *lead != '.') return nullptr;
     count -= *lead == '0';
   }
-  if ((*at | 0x20) == 'e') {
+  if ((*at | 0x20) == 'e') {  // in either case, with a sign and just two digits
     if (at[1] != '+' && at[1] != '-') return nullptr;
     if (digit_at(at + 2) > 9 || digit_at(at + 3) > 9 || digit_at(at + 4) < 10) {
       return nullptr;
@@ -111,6 +114,7 @@ KERNEL_INLINE const char* short_decimal(const char* at, T* value) {
   return at;
 }
 
+// Read an integer. Return its end, or null if it is not one for the short cut.
 template <typename T>
 KERNEL_INLINE const char* short_integer(const char* at, T* value) {
   const bool is_negative = std::is_signed_v<T> && *at == '-';

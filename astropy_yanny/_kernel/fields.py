@@ -44,13 +44,16 @@ class Dialect(NamedTuple):
 
     comment: bytes  # the character that starts one
     odd_bare: bytes  # reading: characters that leave a bare word to the full grammar
-    odd_quoted: bytes  # likewise, between quotes
+    odd_quoted: bytes  # reading: those that leave a quoted string to the full grammar
     quoted: bytes  # writing: characters that need quotes, and nothing more
     spelled: bytes  # writing: characters that leave a string to the full rules
 
 
 def is_too_wide(cells: int, width: int, total_length: Callable[[], int]) -> bool:
-    """Whether strings are better held as objects, until a Table needs them."""
+    """Whether strings are better held as objects, until a Table needs them.
+
+    That is so if an array of fixed width would be large, and nearly all padding.
+    """
     size = cells * width
     return width > 256 and size > 1 << 22 and size > 16 * total_length()
 

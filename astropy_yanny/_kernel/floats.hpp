@@ -66,6 +66,8 @@ inline char* format_scientific(char* out, T value) {
 using own::format_scientific;
 #endif
 
+// Write a float, and return its end. The copies have fixed sizes, which is faster, so
+// they write past that end.
 template <typename T>
 inline char* format_float(char* out, T value) {
   if (!std::isfinite(value)) return format_special(out, value);
@@ -75,10 +77,10 @@ inline char* format_float(char* out, T value) {
     if (std::fabs(value) == 7.038531e-26f) return format_float<double>(out, value);
   }
   *out = '-';
-  out += std::signbit(value);
+  out += std::signbit(value);  // keeps the sign or not, without a branch
   char text[64] = {};  // as d.ddde+xx
   const char* end = format_scientific(text, std::fabs(value));
-  int exponent = 100;
+  int exponent = 100;  // stands for any of three digits
   if (end[-4] == 'e') {
     exponent = (end[-2] - '0') * 10 + (end[-1] - '0');
     if (end[-3] == '-') exponent = -exponent;
@@ -87,7 +89,7 @@ inline char* format_float(char* out, T value) {
     std::memcpy(out, text, 24);
     return out + (end - text);
   }
-  const int decimals = std::max(static_cast<int>(end - text) - 6, 0);
+  const int decimals = std::max(static_cast<int>(end - text) - 6, 0);  // less d. and e+xx
   if (exponent < 0) {
     std::memcpy(out, "0.000", 5);
     out += 1 - exponent;

@@ -25,6 +25,7 @@ inline bool is_blank(char byte) {
   return byte == ' ' || (byte >= '\t' && byte <= '\r' && byte != '\n');
 }
 
+// List each line's start, then the end of the data; and each line's first visible byte.
 inline void index_lines(const char* data, int64_t size, std::vector<int64_t>& starts,
                         std::vector<char>& leads) {
   const char* const end = data + size;
@@ -38,6 +39,7 @@ inline void index_lines(const char* data, int64_t size, std::vector<int64_t>& st
   starts.push_back(size);
 }
 
+// List the distinct first words of the lines, and give each line its word's index.
 inline void first_words(const char* data, const int64_t* starts, int64_t count,
                         int64_t* indices, std::vector<Span>& words) {
   std::unordered_map<std::string_view, int64_t> known;
@@ -104,10 +106,11 @@ struct RowParser {
     return at;
   }
 
-  // Each of these returns the end of the value, or null.
+  // `cell`, `number` and `word` store one value. They return its end, or null to give up.
   KERNEL_INLINE const char* cell(const char* at, const Column& column,
                                  int64_t index) const {
     if (!column.data) return word(at, column, index);
+    // The kind and the size are joined into one number, to switch on both.
     switch (column.kind << 4 | column.size) {
       case 'f' << 4 | 8: return number<double>(at, column, index);
       case 'f' << 4 | 4: return number<float>(at, column, index);
@@ -135,6 +138,7 @@ struct RowParser {
     }
   }
 
+  // from_chars takes no plus sign. One before a minus is kept, so that it fails.
   static const char* after_plus(const char* at) { return at + (*at == '+' && at[1] != '-'); }
 
   KERNEL_INLINE const char* word(const char* from, const Column& column,
@@ -156,6 +160,7 @@ struct RowParser {
   }
 };
 
+// Convert lines to columns, and list in `unsure` the rows that were given up.
 inline void parse_rows(const char* data, int64_t size, const int64_t* starts,
                        const int64_t* ends, int64_t count, const Columns& columns,
                        const unsigned char* classes, std::vector<int64_t>& unsure) {
@@ -185,11 +190,11 @@ inline char* format_integer(char* out, const char* from) {
 inline char* format_string(char* out, const char* from, const Column& column,
                            const unsigned char* classes) {
   const int64_t length = used_length(from, column.width);
-  int found = length ? 0 : QUOTED;
+  int classes_seen = length ? 0 : QUOTED;  // an empty string needs quotes too
   for (int64_t at = 0; at < length; ++at) {
-    found |= classes[static_cast<unsigned char>(from[at])];
+    classes_seen |= classes[static_cast<unsigned char>(from[at])];
   }
-  const bool needs_quotes = (found & QUOTED) && !column.verbatim;
+  const bool needs_quotes = (classes_seen & QUOTED) && !column.verbatim;
   if (needs_quotes) *out++ = '"';
   copy_text(out, from, length);
   out += length;

@@ -113,6 +113,27 @@ def test_read_structs_keeps_file_order_and_shares_nothing():
     assert read_yanny(NIGHT, struct="exposure")["sky"].meta["enum"]["values"]
 
 
+def test_a_remembered_typedef_is_never_that_of_another_file():
+    def declared(text):
+        table = read_yanny(text)
+        return table.meta["typedef"], table["n"].dtype.str[1:], table["n"].description
+
+    text = "typedef struct {\n int n; # Count\n} S;\n"
+    for _ in range(2):
+        assert declared(text) == ("S", "i4", "Count")
+        assert declared(text.replace("int", "long")) == ("S", "i8", "Count")
+        assert declared(text.replace("Count", "Index")) == ("S", "i4", "Index")
+        assert declared(text.replace("S;", "T;")) == ("T", "i4", "Count")
+
+
+def test_a_remembered_typedef_warns_again_at_its_new_line():
+    for blank_lines in (0, 3, 0):
+        with pytest.warns(FormatWarning, match="repeated") as caught:
+            read_yanny("\n" * blank_lines + yanny("int n; int n;"))
+        (warning,) = (found.message for found in caught)
+        assert (warning.line, warning.count) == (blank_lines + 1, 1)
+
+
 def test_read_keywords_converts_no_row():
     assert read_keywords(stream("# c\nk v\n" + yanny("int n;", "bad"))) == {"k": "v"}
 

@@ -16,7 +16,11 @@ def to_one_type(blocks: Sequence[Array], field: Field) -> list[Array]:
 
 
 def join_blocks(blocks: list[list[Array]], fields: Sequence[Field]) -> list[Array]:
-    """Make whole columns of the wanted fields. The blocks are emptied as it goes."""
+    """Make whole columns of the wanted fields.
+
+    The blocks are used up: each column's parts are freed as soon as they are joined,
+    so that the table is never in memory twice.
+    """
     if len(blocks) == 1:
         return blocks.pop()
     wanted = [field for field in fields if field.wanted]
@@ -24,7 +28,7 @@ def join_blocks(blocks: list[list[Array]], fields: Sequence[Field]) -> list[Arra
         return [field.empty(0) for field in wanted]
     columns = [
         np.concatenate(to_one_type([block.pop() for block in blocks], field))
-        for field in reversed(wanted)
+        for field in reversed(wanted)  # since `pop` takes the last
     ]
     blocks.clear()
     return columns[::-1]

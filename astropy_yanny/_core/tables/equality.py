@@ -15,16 +15,19 @@ def same_value(first: Any, second: Any) -> bool:
             return type(first) is type(second) and bool(first == second)
         if isinstance(first, list) and isinstance(second, list):
             return len(first) == len(second) and all(map(same_value, first, second))
-        has_nan = np.asarray(first).dtype.kind == np.asarray(second).dtype.kind == "f"
-        return bool(np.array_equal(first, second, equal_nan=has_nan))
+        kinds = (np.asarray(first).dtype.kind, np.asarray(second).dtype.kind)
+        are_floats = kinds == ("f", "f")  # numpy can't look for NaN among strings
+        return bool(np.array_equal(first, second, equal_nan=are_floats))
     except (TypeError, ValueError):  # as for units that don't convert
         return False
 
 
 def common_entries(metas: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """The entries on which all agree. Of nested dicts, that is their common part."""
+    if not metas:
+        return {}
     common = {}
-    for key, value in metas[0].items() if metas else ():
+    for key, value in metas[0].items():
         values = [meta[key] for meta in metas if key in meta]
         if len(values) < len(metas):
             continue

@@ -15,6 +15,8 @@ from ..report import Report
 from .mixins import attribute_text, describe_mixin
 from .plain import PlainColumn
 
+_META_TYPES = (int, float, str, bytes, np.ndarray, np.generic, Time, Sequence)
+
 
 def skip_meta(key: Any, reason: str, report: Report) -> None:
     """Warn of an entry of `meta` that is left out."""
@@ -46,9 +48,8 @@ def flatten_value(key: str, value: Any, report: Report) -> PlainColumn:
 
     Raises a ValueError with the cause, if it is not numbers or strings.
     """
-    if not isinstance(value, np.ndarray | np.generic | Time | str | bytes | Sequence):
-        if not isinstance(value, int | float):
-            raise ValueError(f"the format can't hold a {type(value).__name__}")
+    if not isinstance(value, _META_TYPES):
+        raise ValueError(f"the format can't hold a {type(value).__name__}")
     if isinstance(value, list | tuple) and value and isinstance(value[0], Quantity):
         try:
             value = Quantity(value)
@@ -81,6 +82,7 @@ def check_distinct(columns: list[PlainColumn]) -> None:
 def _flatten_column(
     name: str, column: Any, format: str, report: Report
 ) -> Iterator[PlainColumn]:
+    # A Column has the attributes itself, and its `info` is slow to make.
     info = column if isinstance(column, Column) else column.info
     unit = getattr(column, "unit", None) if isinstance(column, np.ndarray) else None
     description = None if info.description is None else str(info.description)
@@ -131,7 +133,8 @@ def _flatten_time(
             yield from _flatten_array(named, data, mask, None, report)
         return
     exact = time.replicate(format="isot")
-    exact.precision, exact.out_subfmt = 9, "date_hms"
+    exact.precision = 9
+    exact.out_subfmt = "date_hms"
     texts = np.asarray(exact.value, str)
     for zeros in (6, 3):  # milliseconds or microseconds, where the rest is zero
         if np.char.endswith(texts, "0" * zeros).all():
@@ -152,9 +155,10 @@ def _flatten_mixin(
     definition = parts.meta.get("__serialized_columns__", {}).get(plain.name, {})
     for name, part in parts.columns.items():
         for column in _flatten_column(name, part, "ecsv", report):
-            start = column.description or plain.description
+            description = column.description or plain.description
             path = name.removeprefix(f"{plain.name}.").split(".")
-            yield replace(column, description=describe_mixin(start, definition, path))
+            description = describe_mixin(description, definition, path)
+            yield replace(column, description=description)
 
 
 def _flatten_array(
@@ -171,49 +175,53 @@ def _flatten_array(
         mask = np.asarray(mask, bool) if np.any(mask) else None
     if data.dtype == object:
         data, mask = stacked_lists(data, mask)
-        fill = fill if data.dtype == object else None
+        if data.dtype != object:  # the fill value was one for objects
+            fill = None
     if data.dtype.kind == "M":
         data = np.datetime_as_string(data)
         data = data.astype(f"U{np.char.str_len(data).max(initial=1)}")
     elif data.dtype.kind in "OT":
-        data, fill = _from_objects(plain, data.astype(object), mask), None
+        data = _from_objects(plain, data.astype(object), mask)
+        fill = None
     if data.dtype.kind not in "biufUSO":
         raise plain.refusal(f"the format has no type for {data.dtype}")
     if mask is not None:
-        data, plain = (
-            _filled(plain, data, mask, fill, report),
-            replace(plain, mask=mask),
-        )
+        data = _filled(plain, data, mask, fill, report)
+        plain = replace(plain, mask=mask)
     if data.dtype.kind in "biuf":
         yield replace(plain, data=data.astype(data.dtype.newbyteorder("="), copy=False))
         return
-    width = {"U": data.itemsize // 4, "S": data.itemsize}.get(data.dtype.kind, 0)
     try:
         encoded = strings.encode_column(data)
     except ValueError as error:
         raise plain.refusal(*error.args) from None
-    yield replace(plain, data=encoded, width=width)
+    yield replace(plain, data=encoded, width=_characters_per_cell(data))
+
+
+def _characters_per_cell(data: Array) -> int:
+    """How many characters an array of strings has room for; 0 if it holds objects."""
+    if data.dtype.kind == "U":
+        return data.itemsize // 4
+    return data.itemsize if data.dtype.kind == "S" else 0
 
 
 def stacked_lists(data: Array, mask: Array | None) -> tuple[Array, Array | None]:
     """Make an array column, and its mask, of objects that are lists of equal length."""
-    present = (
-        np.ones(data.shape, bool)
-        if mask is None
-        else ~np.broadcast_to(mask, data.shape)
-    )
+    present = np.ones(data.shape, bool)
+    if mask is not None:
+        present = ~np.broadcast_to(mask, data.shape)
     cells = data[present].tolist()
-    if data.ndim > 1 or not all(
-        isinstance(c, list | tuple | np.ndarray) for c in cells
-    ):
+    are_lists = all(isinstance(cell, list | tuple | np.ndarray) for cell in cells)
+    if data.ndim > 1 or not are_lists:
         return data, mask
-    if len(shapes := {np.shape(np.array(cell, object)) for cell in cells}) != 1:
+    shapes = {np.shape(np.array(cell, object)) for cell in cells}
+    if len(shapes) != 1:
         return data, mask
+    (cell_shape,) = shapes
     # Plain lists stay objects: numpy would make text of numbers that are among strings.
     dtypes = {getattr(cell, "dtype", np.dtype(object)) for cell in cells}
-    stacked = np.zeros(
-        (len(data), *shapes.pop()), dtypes.pop() if len(dtypes) == 1 else object
-    )
+    dtype = dtypes.pop() if len(dtypes) == 1 else object
+    stacked = np.zeros((len(data), *cell_shape), dtype)
     stacked[present] = np.array(cells, stacked.dtype)
     missing = np.zeros(stacked.shape, bool)
     missing[~present] = True
@@ -223,7 +231,8 @@ def stacked_lists(data: Array, mask: Array | None) -> tuple[Array, Array | None]
 def _from_objects(plain: PlainColumn, data: Array, mask: Array | None) -> Array:
     """Accept objects that are all strings, or all numbers that one type can hold."""
     present = np.ones(data.shape, bool) if mask is None else ~mask
-    values, rows = data[present].tolist(), np.nonzero(present)[0].tolist()
+    values = data[present].tolist()
+    rows = np.nonzero(present)[0].tolist()
     is_text = not values or isinstance(values[0], str | bytes)
     allowed = (
         (str, bytes) if is_text else (int, float, np.integer, np.floating, np.bool_)
@@ -243,7 +252,8 @@ def _from_objects(plain: PlainColumn, data: Array, mask: Array | None) -> Array:
     for row, value, number in zip(rows, values, numbers.tolist(), strict=True):
         exact = number == (value.item() if isinstance(value, np.generic) else value)
         too_large = isinstance(number, int) and not -(2**63) <= number < 2**64
-        if too_large or (not exact and value == value):
+        is_nan = value != value
+        if too_large or not (exact or is_nan):
             raise plain.refusal(f"no type holds {value} and the other values", row)
     result = np.zeros(data.shape, numbers.dtype)
     result[present] = numbers
@@ -253,6 +263,7 @@ def _from_objects(plain: PlainColumn, data: Array, mask: Array | None) -> Array:
 def _filled(
     plain: PlainColumn, data: Array, mask: Array, fill: Any, report: Report
 ) -> Array:
+    """Copy the data, with a value that the formats can hold in each masked cell."""
     if data.dtype.kind in "biu":
         fill = _integer_fill(data, fill)
         report.note(
@@ -278,4 +289,6 @@ def _integer_fill(data: Array, fill: Any) -> int:
     limits = np.iinfo(data.dtype)
     # Some versions of numpy, and some operations, wrap the default round.
     is_default = value in (default, np.array(default).astype(data.dtype))
-    return (limits.min or limits.max) if is_default and default > limits.max else value
+    if is_default and default > limits.max:
+        return limits.max if data.dtype.kind == "u" else limits.min
+    return value

@@ -22,18 +22,27 @@ def describe_mixin(
 
     The definition is what astropy's serialization keeps of the mixin.
     """
-    module, _, kind = definition.get("__class__", "").rpartition(".")
-    if frame := definition.get("frame", "builtin_frames" in module and kind.lower()):
+    frame = _frame_of(definition)
+    if frame:
         description = f"{description or 'Coordinate'} in the frame {frame}"
-    return (
-        ", ".join(filter(None, [description, *_attributes(definition, path)])) or None
-    )
+    parts = [description] if description else []
+    parts += _attributes(definition, path)
+    return ", ".join(parts) if parts else None
+
+
+def _frame_of(definition: Mapping[str, Any]) -> Any:
+    """The name of a coordinate's frame: a SkyCoord states it, and a frame is it."""
+    if "frame" in definition:
+        return definition["frame"]
+    module, _, class_name = definition.get("__class__", "").rpartition(".")
+    return class_name.lower() if "builtin_frames" in module else None
 
 
 def _attributes(definition: Mapping[str, Any], path: Sequence[str]) -> Iterator[str]:
+    """Yield the attributes of the mixin, and of each component along the path."""
     for key, value in definition.items():
         if isinstance(value, Mapping):  # a component, or a column's name
-            if list(path[:1]) == [key]:
+            if path and path[0] == key:
                 yield from _attributes(value, path[1:])
         elif key not in _LEFT_OUT and key != "name" and value is not None:
             yield f"{key} {attribute_text(value)}"

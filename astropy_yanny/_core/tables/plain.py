@@ -26,7 +26,7 @@ class PlainColumn:
     unit_text: str | None = None  # that `unit` was read from, if it has not changed
 
     def row_number(self, row: int) -> int:
-        """Which of the Table's rows this one is."""
+        """The number in the Table of one of this column's rows."""
         return row if self.row_numbers is None else int(self.row_numbers[row])
 
     @property
@@ -50,12 +50,11 @@ def cast_column(column: PlainColumn, dtype: DType, type_name: str) -> Array:
     if column.is_text:
         return column.data
     cast, row = cast_exactly(column.data, dtype)
-    if row is not None and (column.data.dtype.char, dtype.char) == ("d", "f"):
+    if row is not None and column.data.dtype.char == "d" and dtype.char == "f":
         # A double such as 1.1 need only read back as it prints.
         printed = np.reshape(list(map(shortest_double, cast.flat)), cast.shape)
-        changed = np.argwhere(
-            (printed != column.data) & (cast != column.data) & (cast == cast)
-        )
+        is_kept = (printed == column.data) | (cast == column.data) | np.isnan(cast)
+        changed = np.argwhere(~is_kept)
         row = int(changed[0, 0]) if len(changed) else None
     if row is not None:
         reason = f"the type {type_name} can't hold {column.data[row]!s} exactly"

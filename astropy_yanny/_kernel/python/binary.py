@@ -16,14 +16,15 @@ from ..fields import Array, Field, Order, pack_strings
 @lru_cache(maxsize=64)
 def _gaps(sizes: tuple[int, ...]) -> tuple[list[int], int]:
     """The fixed bytes before each string of a row, and those after the last."""
-    gaps, run = [], 0
+    gaps = []
+    fixed_bytes = 0
     for size in sizes:
         if size:
-            run += size
+            fixed_bytes += size
         else:
-            gaps.append(run)
-            run = 0
-    return gaps, run
+            gaps.append(fixed_bytes)
+            fixed_bytes = 0
+    return gaps, fixed_bytes
 
 
 def measure_rows(
@@ -67,10 +68,13 @@ def walk_pages(
     pages = []
     while start + 4 <= len(data):
         (count,) = count_at(data, start)
-        whole, table_start = measure_rows(data, start + 4, 1, parameters, order)
-        if count < 0 or not whole:
+        parameter_rows, table_start = measure_rows(
+            data, start + 4, 1, parameters, order
+        )
+        if count < 0 or parameter_rows == 0:
             break
-        end, rows = table_start, count
+        end = table_start
+        rows = count
         for sizes in tables:
             if rows == count:
                 rows, end = measure_rows(data, end, count, sizes, order)
@@ -98,6 +102,7 @@ def unpack_rows(
     codes = np.frombuffer(data, np.uint8)
 
     def gather(dtype: np.dtype[np.generic]) -> Array:
+        """The value at the current position in each row."""
         cells = sliding_window_view(codes, dtype.itemsize)[positions]
         return cells.view(dtype.newbyteorder(order))[:, 0].astype(dtype, copy=False)
 
@@ -119,8 +124,10 @@ def unpack_rows(
 def _row_starts(
     data: bytes, starts: Array, counts: Array, gaps: list[int], tail: int, order: Order
 ) -> tuple[Array, Array]:
+    """Find where each row starts, and where each run of rows ends."""
     length_at = struct.Struct(order + "i").unpack_from
-    positions, ends = [], []
+    positions = []
+    ends = []
     for position, count in zip(starts.tolist(), counts.tolist(), strict=True):
         for _ in range(count):
             positions.append(position)
@@ -148,30 +155,31 @@ def pack_rows(
     """Write rows."""
     count = len(columns[0])
     if any(column.dtype == object for column in columns):
-        rows = (
-            [
-                np.array([c[row]]) if c.dtype == object else c[row : row + 1]
-                for c in columns
-            ]
-            for row in range(count)
-        )
+        # These strings are too wide to pad, so each row gets widths of its own.
+        rows = ([_one_cell(column, row) for column in columns] for row in range(count))
         return b"".join(pack_rows(row, fields, order) for row in rows)
-    parts, strings = [], []
+    parts = []
+    string_parts = []  # their indices; the part before each holds the lengths
     for column, field in zip(columns, fields, strict=True):
         if not field.dtype.itemsize:
             parts.append(np.char.str_len(column).astype(np.int32))
-            strings.append(len(parts))
+            string_parts.append(len(parts))
         parts.append(column)
     layout = np.dtype([("", part.dtype.newbyteorder(order)) for part in parts])
     records = np.empty(count, layout)
     for index, part in enumerate(parts):
         records[f"f{index}"] = part
     packed = records.view(np.uint8)
-    if strings:  # cut out their padding
+    if string_parts:  # cut out their padding
         keep = np.ones((count, layout.itemsize), bool)
         offsets = np.cumsum([0] + [part.itemsize for part in parts])
-        for index in strings:
+        for index in string_parts:
             used = np.arange(parts[index].itemsize) < parts[index - 1][:, None]
             keep[:, offsets[index] : offsets[index + 1]] = used
         packed = packed[keep.ravel()]
     return packed.data
+
+
+def _one_cell(column: Array, row: int) -> Array:
+    """A column of one row, which has a fixed width even if the whole one has not."""
+    return np.array([column[row]]) if column.dtype == object else column[row : row + 1]

@@ -19,10 +19,13 @@ def load_decimals(text: bytes, columns: int) -> tuple[Array, Array] | None:
 
     Returns None unless each line is just so many decimal numbers.
     """
-    pieces, start = [], 0
+    pieces = []
+    start = 0
     while start < len(text):
-        stop = text.find(b"\n", start + _PIECE_BYTES) + 1 or len(text)
-        if (piece := _load_piece(text[start:stop], columns)) is None:
+        line_feed = text.find(b"\n", start + _PIECE_BYTES)
+        stop = len(text) if line_feed < 0 else line_feed + 1
+        piece = _load_piece(text[start:stop], columns)
+        if piece is None:
             return None
         pieces.append(piece)
         start = stop
@@ -31,50 +34,68 @@ def load_decimals(text: bytes, columns: int) -> tuple[Array, Array] | None:
 
 
 def _load_piece(text: bytes, columns: int) -> tuple[Array, Array] | None:
+    """Do the work of `load_decimals` for a piece of whole lines.
+
+    The arrays have an entry for each word. Offsets are into `codes`, which starts with
+    an added space, so that the offset 0 can mean "none".
+    """
     if text.translate(None, _ALPHABET) or not text.endswith(b"\n"):
         return None
     codes = np.frombuffer(b" " + text, np.uint8)
-    is_word = codes > 32
-    starts, ends = (np.flatnonzero(is_word[1:] != is_word[:-1]) + 1).reshape(-1, 2).T
-    words_so_far = starts.searchsorted(np.flatnonzero(codes == 10))
+    is_word = codes > ord(" ")
+    edges = np.flatnonzero(is_word[1:] != is_word[:-1]) + 1
+    starts, ends = edges.reshape(-1, 2).T
+    words_so_far = starts.searchsorted(np.flatnonzero(codes == ord("\n")))
     if (np.diff(words_so_far, prepend=0) != columns).any():
         return None
-    letters, points = (_places(starts, m) for m in (codes > 57, codes == ord(".")))
+
+    # In this alphabet, only "e" and "E" come after the digits.
+    letters = _mark_offsets(starts, codes > ord("9"))
+    points = _mark_offsets(starts, codes == ord("."))
     if letters is None or points is None:
         return None
     stops = np.where(letters, letters, ends)  # of the digits before any exponent
-    is_signed, exponent_signed = codes[starts] < 46, codes[letters + 1] < 46
-    exponent_signed &= letters > 0
+    # Of a word's characters, only the signs come before the point.
+    is_signed = codes[starts] < ord(".")
+    is_exponent_signed = (letters > 0) & (codes[letters + 1] < ord("."))
     signs = np.count_nonzero((codes == ord("-")) | (codes == ord("+")))
+    digit_counts = stops - starts - is_signed - (points > 0)
+    exponent_digit_counts = ends - (letters + 1) - is_exponent_signed
     if (
-        signs != is_signed.sum() + exponent_signed.sum()
-        or (points >= stops).any()
-        or (stops - starts - is_signed - (points > 0) < 1).any()
-        or (ends - letters - exponent_signed < 2).any()
+        signs != is_signed.sum() + is_exponent_signed.sum()  # a sign is out of place
+        or (points >= stops).any()  # a point is in an exponent
+        or (digit_counts < 1).any()
+        or (exponent_digit_counts < 1).any()
     ):
         return None
+
+    # Each word gives its digits as one integer, and any exponent as a second one.
     integers = np.fromstring(text.translate(_EXPONENT_APART, b"."), np.int64, sep=" ")
     places = np.where(points, stops - points - 1, 0)
     if len(integers) > len(starts):
-        scaled = np.flatnonzero(letters)
-        exponents = scaled + np.arange(1, len(scaled) + 1)
-        places[scaled] -= integers[exponents].clip(-(2**40), 2**40)
-        integers = np.delete(integers, exponents)
+        with_exponent = np.flatnonzero(letters)
+        exponent_indices = with_exponent + np.arange(1, len(with_exponent) + 1)
+        places[with_exponent] -= integers[exponent_indices].clip(-(2**40), 2**40)
+        integers = np.delete(integers, exponent_indices)
     values, is_sure = _divide(np.abs(integers.clip(-(10**18), 10**18)), places)
-    values = np.copysign(values, (codes[starts] != ord("-")) - 0.5)
+    # The sign is the text's, since an integer has no -0. Subtracting needs no branch.
+    is_positive = codes[starts] != ord("-")
+    values = np.copysign(values, is_positive - 0.5)
     for word in np.flatnonzero(~is_sure).tolist():
         values[word] = float(text[starts[word] - 1 : ends[word] - 1])
-    is_integer = (letters + points == 0) & (np.abs(values) < 2.0**53)
+    is_integer = (letters == 0) & (points == 0) & (np.abs(values) < 2.0**53)
     return values.reshape(-1, columns), is_integer.reshape(-1, columns)
 
 
-def _places(starts: Array, is_mark: Array) -> Array | None:
+def _mark_offsets(starts: Array, is_mark: Array) -> Array | None:
     """Where each word has a mark, or 0. None if a word has two."""
     marks = np.flatnonzero(is_mark)
     words = starts.searchsorted(marks, "right") - 1
-    places = np.zeros(len(starts), np.int64)
-    places[words] = marks
-    return None if (words[1:] == words[:-1]).any() else places
+    if (words[1:] == words[:-1]).any():
+        return None
+    offsets = np.zeros(len(starts), np.int64)
+    offsets[words] = marks
+    return offsets
 
 
 def _halves(values: Array) -> tuple[Array, Array]:
@@ -86,13 +107,19 @@ def _halves(values: Array) -> tuple[Array, Array]:
 
 def _divide(digits: Array, places: Array) -> tuple[Array, Array]:
     """Return digits / 10**places, and where that is sure to be correctly rounded."""
-    rough, tens = digits.astype(np.float64), _TENS[places.clip(0, len(_TENS) - 1)]
+    rough = digits.astype(np.float64)
+    tens = _TENS[places.clip(0, len(_TENS) - 1)]
     quotient = rough / tens
+    # Multiply back without rounding, to find what the division left over.
     product = quotient * tens
-    (a, b), (c, d) = _halves(quotient), _halves(tens)
+    a, b = _halves(quotient)
+    c, d = _halves(tens)
     product_error = ((a * c - product) + a * d + b * c) + b * d
     remainder = (rough - product) - product_error + (digits - rough.astype(np.int64))
-    correction, margin = remainder / tens, quotient * 2.0**-80
-    below, above = quotient + (correction - margin), quotient + (correction + margin)
+    correction = remainder / tens
+    # The result is sure if an error in the correction could not change its rounding.
+    margin = quotient * 2.0**-80
+    below = quotient + (correction - margin)
+    above = quotient + (correction + margin)
     in_range = (digits < 10**18) & (places >= 0) & (places < len(_TENS))
     return below, in_range & (below == above)

@@ -1,5 +1,6 @@
 """Text rows with numpy: `numpy.loadtxt` reads the rows that are plain enough for it."""
 
+import math
 import re
 from collections.abc import Sequence
 from functools import lru_cache
@@ -17,6 +18,7 @@ _NO_BRACES = bytes.maketrans(b"{}", b"  ")
 # Other bytes are left to the full grammar: loadtxt takes some of them for spaces.
 _VISIBLE = bytes(range(0x21, 0x7F))
 _FEW_ROWS = 8
+_TAB, _LINE_FEED, _SPACE = b"\t\n "
 
 
 def index_lines(data: bytes) -> tuple[Array, Array]:
@@ -26,20 +28,23 @@ def index_lines(data: bytes) -> tuple[Array, Array]:
     """
     codes = np.frombuffer(data, np.uint8)
     step = 1 << 20  # so that the comparison's result stays small
-    found = [
-        np.flatnonzero(codes[start : start + step] == 10) + (start + 1)
+    after_feeds = [
+        np.flatnonzero(codes[start : start + step] == _LINE_FEED) + (start + 1)
         for start in range(0, len(data), step)
     ]
-    last = [] if data[-1:] in b"\n" else [[len(data)]]
-    starts = np.concatenate([[0], *found, *last]).astype(np.int64, copy=False)
+    pieces = [np.array([0]), *after_feeds]
+    if data and not data.endswith(b"\n"):
+        pieces.append(np.array([len(data)]))
+    starts = np.concatenate(pieces).astype(np.int64, copy=False)
     leads = codes[starts[:-1]]
-    indented = np.flatnonzero((leads <= 32) & (leads != 10))
+    # A short indent is passed in bulk, and any other line by line.
+    indented = np.flatnonzero((leads <= _SPACE) & (leads != _LINE_FEED))
     for depth in range(1, 5):
-        indented = indented[(leads[indented] == 32) | (leads[indented] == 9)]
+        indented = indented[(leads[indented] == _SPACE) | (leads[indented] == _TAB)]
         leads[indented] = codes[np.minimum(starts[indented] + depth, len(data) - 1)]
-    for line in np.flatnonzero((leads <= 32) & (leads != 10)).tolist():
+    for line in np.flatnonzero((leads <= _SPACE) & (leads != _LINE_FEED)).tolist():
         match = _LEAD.match(data, starts[line])
-        leads[line] = ord(match[1]) if match and match[1] else 10
+        leads[line] = ord(match[1]) if match and match[1] else _LINE_FEED
     return starts, leads
 
 
@@ -79,14 +84,16 @@ def parse_rows(
 def _only_numbers(
     data: bytes, starts: Array, ends: Array, fields: Sequence[Field]
 ) -> tuple[list[Array], Array] | None:
-    """Take the short cut, if these are consecutive lines of plain numbers."""
+    """Convert consecutive lines of plain numbers by a short cut. None for others."""
     if any(f.is_text or f.shape for f in fields) or (starts[1:] != ends[:-1]).any():
         return None
     loaded = load_decimals(data[starts[0] : ends[-1]], len(fields))
     if loaded is None:
         return None
-    columns, unsure = [], np.zeros(len(starts), bool)
-    for field, values, is_integer in zip(fields, loaded[0].T, loaded[1].T, strict=True):
+    doubles, integral = loaded
+    columns = []
+    unsure = np.zeros(len(starts), bool)
+    for field, values, is_integer in zip(fields, doubles.T, integral.T, strict=True):
         if field.wanted and field.dtype.kind == "f":
             column, doubtful = _convert(values.copy(), field)
             columns.append(column)
@@ -105,7 +112,8 @@ def _plain_lines(
     """Pick the lines that loadtxt would split as the grammar does."""
     shapes = tuple(field.shape for field in fields)
     if not any(shapes):
-        if not b"".join(lines).translate(None, _bare_bytes(dialect) + b" \t\n"):
+        odd_bytes = b"".join(lines).translate(None, _bare_bytes(dialect) + b" \t\n")
+        if not odd_bytes:
             return np.arange(len(lines)), lines
     matches = list(map(_row_pattern(shapes, dialect).fullmatch, lines))
     # Without the space, loadtxt would not see a last "".
@@ -123,8 +131,10 @@ def _bare_bytes(dialect: Dialect) -> bytes:
 def _row_pattern(
     shapes: tuple[tuple[int, ...], ...], dialect: Dialect
 ) -> re.Pattern[bytes]:
+    """The pattern of a plain row. Its group is the row without any comment."""
     quoted = b" " + _VISIBLE.translate(None, dialect.odd_quoted + b'"{}')
-    bare, comment = re.escape(_bare_bytes(dialect)), re.escape(dialect.comment)
+    bare = re.escape(_bare_bytes(dialect))
+    comment = re.escape(dialect.comment)
     word = rb'(?:[%s]+|"[%s]*")' % (bare, re.escape(quoted))
     end = rb"(?![^ \t\n%s])" % comment
     parts = []
@@ -138,12 +148,15 @@ def _row_pattern(
 
 
 def _record_type(fields: Sequence[Field]) -> np.dtype[Any]:
+    """The type of the records that loadtxt is to make."""
+    return np.dtype([("", _loaded_type(field), field.shape) for field in fields])
+
+
+def _loaded_type(field: Field) -> str:
+    if not field.wanted:
+        return "S1"
     # Integers come as text, since loadtxt of numpy 1 takes 2.5 for one.
-    kinds = [
-        "S1" if not field.wanted else "f8" if field.dtype.kind == "f" else "O"
-        for field in fields
-    ]
-    return np.dtype([("", k, f.shape) for k, f in zip(kinds, fields, strict=True)])
+    return "f8" if field.dtype.kind == "f" else "O"
 
 
 def _load(rows: Array, lines: list[bytes], dtype: np.dtype[Any]) -> tuple[Array, Array]:
@@ -154,7 +167,7 @@ def _load(rows: Array, lines: list[bytes], dtype: np.dtype[Any]) -> tuple[Array,
         options: dict[str, Any] = {"comments": None, "quotechar": '"', "ndmin": 1}
         return rows, np.loadtxt(lines, dtype, encoding="latin-1", **options)
     except ValueError:
-        step = -(-len(lines) // 4)
+        step = math.ceil(len(lines) / 4)
         spans = (slice(start, start + step) for start in range(0, len(lines), step))
         loaded = [_load(rows[span], lines[span], dtype) for span in spans]
         done, records = zip(*loaded, strict=True)
@@ -184,9 +197,10 @@ def _convert(loaded: Array, field: Field) -> tuple[Array, Array]:
 
 
 def _integers(words: list[str], dtype: np.dtype[Any]) -> tuple[Array, Array]:
+    """Convert words to integers, and tell which of them are in doubt."""
     info = np.iinfo(dtype)
     least, most = int(info.min), int(info.max)
-    if "_" not in "".join(words):
+    if "_" not in "".join(words):  # int() would take 1_000
         try:
             numbers = list(map(int, words))
             if least <= min(numbers, default=0) and max(numbers, default=0) <= most:
@@ -207,7 +221,7 @@ def format_rows(
     columns: Sequence[Array], verbatim: Sequence[bool], prefix: bytes, dialect: Dialect
 ) -> bytes | memoryview:
     """Write rows. Strings get the quotes they need, unless their column is verbatim."""
-    spelled = [[prefix] * len(columns[0])] if prefix else []
+    word_columns = [[prefix] * len(columns[0])] if prefix else []
     for column, is_verbatim in zip(columns, verbatim, strict=True):
         flat = column.ravel()
         words = flat.tolist() if is_verbatim else _words(flat, dialect)
@@ -215,8 +229,9 @@ def format_rows(
             size = column.shape[1]
             cells = (words[row * size : (row + 1) * size] for row in range(len(column)))
             words = [b"{%s}" % b" ".join(cell) for cell in cells]
-        spelled.append(words)
-    return b"\n".join([*map(b" ".join, zip(*spelled, strict=True)), b""])
+        word_columns.append(words)
+    lines = map(b" ".join, zip(*word_columns, strict=True))
+    return b"\n".join([*lines, b""])
 
 
 def _words(values: Array, dialect: Dialect) -> list[bytes]:
@@ -242,11 +257,12 @@ def narrow_ascii(column: Array) -> Array | None:
     if not column.size or not width:
         return np.zeros(column.shape, CHARACTER)
     codes = column.reshape(-1).view(np.uint32).reshape(column.size, width)
-    seen = np.bitwise_or.reduce(codes, axis=0)
+    seen = np.bitwise_or.reduce(codes, axis=0)  # the bits at each place in a string
     if seen.max() > 127:
         return None
     used = int(np.flatnonzero(seen).max(initial=0)) + 1
     narrow = codes[:, :used].astype(np.uint8)
-    if ((narrow[:, :-1] == 0) & (narrow[:, 1:] != 0)).any():
+    is_inner_nul = (narrow[:, :-1] == 0) & (narrow[:, 1:] != 0)
+    if is_inner_nul.any():
         return None
     return narrow.view(f"S{used}").reshape(column.shape)
