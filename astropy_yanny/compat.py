@@ -239,18 +239,18 @@ class yanny(OrderedDict[str, Any]):
         if not (newfile := newfile or self.filename):
             raise ValueError("no file is named; pass newfile=, or set filename")
         as_read = self._document.keywords if self._document else {}
-        last, tables, pairs = _last_values(as_read), [], {}
+        last_values = _last_values(as_read)
+        tables = []
+        pairs: list[tuple[Any, Any]] = []
         for key, value in self.items():
-            if key in self._dtypes or getattr(
-                getattr(value, "dtype", None), "names", None
-            ):
+            if key in self._dtypes or _has_fields(value):
                 tables.append(records.declared(key, value, None, self._document))
-            elif isinstance(value, str) and value == last.get(key) != as_read[key]:
-                pairs[key] = list(
-                    as_read[key]
-                )  # a repeated keyword keeps all its values
+                continue
+            is_unchanged = isinstance(value, str) and value == last_values.get(key)
+            if is_unchanged and isinstance(as_read[key], list):
+                pairs += [(key, each) for each in as_read[key]]
             else:
-                pairs[key] = [value]
+                pairs.append((key, value))
         if comments is None and self._document:
             comments = self._document.comments
         _write(newfile, "create", tables, pairs, comments)
@@ -272,13 +272,14 @@ class yanny(OrderedDict[str, Any]):
             raise ValueError(
                 f"expected a dict to append, not {builtins.type(datatable)}"
             )
-        tables, pairs = [], {}
+        tables = []
+        pairs = []
         for key, value in datatable.items():
             if key.upper() in self._dtypes:
                 columns = {name: value[name] for name in self.columns(key.upper())}
                 tables.append(records.declared(key, columns, None, self._document))
             elif key != "symbols":  # where the older class kept the typedefs
-                pairs[key] = [value]
+                pairs.append((key, value))
         if not pairs and not any(
             len(c.data) for table in tables for c in table.columns
         ):
@@ -298,6 +299,11 @@ class yanny(OrderedDict[str, Any]):
             self._read(self.filename, self.filename)
 
 
+def _has_fields(value: Any) -> bool:
+    """Whether a value is a record array or a Table."""
+    return hasattr(value, "dtype") and bool(value.dtype.names)
+
+
 def _last_values(keywords: Mapping[str, str | list[str]]) -> OrderedDict[str, str]:
     return OrderedDict(
         (k, v if isinstance(v, str) else v[-1]) for k, v in keywords.items()
@@ -308,7 +314,7 @@ def _write(
     filename: Any,
     mode: Mode,
     tables: list[Declared],
-    pairs: Mapping[Any, list[Any]],
+    pairs: list[tuple[Any, Any]],
     comments: str | Sequence[str] | None,
 ) -> None:
     if mode == "create" and os.path.exists(filename):
@@ -360,7 +366,7 @@ def write_ndarray_to_yanny(
     tables = [
         records.declared(*pair, enums, None) for pair in zip(names, arrays, strict=True)
     ]
-    pairs = {key: [value] for key, value in (hdr or {}).items()}
+    pairs = list(hdr.items()) if hdr else []
     _write(filename, "create", tables, pairs, comments)
     return yanny(filename)
 
@@ -422,7 +428,7 @@ def write_table_yanny(
         Replace a file that exists. If the write fails, the file is left as it was.
     """
     tables = [records.declared(tablename or "MYSTRUCT0", table, None, None)]
-    pairs = {key: [value] for key, value in table.meta.items() if key != "typedef"}
+    pairs = [(key, value) for key, value in table.meta.items() if key != "typedef"]
     _write(filename, "overwrite" if overwrite else "create", tables, pairs, None)
 
 

@@ -9,7 +9,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from astropy.table import Table
-from helpers import stream, yanny
+from helpers import recorded_warnings, stream, yanny
+from hypothesis import given
+from hypothesis import strategies as st
 
 from astropy_yanny import FormatWarning, compat, read_keywords
 
@@ -271,3 +273,78 @@ def test_a_file_whose_records_are_filled_in_blocks(saved, pack):
     par = compat.yanny(saved(pack(text.encode())))
     expected = np.array(rows, [("n", "i2"), ("s", "S5001"), ("v", "f4", 2)])
     assert (par["S"].tobytes(), str(par)) == (expected.tobytes(), text)
+
+
+ODD_KEYS = {
+    "first": 1,
+    "# Last updated today": "",
+    "swapped fibers": "[26, 27]",
+    "#x": "y # z",
+    "swapped plates": "1 # one",
+    "a#b": 2,
+    "Dec, deg": 3.5,
+    "t\tb": "c",
+    "last": 2,
+}
+
+
+def lines_of_pairs(path):
+    lines = [line.rstrip() for line in Path(path).read_text().splitlines()]
+    return lines[lines.index("first 1") : lines.index("last 2") + 1]
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda m: m.write_ndarray_to_yanny("b.par", ARRAY, hdr=ODD_KEYS),
+        lambda m: m.write_table_yanny(Table(ARRAY, meta=ODD_KEYS), "b.par"),
+        lambda m: m.write_ndarray_to_yanny("b.par", ARRAY).append(ODD_KEYS),
+        lambda m: (par := m.yanny("a.par"), par.update(ODD_KEYS), par.write("b.par")),
+    ],
+)
+def test_keys_that_are_no_single_word(agree, write):
+    def lines_and_keywords(module):
+        write(module)
+        return lines_of_pairs("b.par"), module.yanny("b.par").new_dict_from_pairs()
+
+    agree(lines_and_keywords)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "words"),
+    [
+        ("# a\nS 9", "", "line break"),
+        ("# a", "b\rS 9", "line break"),
+        ("a b", "c\nS 9", "line break"),
+        ("a # b\nS", "9", "line break"),
+        ("\na", "b", "line break"),
+        ("a b", "\0", "not text"),
+        ("typedef struct {", "", "that name"),
+        ("<<<<<<< a", "", "that name"),
+        ("\x1b a", "", "that name"),
+    ],
+)
+def test_a_pair_that_would_damage_the_file_is_refused(saved, key, value, words):
+    par = compat.yanny(path := saved(yanny("int n;", 1)))
+    with pytest.warns(FormatWarning, match=words):
+        par.append({key: value})
+    assert path.read_text() == yanny("int n;", 1)
+
+
+def test_a_pair_never_becomes_a_row_or_a_table_of_another_format(saved, tmp_path):
+    with pytest.raises(ValueError, match="read as a row"):
+        compat.yanny(saved(yanny("int n;", 1))).append({"s 9": ""})
+    with pytest.warns(FormatWarning, match="that name"):
+        compat.write_ndarray_to_yanny(tmp_path / "a.par", [], hdr={"a,b": 1})
+
+
+WORDS = st.lists(st.sampled_from([*' \t#"\\\n{};,a', "typedef", "struct", "é"]))
+
+
+@given(WORDS.map("".join), WORDS.map("".join))
+def test_a_pair_changes_nothing_but_its_own_line(tmp_path, key, value):
+    (path := tmp_path / "a.par").unlink(missing_ok=True)
+    with recorded_warnings():
+        par = compat.write_ndarray_to_yanny(path, ARRAY, hdr={key: value, "next": 1})
+    assert (par.tables(), par.size("MYSTRUCT0"), par["next"]) == (["MYSTRUCT0"], 1, "1")
+    assert len(par.pairs()) <= 2

@@ -18,7 +18,7 @@ from .._core.targets.opening import open_target
 from .._core.threads import ordered_map
 from .._kernel.fields import Array
 from .editing.appending import append
-from .grammar.document import Document, keyword_span, scan
+from .grammar.document import Document, scan
 from .grammar.typedefs import Body, body_of
 from .mapping.from_table import Declared, declare
 from .mapping.keywords import Preamble
@@ -206,19 +206,11 @@ def write(
     target: Source,
     mode: Mode,
     tables: list[Declared],
-    pairs: Mapping[Any, list[Any]],
+    pairs: list[tuple[Any, Any]],
     comments: list[str],
 ) -> None:
-    """Write each keyword's values as they print. A `#` in one starts its comment."""
-    preamble, notes = Preamble(comments), {}
-    for key, values in pairs.items():
-        preamble.keywords[str(key)] = texts = []
-        for line in (f"_ {value}".encode() for value in values):
-            start, end = keyword_span(line)
-            texts.append(line[start:end].decode())
-            if note := line[end:].decode().strip().removeprefix("#"):
-                notes[str(key)] = note
-    preamble.comments = notes
+    """Write or append structs, and a line for each pair of a key and a value."""
+    preamble = Preamble(comments, printed_pairs=pairs)
     with open_target(target, mode) as output:
         report = Report(output.name)
         if output.old_size:

@@ -19,6 +19,7 @@ from .mapping.keywords import Preamble, gather
 from .schema import MAGIC
 from .structs import Structs
 from .writing import header
+from .writing.printed_pairs import printed_lines
 from .writing.rows import format_rows
 
 
@@ -105,6 +106,7 @@ def new_file(
     values = header.keyword_values(preamble.keywords, names, report)
     lines = [MAGIC, *header.comment_lines(preamble.opening_comments)]
     lines += header.keyword_lines(values, preamble)
+    lines += printed_lines(preamble.printed_pairs, names, report)
     lines += header.typedef_lines(declared, None, report)[0]
     report.flush()
     yield header.joined(lines)

@@ -21,6 +21,7 @@ from ..mapping.units import parse_unit
 from ..schema import MAGIC
 from ..writing import header
 from ..writing.other_readers import note_missing_hints
+from ..writing.printed_pairs import printed_lines
 from ..writing.rows import format_rows
 from . import fitting, typedefs
 from .text import EditableText, separator_after
@@ -51,6 +52,7 @@ def append(
     values = header.keyword_values(preamble.keywords, names, report)
     values = values if as_given else _new_keywords(values, document, report)
     lines = header.keyword_lines(values, preamble)
+    lines += printed_lines(preamble.printed_pairs, names, report)
     definitions, hints = header.typedef_lines(new, document, report)
     lengths = {}
     for index, table in enumerate(declared):

@@ -22,6 +22,7 @@ class Preamble:
     keywords: dict[Any, Any] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)  # by keyword
     comments: Mapping[str, str] = field(default_factory=dict)  # by keyword
+    printed_pairs: list[tuple[Any, Any]] = field(default_factory=list)  # as in pydl
 
 
 def gather(

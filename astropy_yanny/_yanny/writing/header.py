@@ -87,11 +87,14 @@ def keyword_comment(key: str, value: str, preamble: Preamble) -> str:
 
 
 def _is_key(key: Any) -> bool:
-    if not isinstance(key, str) or not key.isprintable() or not _KEY.fullmatch(key):
+    return isinstance(key, str) and can_open_line(key) and not set(key) & set(",;")
+
+
+def can_open_line(word: str) -> bool:
+    """Whether a line that starts with this word, and is no row, reads as a keyword."""
+    if not word.isprintable() or not _KEY.fullmatch(word):
         return False
-    if conflict_offset(key.encode()) is not None:
-        return False
-    return not _STARTS_TYPEDEF.match(key) and not any(c in key for c in ",;")
+    return conflict_offset(word.encode()) is None and not _STARTS_TYPEDEF.match(word)
 
 
 def _texts(value: Any) -> list[str]:
