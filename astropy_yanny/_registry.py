@@ -1,6 +1,10 @@
 """Enter both formats in astropy's I/O registry."""
 
+import os
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
+from typing import Any
 
 from astropy.io import registry
 from astropy.table import Table
@@ -31,4 +35,36 @@ def register() -> None:
         for name, module, priority in (("yanny", yanny, 0), ("sdds", sdds, 1)):
             registry.register_reader(name, Table, module.read_table, True, priority)
             registry.register_writer(name, Table, module.write_table, force=True)
-            registry.register_identifier(name, Table, module.identify, force=True)
+            identifier = partial(_identify, module.identify)
+            registry.register_identifier(name, Table, identifier, force=True)
+
+
+def _identify(
+    identify: Callable[..., bool],
+    origin: str,
+    path: Any,
+    file: Any,
+    /,
+    *args: Any,
+    **kwargs: Any,
+) -> bool:
+    """Ask a format's identifier. A file that is written over may keep its format."""
+    if identify(origin, path, file):
+        return True
+    if origin == "write":
+        with suppress(TypeError, ValueError, OSError):
+            name = os.fsdecode(path)
+            if os.path.isfile(name) and not _has_known_extension(name):
+                with open(name, "rb") as old_file:
+                    return identify("read", None, old_file)
+    return False
+
+
+def _has_known_extension(regular_file: str) -> bool:
+    """Whether any format, ours included, would claim a new file of this name.
+
+    A low priority for our writers would not do: astropy ignores it for a QTable.
+    """
+    # Nothing can exist below a regular file, so only the name can count.
+    absent = os.path.join(regular_file, os.path.basename(regular_file))
+    return bool(registry.identify_format("write", Table, absent, None, [absent], {}))

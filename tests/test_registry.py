@@ -1,6 +1,7 @@
 import gzip
 import importlib
 import io
+import os
 
 import pytest
 from astropy import units as u
@@ -56,6 +57,65 @@ def test_identifying_a_file_to_write(name, expected):
     assert formats_of("write", name) == expected
 
 
+@pytest.mark.parametrize("name", ["ring.twi", "ring", "ring.twi.gz", "ring.twi.xz"])
+@pytest.mark.parametrize(
+    ("format", "option", "rows"),
+    [
+        ("sdds", "overwrite", [2.5]),
+        ("sdds", "append", [1.5, 2.5]),
+        ("yanny", "overwrite", [2.5]),
+        ("yanny", "append", [1.5, 2.5]),
+        ("yanny", "update", [2.5]),
+    ],
+)
+def test_an_existing_file_keeps_its_format(tmp_path, name, format, option, rows):
+    path = tmp_path / name
+    Table({"x": [1.5]}).write(path, format=format)
+    with pytest.raises(OSError, match="already exists"):
+        Table({"x": [2.5]}).write(path)
+    Table({"x": [2.5]}).write(path, **{option: True})
+    choice = {"page": "all"} if format == "sdds" else {}
+    assert Table.read(path, format=format, **choice)["x"].tolist() == rows
+
+
+@pytest.mark.parametrize("content", [SDDS, YANNY])
+@pytest.mark.parametrize(
+    ("name", "start"),
+    [
+        ("a.fits", b"SIMPLE"),
+        ("a.ecsv", b"# %ECSV"),
+        ("a.par", b"#%yanny"),
+        ("a.sdds", b"SDDS"),
+    ],
+)
+def test_a_known_extension_wins_over_the_old_content(saved, content, name, start):
+    path = saved(content, name)
+    QTable({"x": [1]}).write(path, overwrite=True)
+    assert path.read_bytes().startswith(start)
+    astropy_yanny.convert(saved(YANNY, "in.par"), saved(content, name), overwrite=True)
+    assert path.read_bytes().startswith(start)
+
+
+def test_a_mode_wins_over_the_old_content(saved):
+    path = saved(YANNY, "out.dat")
+    astropy_yanny.convert(saved(SDDS, "in.sdds"), path, mode="ascii", overwrite=True)
+    assert path.read_bytes().startswith(b"SDDS")
+
+
+@pytest.mark.parametrize("content", ["", "k v\n", b"\x1f\x8b\x08 broken", "<html>"])
+def test_other_content_decides_nothing(saved, content):
+    assert formats_of("write", str(saved(content, "ring.twi"))) == []
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_pipe_is_not_read_to_identify_it(tmp_path):
+    os.mkfifo(path := tmp_path / "ring.twi")
+    with open(path, "r+b", buffering=0) as pipe:
+        pipe.write(SDDS)
+        assert formats_of("write", str(path)) == []
+        assert pipe.read(len(SDDS)) == SDDS
+
+
 @pytest.mark.parametrize("format", ["yanny", "sdds"])
 def test_identifiers_never_raise(format):
     identify = importlib.import_module(f"astropy_yanny._{format}.connect").identify
@@ -64,6 +124,11 @@ def test_identifiers_never_raise(format):
     for origin in ("read", "write"):
         for path, file in ((None, None), (None, closed), (None, object()), (3, None)):
             assert identify(origin, path, file, ["a", "list"], option=1) is False
+
+
+@pytest.mark.parametrize("path", [None, ".", "a\0b", "x" * 5000])
+def test_a_path_that_is_no_file_is_not_claimed(path):
+    assert formats_of("write", path) == []
 
 
 def test_an_sdds_file_is_sdds_whatever_its_extension(saved):

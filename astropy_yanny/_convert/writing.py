@@ -12,7 +12,7 @@ from astropy.utils.misc import NOT_OVERWRITING_MSG
 
 from .._core import limits
 from .._core.errors import UsageError, warn
-from .._core.files.signatures import compression_for
+from .._core.files.signatures import compression_for, has_suffix
 from .._core.files.source import Source
 from .._core.targets.base import mode_of
 from .._core.targets.opening import open_target
@@ -44,6 +44,8 @@ def target_format(
     name = _name_of(target)
     if format is None:
         formats = registry.identify_format("write", Table, name, None, [name], {})
+        if mode and formats == ["yanny"] and not has_suffix(name, ".par"):
+            formats = []  # mode= wins over what the file holds now
         if len(formats) != 1 and not mode:
             raise UsageError(f"the format of {name} is not evident; pass format=")
         format = str(formats[0] if formats else "sdds")
