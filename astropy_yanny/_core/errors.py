@@ -17,7 +17,9 @@ _collected: ContextVar[list[Warning] | None] = ContextVar("collected", default=N
 class _Finding(Exception):
     """Where, what and why: the part that the error and the warning share."""
 
-    kind = "column"  # for one that was pickled without it
+    # For one that was pickled without them.
+    kind = "column"
+    is_truncation = False
 
     def __init__(
         self,
@@ -32,6 +34,7 @@ class _Finding(Exception):
         advice: str | None = None,
         count: int = 1,
         kind: str = "column",
+        is_truncation: bool = False,
     ) -> None:
         super().__init__(reason)
         if isinstance(text, bytes):
@@ -48,6 +51,7 @@ class _Finding(Exception):
         self.advice = advice
         self.count = count
         self.kind = kind
+        self.is_truncation = is_truncation  # whether more bytes might mend an SDDS file
 
     @property
     def message(self) -> str:

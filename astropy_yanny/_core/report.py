@@ -1,11 +1,13 @@
 """Collect the irregularities of one file, to warn once for each cause and column."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 from .errors import FormatError, FormatWarning, warn
 
 MEND = "Mend the file."
 PARTIAL_RESULT = "Only the whole rows before it are read."
+
+NoteCounts: TypeAlias = dict[tuple[str, str | None], int]  # by reason and column
 
 
 class Report:
@@ -48,6 +50,17 @@ class Report:
     def is_clean(self) -> bool:
         """Whether nothing is noted that has yet to be issued."""
         return not self._pending
+
+    def notes_so_far(self) -> NoteCounts:
+        """How often each irregularity that has yet to be issued was noted."""
+        return {key: found.count for key, found in self._pending.items()}
+
+    def go_back_to(self, notes: NoteCounts) -> None:
+        """Forget all that was noted after `notes_so_far`, as it will be read again."""
+        for key in self._pending.keys() - notes.keys():
+            del self._pending[key]
+        for key, count in notes.items():
+            self._pending[key].count = count
 
     def line_of(self, reason: str, column: str) -> int | None:
         """Where an irregularity that has yet to be issued was first met."""

@@ -31,7 +31,9 @@ def append_pages(
     header, count, separator, obstacle = output.scan(_scan)
     layout = header.layout
     is_undecided = layout.mode == "binary" and layout.byteorder is None
-    layout.byteorder = layout.byteorder or str(chosen.get("byteorder", "little"))
+    if layout.byteorder is None:
+        header = header.in_byteorder(str(chosen.get("byteorder", "little")))
+        layout = header.layout
     for key, value in chosen.items():
         if (key == "mode" or layout.mode == "binary") and value != getattr(layout, key):
             obstacle = obstacle or f"it has {key}={getattr(layout, key)!r}"
@@ -54,7 +56,7 @@ def append_pages(
 
 
 def _scan(stream: Stream, earlier_pages: int) -> tuple[_OldFile, StandIn]:
-    file = PageFile(stream)
+    file = PageFile(stream, awaits_writer=False)
     header, count = file.header, earlier_pages + file.count_pages()
     separator, obstacle = b"", None
     try:

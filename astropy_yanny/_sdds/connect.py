@@ -133,7 +133,8 @@ def iter_pages(
     follow : bool or float, optional
         At the end of the file, wait for more, as ``tail -f`` does. A number ends that
         after so many seconds without news. Where the last page itself grows, each Table
-        holds the rows that are new.
+        holds the rows that are new, and ``meta["__sdds__"]["page"]`` tells the page. A
+        file that does not exist yet is waited for, for 10 seconds at most.
     **options
         As for `read_pages`. ``max_decompressed_size`` applies to each page.
 

@@ -14,7 +14,7 @@ from .._core.tables.summary import Summary, column_summary
 from .mapping.meta import common_meta, keyword_attributes
 from .mapping.to_table import TableMaker, added_columns
 from .page_file import PageFile
-from .schema import META_KEY, Detail
+from .schema import META_KEY, Detail, PageRun
 
 __all__ = [
     "CHOICE",
@@ -26,7 +26,8 @@ __all__ = [
     "summarize",
 ]
 
-NAME, CHOICE = "sdds", "page"
+NAME = "sdds"
+CHOICE = "page"
 
 
 def _maker(
@@ -91,7 +92,14 @@ def iter_pages(source: Source, options: ReadOptions) -> Iterator[Table]:
     """Yield the pages, and keep none."""
     with open_source(source, options) as stream, PageFile(stream) as file:
         maker = _maker(file, options)
-        yield from file.each_page(lambda page: maker.page(page).as_table(options))
+
+        def table_of(page: PageRun, number: int) -> Table:
+            table = maker.page(page).as_table(options)
+            if options.patience is not None:  # then a page may come as many Tables
+                table.meta[META_KEY]["page"] = number
+            return table
+
+        yield from file.each_page(table_of)
 
 
 def read_parameters(source: Source, options: ReadOptions) -> Table:
@@ -101,7 +109,7 @@ def read_parameters(source: Source, options: ReadOptions) -> Table:
 
 
 def read_keyword_rows(stream: Stream, options: ReadOptions | None = None) -> RawTable:
-    """The same, short of making the Table. The options choose parameters and pages."""
+    """Read a row of parameters for each page. The options choose among both."""
     options = options or ReadOptions()
     with PageFile(stream) as file:
         available = [parameter.name for parameter in file.header.parameters]

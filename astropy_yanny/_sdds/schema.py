@@ -1,11 +1,13 @@
 """What an SDDS header declares, and what its pages hold."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from types import MappingProxyType
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -33,12 +35,19 @@ TYPES: dict[str, DType] = {
 }
 BYTE_ORDERS: dict[str, Order] = {"little": "<", "big": ">"}
 
+Attributes: TypeAlias = MappingProxyType[str, Any]  # the fields of a command
+
+
+def frozen(fields: Mapping[str, Any]) -> Attributes:
+    """Make a copy that can't be changed."""
+    return MappingProxyType(dict(fields))
+
 
 class Definition(NamedTuple):
     """A parameter, array or column."""
 
     name: str
-    attributes: dict[str, Any]  # the fields of its command, but for the name
+    attributes: Attributes  # all but the name
     line: int = 0
     # In CERN's binary files: the type of a boolean, or of a string's length.
     packed_as: str | None = None
@@ -55,12 +64,27 @@ class Definition(NamedTuple):
         """Whether it is a parameter whose value is in the header."""
         return "fixed_value" in self.attributes
 
+    @property
+    def field_length(self) -> int:
+        """Its width in a text page, negative if it is trimmed, or 0 if it is free."""
+        length: int = self.attributes.get("field_length", 0)
+        return length
+
+    def with_attributes(self, **changes: Any) -> "Definition":
+        """A definition that differs in these attributes."""
+        return self._replace(attributes=frozen(self.attributes | changes))
+
+    def without(self, attribute: str) -> "Definition":
+        """A definition that lacks this attribute."""
+        kept = {key: held for key, held in self.attributes.items() if key != attribute}
+        return self._replace(attributes=frozen(kept))
+
     def field(self, wanted: bool = True) -> Field:
         """How its values are converted."""
         return Field(self.name, TYPES[self.attributes["type"]], (), wanted)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Layout:
     """How the pages are laid out."""
 
@@ -73,26 +97,20 @@ class Layout:
     fixed_row_count: bool = False
 
 
-@dataclass
+@dataclass(frozen=True)
 class Header:
-    """All that comes before the pages."""
+    """All that comes before the pages. No part can change, so files may share one."""
 
     version: int = 1
-    description: dict[str, str] = field(default_factory=dict)
-    parameters: list[Definition] = field(default_factory=list)
-    arrays: list[Definition] = field(default_factory=list)
-    columns: list[Definition] = field(default_factory=list)
-    associates: list[dict[str, Any]] = field(default_factory=list)
-    layout: Layout = field(default_factory=Layout)
-    is_amended: bool = False  # to suit a first page that belies it
+    description: Attributes = field(default_factory=lambda: frozen({}))
+    parameters: tuple[Definition, ...] = ()
+    arrays: tuple[Definition, ...] = ()
+    columns: tuple[Definition, ...] = ()
+    associates: tuple[Attributes, ...] = ()
+    layout: Layout = Layout()
+    is_amended: bool = False  # to suit a first page that belies what was declared
 
-    def copy(self) -> "Header":
-        """A header that can be amended. Its definitions are shared: replace them."""
-        return replace(
-            self, parameters=list(self.parameters), layout=replace(self.layout)
-        )
-
-    def definitions(self) -> dict[str, list[Definition]]:
+    def definitions(self) -> dict[str, tuple[Definition, ...]]:
         """The definitions, by the name of their command."""
         return {
             "parameter": self.parameters,
@@ -100,24 +118,28 @@ class Header:
             "column": self.columns,
         }
 
-    def all_definitions(self) -> list[Definition]:
+    def all_definitions(self) -> tuple[Definition, ...]:
         """The parameters, the arrays and the columns."""
-        return [*self.parameters, *self.arrays, *self.columns]
+        return self.parameters + self.arrays + self.columns
 
-    @property
-    def varying(self) -> list[Definition]:
+    @cached_property
+    def varying(self) -> tuple[Definition, ...]:
         """The parameters that each page gives."""
-        return [p for p in self.parameters if "fixed_value" not in p.attributes]
+        return tuple(each for each in self.parameters if not each.is_fixed)
 
     @property
     def has_page_data(self) -> bool:
         """Whether a text page takes any lines at all."""
         return bool(self.columns or self.arrays or self.varying)
 
-    @property
+    @cached_property
     def has_packed_values(self) -> bool:
         """Whether binary pages have CERN's booleans or short lengths."""
         return any(definition.packed_as for definition in self.all_definitions())
+
+    def in_byteorder(self, byteorder: str) -> "Header":
+        """A header that differs in the byte order of its pages."""
+        return replace(self, layout=replace(self.layout, byteorder=byteorder))
 
     def array_keys(self) -> list[str]:
         """The key in `meta` of each array."""
@@ -128,11 +150,11 @@ class Header:
         """A new copy in plain types. Dicts, unlike lists, come whole through a join."""
         return {
             "version": self.version,
-            "description": dict(self.description),
+            "description": self.description.copy(),
             "parameters": {d.name: d.attributes.copy() for d in self.parameters},
             "arrays": {d.name: d.attributes.copy() for d in self.arrays},
             "columns": {d.name: d.attributes.copy() for d in self.columns},
-            "associates": [dict(associate) for associate in self.associates],
+            "associates": [associate.copy() for associate in self.associates],
             "data": dict(vars(self.layout)),
         }
 
@@ -188,6 +210,7 @@ def reshaped(
     values: Array, shape: Sequence[int], name: str, report: Report, **place: Any
 ) -> Array:
     """Give an array its shape. With a dimension of 0, the others may be absurd."""
-    if not values.size and math.prod(filter(None, shape)) > limits.EMPTY_ARRAY_CELLS:
+    others = [size for size in shape if size != 0]
+    if values.size == 0 and math.prod(others) > limits.EMPTY_ARRAY_CELLS:
         raise report.error(f"the dimensions {shape} are absurd", column=name, **place)
     return values.reshape(shape)

@@ -1,7 +1,9 @@
 """Write Tables as the pages of an SDDS file, or add them to one."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 from astropy.table import Table
 
@@ -68,11 +70,9 @@ def write_pages(
         )
 
     # A fixed value can stay in the header only if all the pages are at hand.
-    others = (
-        [getattr(t, "meta", {}) for t in tables[1:]]
-        if isinstance(tables, list | tuple)
-        else None
-    )
+    others = None
+    if isinstance(tables, list | tuple):
+        others = [getattr(table, "meta", {}) for table in tables[1:]]
     parts = map(taken_apart, tables)
     with open_target(target, mode_of(overwrite=overwrite, append=append)) as output:
         report = Report(output.name)
@@ -85,11 +85,8 @@ def write_pages(
 def _split_keys(split_by: str | Iterable[str] | None) -> list[str] | None:
     if split_by is None:
         return None
-    keys = (
-        list(split_by)
-        if isinstance(split_by, Iterable) and not isinstance(split_by, str)
-        else [split_by]
-    )
+    is_several = isinstance(split_by, Iterable) and not isinstance(split_by, str)
+    keys: list[Any] = list(split_by) if is_several else [split_by]
     if not keys or not all(isinstance(key, str) for key in keys):
         kind = TypeError if keys else ValueError
         raise kind(f"split_by must name one or more columns, not {split_by!r}")
@@ -110,11 +107,11 @@ def _new_file(
         return
     first = next(runs)
     header = declare(meta, first, others, enums, report)
-    header.layout = _layout(meta, chosen, output)
-    _fix_values(header, fit(first, header, 0))
+    header = replace(header, layout=_layout(meta, chosen, output))
+    header = _with_fixed_values(header, fit(first, header, 0))
     text = format_header(header, report)
     every = chain(iter([first]), runs, chain.from_iterable(runs for _, runs in parts))
-    del first, runs, meta
+    del first, runs, meta  # so that a page is freed once it is written
     yield from _pages(every, header, 0, report, text)
 
 
@@ -137,25 +134,35 @@ def _check_mode(layout: Layout, output: Target) -> None:
         raise ValueError('binary pages need a file that is open in binary mode ("wb")')
 
 
-def _fix_values(header: Header, page: PlainPages) -> None:
+def _with_fixed_values(header: Header, page: PlainPages) -> Header:
     """Fill in the fixed values, and unfix those that the header can't hold."""
-    has_page_data = header.has_page_data or header.layout.mode == "binary"
+    # As text, a header alone stands for a page, so a page needs something of its own.
+    can_fix = bool(page.counts) and (
+        header.has_page_data or header.layout.mode == "binary"
+    )
     version = version_for(header)
+    parameters = []
     for definition, parameter in zip(header.parameters, page.parameters, strict=True):
-        if definition.is_fixed:
-            if not page.counts:
-                del definition.attributes["fixed_value"]
-                continue
-            text = value_lines([parameter])[0].removesuffix(b"\n")
-            if parameter.is_text:
-                text = escapes.spell_fixed(bytes(parameter.data[0]))
-            attributes = definition.attributes
-            attributes["fixed_value"] = text
-            fields = {"name": definition.name} | attributes
-            fits = is_short_enough("parameter", fields, version)
-            is_odd = definition.type == "character" and not text.isalnum()
-            if is_odd or not fits or not has_page_data:
-                del attributes["fixed_value"]
+        fixed = None
+        if definition.is_fixed and can_fix:
+            fixed = _fixed(definition, parameter, version)
+        parameters.append(fixed or definition.without("fixed_value"))
+    return replace(header, parameters=tuple(parameters))
+
+
+def _fixed(
+    definition: Definition, parameter: PlainColumn, version: int
+) -> Definition | None:
+    """The definition with its value, unless the official library would misread that."""
+    if parameter.is_text:
+        text = escapes.spell_fixed(bytes(parameter.data[0]))
+    else:
+        text = value_lines([parameter])[0].removesuffix(b"\n")
+    if definition.type == "character" and not text.isalnum():
+        return None
+    fixed = definition.with_attributes(fixed_value=text)
+    fields = {"name": fixed.name, **fixed.attributes}
+    return fixed if is_short_enough("parameter", fields, version) else None
 
 
 def _pages(
@@ -184,7 +191,8 @@ def _pages(
         else:
             chunks = text_pages(run, number, layout)
         yield from gathered(chain([lead], chunks))
-        lead, number = page_break(run, layout), number + len(run.counts)
+        lead = page_break(run, layout)
+        number += len(run.counts)
     if lead.strip():  # a header that no page follows
         yield lead
 
@@ -193,12 +201,15 @@ def _check_fixed(
     definition: Definition, parameter: PlainColumn, report: Report
 ) -> None:
     """Refuse a value other than the one in the header of the file appended to."""
-    fixed, values = definition.attributes["fixed_value"], parameter.data
+    fixed = definition.attributes["fixed_value"]
+    values = parameter.data
     if parameter.is_text:
         agrees = all(fixed == strings.decode(bytes(value)) for value in values)
     else:
-        field, line = definition.field(), definition.line
-        number = convert_word(fixed.encode(), field, line, report.about("parameter"))
+        report = report.about("parameter")
+        number = convert_word(
+            fixed.encode(), definition.field(), definition.line, report
+        )
         agrees = all(same_value(number, value) for value in values)
     if not agrees:
         raise ValueError(

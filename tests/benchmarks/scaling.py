@@ -9,7 +9,7 @@ from astropy.table import Table
 from measure import MB, import_time, ms, peak_memory, time_of
 
 import astropy_yanny
-from astropy_yanny._sdds.header import fields, reading
+from astropy_yanny._sdds.header import reading
 from astropy_yanny._yanny.grammar.typedefs import _parse_known_body
 
 
@@ -77,7 +77,6 @@ def growth(folder):
 
     def forget():  # these would help only the smaller size
         _parse_known_body.cache_clear()
-        fields._read_known.cache_clear()
         reading._known.clear()
 
     path = folder / "growing"

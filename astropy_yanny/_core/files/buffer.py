@@ -17,7 +17,8 @@ class ReadBuffer:
         self.position = 0
         # It grows while reading is sequential, so a seek reads little that it skips.
         self._read_ahead = _LEAST_READ
-        if (size := stream.remaining) is not None and size < _SMALL_FILE:
+        size = stream.remaining
+        if size is not None and size < _SMALL_FILE:
             self._read_ahead += size
 
     @property
@@ -38,22 +39,35 @@ class ReadBuffer:
         more = self.stream.read(most, least=size if is_hasty else most)
         if more:
             self._read_ahead = min(4 * self._read_ahead, _MOST_READ_AHEAD)
-            self.data, self.position = self.data[self.position :] + more, 0
+            self.drop_passed()
+            self.data += more
         return bool(more)
+
+    def drop_passed(self) -> None:
+        """Make the next byte the first of `data`."""
+        self.data = self.data[self.position :]
+        self.position = 0
+
+    def _empty(self) -> None:
+        self.data = b""
+        self.position = 0
 
     def available(self, size: int) -> int:
         """How many of the next bytes exist. They are read only if need be."""
         if self.held >= size:
             return size
-        if (remaining := self.stream.remaining) is None:
-            self.extend(size - self.held)
-        return min(size, self.held + (remaining or 0))
+        remaining = self.stream.remaining
+        if remaining is not None:
+            return min(size, self.held + remaining)
+        self.extend(size - self.held)
+        return min(size, self.held)
 
     def take(self, size: int) -> bytes:
         """Return the next bytes, or those that are left."""
         if self.held < size:
             if size >= self._read_ahead:
-                rest, self.data, self.position = self.data[self.position :], b"", 0
+                rest = self.data[self.position :]
+                self._empty()
                 return rest + self.stream.read(size - len(rest))
             self.extend(size - self.held)
         taken = self.data[self.position : self.position + size]
@@ -62,10 +76,11 @@ class ReadBuffer:
 
     def skip(self, size: int) -> int:
         """Pass over bytes, and return how many there were."""
-        if (held := self.held) >= size:
+        held = self.held
+        if held >= size:
             self.position += size
             return size
-        self.data, self.position = b"", 0
+        self._empty()
         if size - held > _LEAST_READ:
             self._read_ahead = _LEAST_READ
         return held + self.stream.skip(size - held)
@@ -73,5 +88,6 @@ class ReadBuffer:
     def move_to(self, offset: int) -> None:
         """Go back to an earlier offset."""
         self.stream.rewind()
-        self.data, self.position, self._read_ahead = b"", 0, _LEAST_READ
+        self._empty()
+        self._read_ahead = _LEAST_READ
         self.stream.skip(offset)

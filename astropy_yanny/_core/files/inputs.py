@@ -13,6 +13,7 @@ from . import signatures
 from .journal import committed_size
 
 _POLL_SECONDS = 0.05
+_SECONDS_TO_APPEAR = 10  # after which a name is more likely mistyped
 _REMEMBERED_BYTES = 256
 
 
@@ -54,6 +55,25 @@ class SeekableInput:
         self._file.seek(self._start + position)
         self.position = position
 
+    def status_if_named(self, name: str) -> os.stat_result | None:
+        """Its status, if it is on a disk under this name, unlike a URL's copy."""
+        try:
+            status = os.fstat(self._file.fileno())
+            is_named = os.path.samestat(status, os.stat(name))
+        except (OSError, AttributeError, ValueError):
+            return None
+        return status if is_named else None
+
+    def growth(self) -> int:
+        """How many bytes the file now has beyond those that are being read."""
+        size, _ = self._measure()
+        self._file.seek(self._start + self.position)
+        return size - self._size
+
+    def take_in(self, growth: int) -> None:
+        """Read so many more bytes than the file had."""
+        self._size += growth
+
     def compressed_bytes(self) -> int:
         """How many compressed bytes the data so far came from."""
         return self.position
@@ -77,10 +97,7 @@ class GrowingInput(SeekableInput):
         self._name = name
         self._patience = patience
         self._has_given_up = False
-        self._status = None
-        with suppress(OSError, AttributeError):
-            if os.path.samestat(status := os.fstat(file.fileno()), os.stat(name)):
-                self._status = status
+        self._is_named = self.status_if_named(name) is not None
         self._last_bytes = b""  # that were read, to tell if they are written over
         self._changing = range(0)  # the offsets where that is to be expected
 
@@ -96,9 +113,8 @@ class GrowingInput(SeekableInput):
         data = super().read(size)
         if size and not data and self.position < self._size:
             raise self._not_the_same()
-        self._last_bytes = (self._last_bytes + data[-_REMEMBERED_BYTES:])[
-            -_REMEMBERED_BYTES:
-        ]
+        recent_bytes = self._last_bytes + data[-_REMEMBERED_BYTES:]
+        self._last_bytes = recent_bytes[-_REMEMBERED_BYTES:]
         return data
 
     def seek(self, position: int) -> None:
@@ -108,17 +124,22 @@ class GrowingInput(SeekableInput):
 
     def wait(self) -> bool:
         """Wait until the file has grown. False if patience runs out first."""
-        due, known = time.monotonic() + self._patience, self._size
-        while self._size == known and not self._has_given_up:
-            size = self._measure()[0]
-            self._check_is_same(size)
-            self._size = size
-            if size == known:
-                left = due - time.monotonic()
-                self._has_given_up = left <= 0
-                time.sleep(max(min(left, _POLL_SECONDS), 0))
-        self._file.seek(self._start + self.position)
-        return self._size > known
+        deadline = time.monotonic() + self._patience
+        while not self._has_given_up:
+            # Asked first, so that the growth has all that was written before.
+            is_replaced = self._is_named and self.status_if_named(self._name) is None
+            growth = self.growth()
+            if growth < 0 or (growth > 0 and self._is_written_over()):
+                raise self._not_the_same()
+            if growth > 0:
+                self.take_in(growth)
+                return True
+            if is_replaced:
+                raise self._not_the_same()
+            seconds_left = deadline - time.monotonic()
+            self._has_given_up = seconds_left <= 0
+            time.sleep(max(min(seconds_left, _POLL_SECONDS), 0))
+        return False
 
     def reread(self, offset: int, size: int) -> bytes:
         """Return what now stands in a place that the writer may change."""
@@ -129,22 +150,17 @@ class GrowingInput(SeekableInput):
         self._file.seek(self._start + self.position)
         return data
 
-    def _check_is_same(self, size: int) -> None:
-        is_same = size >= self._size
-        if self._status:
-            try:
-                is_same &= os.path.samestat(self._status, os.stat(self._name))
-            except FileNotFoundError:
-                is_same = False
-        if size > self._size:  # a new run may have overtaken the old one
-            start = self.position - len(self._last_bytes)
-            self._file.seek(self._start + start)
-            now = self._file.read(len(self._last_bytes))
-            pairs, self._last_bytes = zip(self._last_bytes, now, strict=False), now
-            changed = (n for n, (old, new) in enumerate(pairs, start) if old != new)
-            is_same &= all(offset in self._changing for offset in changed)
-        if not is_same:
-            raise self._not_the_same()
+    def _is_written_over(self) -> bool:
+        """Whether the last bytes read have changed, as when a new run overtakes."""
+        before = self._last_bytes
+        start = self.position - len(before)
+        self._file.seek(self._start + start)
+        self._last_bytes = self._file.read(len(before))
+        pairs = zip(before, self._last_bytes, strict=False)
+        return any(
+            old != new and offset not in self._changing
+            for offset, (old, new) in enumerate(pairs, start)
+        )
 
     def _not_the_same(self) -> FormatError:
         reason = "the file has shrunk or been replaced while it was followed"
@@ -154,7 +170,8 @@ class GrowingInput(SeekableInput):
 class UnseekableInput:
     """A pipe, a text file or a decompressor. It is recorded, to be read again."""
 
-    may_grow = has_unfinished_append = False
+    may_grow = False
+    has_unfinished_append = False
     remaining = None
 
     def __init__(self, file: IO[Any], *, is_prompt: bool) -> None:
@@ -188,7 +205,7 @@ class UnseekableInput:
             self._failure = error  # a second try would go on after the gap
             raise
         data = (
-            bytes(piece, "utf-8", "surrogateescape") if self.is_text else bytes(piece)
+            piece.encode("utf-8", "surrogateescape") if self.is_text else bytes(piece)
         )
         if self._is_recording:
             self._record.write(data)
@@ -196,6 +213,7 @@ class UnseekableInput:
 
     def seek(self, position: int) -> None:
         """Go back to an offset that is recorded."""
+        assert self._is_recording
         self._record.seek(position)
         self.position = position
 
@@ -216,6 +234,13 @@ class UnseekableInput:
         self._record.close()
 
 
+def wait_for_file(name: str, patience: float) -> None:
+    """Give a program that has just been started some time to make its file."""
+    deadline = time.monotonic() + min(patience, _SECONDS_TO_APPEAR)
+    while not os.path.exists(name) and time.monotonic() < deadline:
+        time.sleep(_POLL_SECONDS)
+
+
 Input = SeekableInput | UnseekableInput
 
 
@@ -232,16 +257,11 @@ def input_of(
 ) -> Input:
     """Wrap an open file. With `patience`, it is followed for so many quiet seconds."""
     can_seek = is_seekable(file)
-    if (
-        can_seek
-        and isinstance(file.read(0), bytes)
-        and not signatures.is_compressing(file)
-    ):
-        return (
-            SeekableInput(file)
-            if patience is None
-            else GrowingInput(file, name, patience)
-        )
+    is_plain = isinstance(file.read(0), bytes) and not signatures.is_compressing(file)
+    if can_seek and is_plain:
+        if patience is None:
+            return SeekableInput(file)
+        return GrowingInput(file, name, patience)
     if can_seek and patience is not None:
         raise ValueError(
             "follow= needs a path, or a file that is open in plain binary mode"

@@ -20,11 +20,13 @@ from ..options import ReadOptions
 from ..report import MEND, Report
 from . import signatures
 from .compression import decompressing
-from .inputs import GrowingInput, Input, input_of, is_seekable
+from .inputs import GrowingInput, Input, input_of, is_seekable, wait_for_file
+from .writer_watch import WriterWatch
 
 Source: TypeAlias = "str | os.PathLike[str] | IO[Any]"
 
-_HEAD_BYTES, _SIGNATURE_BYTES = 1024, 16
+_HEAD_BYTES = 1024
+_SIGNATURE_BYTES = 16
 
 # With no format given, astropy hands the reader an open file, at times a temporary
 # copy. Only the identifiers are told what the user named, so they note it here.
@@ -37,6 +39,13 @@ class Damage(NamedTuple):
     reason: str
     advice: str = MEND
     spoils_earlier_data: bool = False
+    is_truncation: bool = False
+
+    def error(self, report: Report, **place: Any) -> FormatError:
+        """Make the error for the caller to raise."""
+        return report.error(
+            self.reason, self.advice, is_truncation=self.is_truncation, **place
+        )
 
 
 class Stream:
@@ -48,13 +57,19 @@ class Stream:
         # Then a read must not wait for bytes that are not yet needed.
         self.is_live = options.is_prompt and raw.remaining is None
         self.is_followed = raw.may_grow
-        self.damage: Damage | None = None
         self.report = Report(name, strict=options.strict, partial=options.partial)
         if raw.has_unfinished_append:
             advice = "What it has written is ignored; the next append clears that."
             self.report.note("an append is still running, or was killed", advice)
         self._raw = raw
         self._most_bytes = options.max_decompressed_size
+        self._given_encoding = None if self.is_text else options.encoding
+        self._watch = WriterWatch(raw, name)
+        self._open()
+
+    def _open(self) -> None:
+        """Find the compression and the encoding, and stand at the first plain byte."""
+        self.damage: Damage | None = None
         self._compression: str | None = None
         self.transcoded_from: str | None = None
         self._restart()
@@ -63,25 +78,28 @@ class Stream:
         if self._compression:
             self._restart()
             self.head = self._peek()
-        self.encoding = None if self.is_text else options.encoding
-        if marked := signatures.encoding_of(self.head):
-            self.encoding = marked
-        if marked or "a".encode(self.encoding or "ascii") != b"a":
+        marked_encoding = signatures.encoding_of(self.head)
+        self.encoding = marked_encoding or self._given_encoding
+        extends_ascii = "a".encode(self.encoding or "ascii") == b"a"
+        if marked_encoding or not extends_ascii:
             self.transcode()
 
     def transcode(self) -> None:
         """Give UTF-8 from the start, leaving no `encoding` to be applied later."""
         if self.encoding:
-            self.transcoded_from, self.encoding = self.encoding, None
+            self.transcoded_from = self.encoding
+            self.encoding = None
             self.rewind()
             self.head = self._peek()
 
     def _restart(self) -> None:
         self._raw.seek(0)
         self.position = 0
-        self._expanded = self._released = 0
+        self._expanded = 0
+        self._released = 0  # of those bytes: how many are no longer held
         self._left_over = b""
-        self._ended = self._is_refused = False
+        self._ended = False
+        self._is_refused = False
         self._read: Callable[[int], bytes] = self._raw.read
         if self._compression:
             self._read = decompressing(
@@ -96,21 +114,38 @@ class Stream:
             self._decoder = codecs.getincrementaldecoder(self.transcoded_from)()
 
     def rewind(self) -> None:
-        """Go back to the start. Not possible after `stop_recording`."""
+        """Go back to the start, unless a `part` that is not reread has been read."""
         self.damage = None  # it will be met again
         self._restart()
 
-    def stop_recording(self) -> None:
-        """Promise not to rewind, so that an unseekable file need not be recorded."""
-        self._raw.stop_recording()
+    @contextmanager
+    def part(self, *, is_kept: bool, will_be_reread: bool = False) -> Iterator[None]:
+        """Read a part of the data, such as a page, within this block.
 
-    def restart_size_limit(self) -> None:
-        """Say that what was read is no longer held, so counts against no limit."""
-        self._released = self._expanded
+        Only what `is_kept` goes on counting against the limit on decompressed bytes.
+        A pipe is recorded until the first part that will not be reread.
+        """
+        if not will_be_reread:
+            self._raw.stop_recording()
+        yield
+        if not is_kept:
+            self._released = self._expanded
 
     def discount(self, size: int) -> None:
-        """Say the same of only so many bytes."""
+        """Within a part that is kept: say that so many of its bytes are not."""
         self._released += size
+
+    def await_writer(self, seconds: float | None = None) -> bool:
+        """Wait a moment for a file that is being written. If it grows, start again."""
+        has_grown = self._watch.wait(seconds)
+        if has_grown:
+            self._open()
+        return has_grown
+
+    @property
+    def may_be_unfinished(self) -> bool:
+        """After `await_writer`: whether the file had changed a moment before."""
+        return self._watch.has_seen_change
 
     def _peek(self) -> bytes:
         head = self.read(_SIGNATURE_BYTES if self.is_live else _HEAD_BYTES)
@@ -126,7 +161,8 @@ class Stream:
 
     def peek_rest(self) -> bytes:
         """Return all that is left. The next `read` of it all gives the same object."""
-        self._put_back(data := self.read())
+        data = self.read()
+        self._put_back(data)
         return data
 
     @property
@@ -144,16 +180,15 @@ class Stream:
         """Read so many bytes, or all that is left. With `least`, that many will do."""
         least = size if least is None else least
         data = self._next_piece(size)
-        if len(data) < least and (more := self._next_piece(size - len(data))):
+        more = self._next_piece(size - len(data)) if len(data) < least else b""
+        if more:
             gathered = io.BytesIO()
             gathered.write(data)
             while more:
                 gathered.write(more)
-                more = (
-                    self._next_piece(size - gathered.tell())
-                    if gathered.tell() < least
-                    else b""
-                )
+                if gathered.tell() >= least:
+                    break
+                more = self._next_piece(size - gathered.tell())
             data = b"" if self._is_refused else gathered.getvalue()
         self.position += len(data)
         return data
@@ -161,7 +196,8 @@ class Stream:
     def skip(self, size: int) -> int:
         """Pass over bytes, and return how many were there."""
         start = self.position
-        if (remaining := self.remaining) is not None:
+        remaining = self.remaining
+        if remaining is not None:
             self._raw.seek(self._raw.position + min(size, remaining))
             self.position += min(size, remaining)
         else:
@@ -176,7 +212,8 @@ class Stream:
                 break
             self._ended = not data
             self._left_over = self._to_utf8(data) if self._decoder else data
-        piece, self._left_over = self._left_over[:size], self._left_over[size:]
+        piece = self._left_over[:size]
+        self._left_over = self._left_over[size:]
         return piece
 
     def _expand(self, size: int) -> bytes:
@@ -185,22 +222,24 @@ class Stream:
             data = self._read(min(size, limits.MIB) if compressed else size)
         except UnicodeError as error:
             advice = "Open it in binary mode, or pass its name."
-            return self._fail(f"it is open as text, but {error}", advice)
+            return self._fail(Damage(f"it is open as text, but {error}", advice))
         except EOFError:
-            return self._fail("the compressed data is cut short")
+            reason = "the compressed data is cut short"
+            return self._fail(Damage(reason, is_truncation=True))
         except Exception as error:  # each decompressor has error classes of its own
             is_other = isinstance(error, MemoryError | FormatError)
             if is_other or getattr(error, "errno", None) or not compressed:
                 raise
+            reason = f"the compressed data is corrupt ({error})"
             advice = "Its rows may be wrong, so fetch it again."
-            return self._fail(f"the compressed data is corrupt ({error})", advice, True)
+            return self._fail(Damage(reason, advice, spoils_earlier_data=True))
         self._expanded += len(data)
-        if compressed and (limit := self._exceeded_limit()) is not None:
+        limit = self._exceeded_limit() if compressed else None
+        if limit is not None:
             self._is_refused = True  # so that no work is spent on what was gathered
-            return self._fail(
-                f"the data expands past the limit of {limit:,.0f} bytes",
-                "If you trust the file, pass a larger max_decompressed_size.",
-            )
+            reason = f"the data expands past the limit of {limit:,.0f} bytes"
+            advice = "If you trust the file, pass a larger max_decompressed_size."
+            return self._fail(Damage(reason, advice))
         return data
 
     def _exceeded_limit(self) -> float | None:
@@ -222,11 +261,12 @@ class Stream:
                 for index in range(len(data)):
                     text += self._decoder.decode(data[index : index + 1])
             advice = "If the file is whole, pass its true encoding as encoding=."
-            self._fail(f"the text is not valid {self.transcoded_from}", advice)
+            self._fail(Damage(f"the text is not valid {self.transcoded_from}", advice))
         return text.encode("utf-8", "replace")
 
-    def _fail(self, reason: str, advice: str = MEND, spoils: bool = False) -> bytes:
-        self.damage = self.damage or Damage(reason, advice, spoils)
+    def _fail(self, damage: Damage) -> bytes:
+        """End the stream here."""
+        self.damage = self.damage or damage
         self._ended = True
         return b""
 
@@ -275,6 +315,8 @@ def open_source(
                 raise ValueError(f"follow= needs a file on this machine, not {name}")
             file = stack.enter_context(_fetched(name, options))
         elif is_path or _is_astropys_decompressor(source, name):
+            if options.patience is not None:
+                wait_for_file(name, options.patience)
             file = stack.enter_context(open(name, "rb", buffering=0))
         raw = input_of(
             file, name, is_prompt=options.is_prompt, patience=options.patience

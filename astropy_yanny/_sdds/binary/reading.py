@@ -3,7 +3,6 @@
 import math
 import struct
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from functools import cached_property, lru_cache
 from itertools import groupby
 from typing import Any
@@ -90,16 +89,16 @@ def _runs_of_numbers(
 class BinaryPageReader(PageReader):
     """Reads binary pages in one byte order."""
 
-    def __init__(
-        self, buffer: ReadBuffer, header: Header, byteorder: str, report: Report
-    ) -> None:
+    def __init__(self, buffer: ReadBuffer, header: Header, report: Report) -> None:
         super().__init__(header)
         self._buffer = buffer
-        self._order = BYTE_ORDERS[byteorder]
-        types = tuple([p.packed_as or p.attributes["type"] for p in header.varying])
+        self._order = BYTE_ORDERS[header.layout.byteorder or "little"]
+        types = tuple([each.packed_as or each.type for each in header.varying])
         self._parameter_runs = _runs_of_numbers(types, self._order)
-        self._reports = {"column": report} | {
-            k: report.about(k) for k in ("parameter", "array")
+        self._reports = {
+            "parameter": report.about("parameter"),
+            "array": report.about("array"),
+            "column": report,
         }
         self._report = report  # that of the part of the page that is being read
         self._has_x87 = any(column.type == "longdouble" for column in header.columns)
@@ -108,21 +107,24 @@ class BinaryPageReader(PageReader):
         self._column_codings = codings_of(header.columns)
         self._parameter_codings = codings_of(header.parameters)
         self._count_place = 0, 0  # its offset and size
-        self._tables_of: tuple[Sequence[Field], list[list[Field]]] = ([], [])
+        # The fields of the last request, and their groups: most pages share them.
+        self._grouped_fields: Sequence[Field] | None = None
+        self._groups: list[list[Field]] = []
 
     @cached_property
     def _varying(self) -> list[Field]:
-        return [_as_stored(parameter.field()) for parameter in self._header.varying]
+        return [_as_stored(parameter.field()) for parameter in self.header.varying]
 
     def has_more(self) -> bool:
         return bool(self._buffer.held or self._buffer.extend())
 
     def _read_start(self, request: Request) -> PageStart | None:
         if not self.has_more():
-            if self._buffer.stream.damage:
-                raise self._damage("")
+            if damage := self._buffer.stream.damage:
+                raise damage.error(self._report, **self._place())
             return None
-        start, count = self._buffer.offset, self.read_count()
+        start = self._buffer.offset
+        count = self.read_count()
         self._count_place = start, self._buffer.offset - start
         self._report = self._reports["parameter"]
         values = self._parameters()
@@ -130,9 +132,9 @@ class BinaryPageReader(PageReader):
             values = list(map(self._parameter_position, values, self._varying))
         self._report = self._reports["array"]
         skips = request.detail is not Detail.EVERYTHING
-        arrays = [self._array(array, skips) for array in self._header.arrays]
+        arrays = [self._array(array, skips) for array in self.header.arrays]
         self._report = self._reports["column"]
-        return PageStart(values, arrays, count if self._header.columns else 0)
+        return PageStart(values, arrays, count if self.header.columns else 0)
 
     def read_rows(
         self, request: Request, count: int | None, choice: RowChoice | None
@@ -157,64 +159,78 @@ class BinaryPageReader(PageReader):
     def _read_table(
         self, request: Request, count: int, choice: RowChoice | None
     ) -> tuple[list[Array], int]:
-        tables, rows = self._tables(request.fields), count
+        tables = self._tables(request.fields)
+        rows = count
         columns: list[Array] = []
         for index, fields in enumerate(tables):
             if rows < count:  # an earlier column is cut short, so no row is whole
                 return [self._decoded(f.empty(0), f) for f in _wanted(*tables)], 0
-            raw, rows = self._rows(fields, count, self._header.columns[index:], choice)
-            columns += (
-                map(self._decoded, raw, _wanted(fields)) if self._has_x87 else raw
-            )
+            raw, rows = self._rows(fields, count, self.header.columns[index:], choice)
+            if self._has_x87:
+                raw = list(map(self._decoded, raw, _wanted(fields)))
+            columns += raw
             if rows < count:
                 self._note_cut(fields, rows, count, is_last=fields is tables[-1])
         if rows < count:
-            columns = [
-                column[: choice.among(rows) if choice else rows] for column in columns
-            ]
+            kept = choice.among(rows) if choice else rows
+            columns = [column[:kept] for column in columns]
         return columns, rows
 
     def current_count(self, count: int, file: GrowingInput) -> int:
-        self.state = (
-            State.BETWEEN_PAGES
-        )  # if it was at a logged page's end, that has moved
+        self.state = State.BETWEEN_PAGES  # the end of a logged page has moved on
         offset, size = self._count_place
         raw = file.reread(offset, size)
-        return (
-            struct.unpack(self._order + "iq"[: 1 + (size > 4)], raw)[-1]
-            if len(raw) == size
-            else count
-        )
+        if len(raw) < size:
+            return count
+        codes = "i" if size == 4 else "iq"  # LONG_COUNT comes before one of 64 bits
+        current: int = struct.unpack(self._order + codes, raw)[-1]
+        return current
 
     def _note_cut(
         self, fields: list[Field], rows: int, count: int, *, is_last: bool
     ) -> None:
         error = self._short(fields, f"after {rows} of the page's {count} rows")
-        self._stop_at(error)
-        if self._header.layout.fixed_row_count and is_last and self.state is State.CUT:
-            self.state, self.damage = State.AT_END_OF_LOGGED_PAGE, None
+        is_plain_end = error.is_truncation and not self._buffer.stream.damage
+        if self.header.layout.fixed_row_count and is_last and is_plain_end:
+            self.state = State.AT_END_OF_LOGGED_PAGE
+        else:
+            self._stop_at(error)
 
     def end_page(self, count: int | None, found: int) -> None:
         self.page += 1
 
     def _tables(self, fields: Sequence[Field]) -> list[list[Field]]:
         """The columns, in the groups whose rows lie together."""
-        if fields is not self._tables_of[0]:
-            raw = list(map(_as_stored, fields))
-            split = self._header.layout.column_major or not raw
-            self._tables_of = fields, [[field] for field in raw] if split else [raw]
-        return self._tables_of[1]
+        if fields is not self._grouped_fields:
+            stored = list(map(_as_stored, fields))
+            if self.header.layout.column_major or not stored:
+                self._groups = [[field] for field in stored]
+            else:
+                self._groups = [stored]
+            self._grouped_fields = fields
+        return self._groups
 
-    def _damage(self, reason: str, column: str | None = None) -> FormatError:
-        place = {"page": self.page, "offset": self._buffer.offset, "column": column}
+    def _place(self, column: str | None = None) -> dict[str, Any]:
+        return {"page": self.page, "offset": self._buffer.offset, "column": column}
+
+    def _damage(
+        self, reason: str, column: str | None = None, *, is_truncation: bool = False
+    ) -> FormatError:
+        """Make an error about this place, unless the stream knows the true cause."""
+        place = self._place(column)
         if damage := self._buffer.stream.damage:
-            return self._report.error(damage.reason, damage.advice, **place)
-        return self._report.error(reason, **place)
+            return damage.error(self._report, **place)
+        return self._report.error(reason, is_truncation=is_truncation, **place)
+
+    def _cut(self, where: str, column: str | None) -> FormatError:
+        return self._damage(f"the file ends {where}", column, is_truncation=True)
 
     def _unpack(self, code: str, column: str | None = None) -> Any:
-        raw = self._buffer.take(size := struct.calcsize(layout := self._order + code))
+        layout = self._order + code
+        size = struct.calcsize(layout)
+        raw = self._buffer.take(size)
         if len(raw) < size:
-            raise self._damage("the file ends before the page's rows", column)
+            raise self._cut("before the page's rows", column)
         return struct.unpack(layout, raw)[0]
 
     def _size(self, code: str, what: str, column: str | None = None) -> int:
@@ -250,10 +266,10 @@ class BinaryPageReader(PageReader):
 
     def _parameter(self, index: int) -> Any:
         field = self._varying[index]
-        if not self._is_plain and self._header.varying[index].packed_as:
-            values, found = self._rows([field], 1, self._header.varying[index:])
+        if not self._is_plain and self.header.varying[index].packed_as:
+            values, found = self._rows([field], 1, self.header.varying[index:])
             if not found:
-                raise self._damage("the file ends before the page's rows", field.name)
+                raise self._cut("before the page's rows", field.name)
             return values[0].item()
         if code := _STRUCT_CODES.get(field.dtype.str[1:]):
             value = self._unpack(code, field.name)
@@ -262,15 +278,14 @@ class BinaryPageReader(PageReader):
             return value
         length = self._size("i", "a string's length", field.name)
         if self._buffer.available(length) < length:
-            raise self._damage(
-                f"the file ends within a string of {length} bytes", field.name
-            )
+            raise self._cut(f"within a string of {length} bytes", field.name)
         return self._buffer.take(length)
 
     def _array(self, array: Definition, skip: bool) -> Array:
         dimensions = range(array.attributes["dimensions"])
         shape = [self._size("i", "a dimension", array.name) for _ in dimensions]
-        field, count = _as_stored(array.field(not skip)), math.prod(shape)
+        field = _as_stored(array.field(wanted=not skip))
+        count = math.prod(shape)
         offset = self._buffer.offset
         values, found = self._rows([field], count, [array])
         if found < count:
@@ -307,7 +322,7 @@ class BinaryPageReader(PageReader):
         length = bad_length(self._buffer, sizes_of(fields), self._order)
         if length is not None and length < 0 and self._is_plain:
             return self._damage(f"a string's length is negative ({length})", column)
-        return self._damage(f"the file ends {progress}", column)
+        return self._cut(progress, column)
 
     def _decoded(self, raw: Array, field: Field) -> Array:
         if field.dtype != x87.RAW:
@@ -330,8 +345,10 @@ class BinaryPageReader(PageReader):
 
     def _whole_pages(self, tables: list[list[Field]]) -> PageRun | None:
         """Read at one go all the pages that are whole in the buffer."""
-        buffer, order = self._buffer, self._order
-        data, sizes = buffer.data, [sizes_of(fields) for fields in tables]
+        buffer = self._buffer
+        data = buffer.data
+        order = self._order
+        sizes = [sizes_of(fields) for fields in tables]
         found, end = codec.walk_pages(
             data, buffer.position, sizes_of(self._varying), sizes, order
         )
@@ -365,32 +382,3 @@ class BinaryPageReader(PageReader):
         self.page += len(found)
         rows = counts.tolist() if tables else [0] * len(found)
         return PageRun(rows, list(zip(*values, strict=True)), [], columns)
-
-
-def guess_byteorder(buffer: ReadBuffer, header: Header) -> str:
-    """Take the order under which the pages fit the file, little-endian first.
-
-    If the file is cut short, that is the order that gets further with smaller counts.
-    """
-    start, scores = buffer.offset, {}
-    request = Request(
-        Detail.ROW_COUNTS, [c.field(wanted=False) for c in header.columns]
-    )
-    for byteorder in BYTE_ORDERS:
-        reader, whole, last_start = (
-            BinaryPageReader(buffer, header, byteorder, Report("")),
-            0,
-            start,
-        )
-        while (run := reader.read_run(request)) and reader.state is State.BETWEEN_PAGES:
-            whole, last_start = whole + sum(map(bool, run.counts)), buffer.offset
-        count = 0
-        if reader.state is not State.AT_END:
-            buffer.move_to(last_start)
-            with suppress(FormatError):
-                count = reader.read_count()
-        buffer.move_to(start)
-        if reader.state is State.AT_END:
-            return byteorder
-        scores[byteorder] = whole, reader.state is not State.DAMAGED, -count
-    return max(scores, key=scores.__getitem__)

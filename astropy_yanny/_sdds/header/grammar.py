@@ -9,7 +9,7 @@ Version 6 has stricter escapes, which also change where a quoted value ends.
 
 import re
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from ..._core.errors import FormatError
 
@@ -80,12 +80,14 @@ class Command(NamedTuple):
     end: int  # the offset after it
 
 
-def commands(text: Callable[[bool], bytes | None], version: int) -> Iterator[Command]:
-    """Yield the commands of a text.
+MoreText: TypeAlias = Callable[[], bytes | None]
 
-    `text(False)` gives its start, and `text(True)` a longer start or else None.
+
+def commands(data: bytes, more: MoreText, version: int) -> Iterator[Command]:
+    """Yield the commands of a text, given its start.
+
+    `more()` gives a longer start, or None if that was the whole text.
     """
-    data = text(False) or b""
     command = _patterns(version).command
     position = 0
     line = 1
@@ -97,15 +99,20 @@ def commands(text: Callable[[bool], bytes | None], version: int) -> Iterator[Com
         match = command.match(data, start) or _DIRECTIVE.match(data, start)
         # A command's last line must be whole too, since the pages start after it.
         if not is_whole and (not match or data.find(b"\n", match.end()) < 0):
-            longer = text(True)
-            data, is_whole = longer or data, longer is None
+            longer = more()
+            if longer is None:
+                is_whole = True
+            else:
+                data = longer
             continue
         line += data.count(b"\n", position, start)
         if start == len(data):
             return
         if not match:
             reason = "a command has no &end, or a quote in it is not closed"
-            raise FormatError(reason, line=line, text=_first_line(data, start))
+            text = _first_line(data, start)
+            is_last = b"&end" not in data[start:].lower()
+            raise FormatError(reason, line=line, text=text, is_truncation=is_last)
         if match.re is _DIRECTIVE:
             yield Command("!#", match[1], line, match.end())
         else:
@@ -122,13 +129,18 @@ def _first_line(data: bytes, start: int) -> bytes:
 def fields_of(body: bytes, version: int) -> list[tuple[str, bytes]]:
     """Split a command's body, leaving the escapes. An error counts its line from 0."""
     pattern = _patterns(version).field
-    fields, position = [], 0
-    while (match := pattern.match(body, position)) and match[1]:
-        value = _LINE_END.sub(b" ", match[2][1:-1]) if match[2] else match[3] or b""
-        fields.append((match[1].decode().lower(), value))
+    fields = []
+    position = 0
+    while True:
+        match = pattern.match(body, position)
+        assert match
+        name, quoted, word, end_of_body = match.groups()
+        if name is None:
+            break
+        value = _LINE_END.sub(b" ", quoted[1:-1]) if quoted else word or b""
+        fields.append((name.decode().lower(), value))
         position = match.end()
-    assert match
-    if match[4] is None:
+    if end_of_body is None:
         text = _first_line(body, match.end())
         reason = "expected field=value; a value with spaces needs quotes"
         if "\N{NO-BREAK SPACE}".encode() in text:

@@ -17,7 +17,7 @@ from ..._core.tables.flatten import check_distinct, flatten, flatten_value, skip
 from ..._core.tables.plain import PlainColumn, cast_column
 from ..._kernel.fields import CHARACTER, Array
 from ..header.enum_values import format_enum_values
-from ..schema import META_KEY, TYPES, Definition, Header, PlainPages
+from ..schema import META_KEY, TYPES, Definition, Header, PlainPages, frozen
 from .display_formats import printf_format, python_format
 from .enums import EnumChoice, codes_of
 from .meta import recorded
@@ -114,10 +114,11 @@ def declare(
     report: Report,
 ) -> Header:
     """Define a file by its first pages. `others` is later tables' `meta`, if known."""
-    header = Header(description=dict(recorded(meta, "description")))
+    associates = []
     for associate in recorded(meta, "associates"):
-        if associate not in header.associates:  # a join repeats them
-            header.associates.append(dict(associate))
+        if associate not in associates:  # a join repeats them
+            associates.append(associate)
+    parameters = []
     known = recorded(meta, "parameters")
     for parameter in page.parameters:
         old = known.get(parameter.name, {})
@@ -132,14 +133,16 @@ def declare(
             and parameter.name in meta
             and len(set(map(repr, values))) == 1
         ):
-            definition.attributes["fixed_value"] = None  # to be filled in
-        header.parameters.append(definition)
+            definition = definition.with_attributes(fixed_value=None)  # to be filled in
+        parameters.append(definition)
+    arrays = []
     known = recorded(meta, "arrays")
     for array in page.arrays:
         old = known.get(array.name, {})
         definition = _meta_definition(array, _natural_type(array, old), old)
-        definition.attributes["dimensions"] = array.data.ndim
-        header.arrays.append(_as_enum(definition, enums.coding_of(array, old, report)))
+        definition = definition.with_attributes(dimensions=array.data.ndim)
+        arrays.append(_as_enum(definition, enums.coding_of(array, old, report)))
+    columns = []
     known = recorded(meta, "columns")
     names = {column.name for column in page.columns}
     orphans = [old for name, old in known.items() if name not in names]
@@ -151,7 +154,14 @@ def declare(
             if old:
                 orphans.remove(old)
         coding = enums.coding_of(column, old, report)
-        header.columns.append(_as_enum(_column_definition(column, old), coding))
+        columns.append(_as_enum(_column_definition(column, old), coding))
+    header = Header(
+        description=frozen(recorded(meta, "description")),
+        parameters=tuple(parameters),
+        arrays=tuple(arrays),
+        columns=tuple(columns),
+        associates=tuple(map(frozen, associates)),
+    )
     enums.check_new(header)
     return header
 
@@ -160,10 +170,8 @@ def _as_enum(definition: Definition, coding: Coding | None) -> Definition:
     """Make an enum of a definition of strings, if there are labels for it."""
     if coding is None:
         return definition
-    attributes = dict(definition.attributes)
-    attributes.pop("format_string", None)
-    attributes |= {"type": "enum", "enum_values": format_enum_values(coding)}
-    return definition._replace(attributes=attributes, coding=coding)
+    enum = definition.without("format_string")._replace(coding=coding)
+    return enum.with_attributes(type="enum", enum_values=format_enum_values(coding))
 
 
 def _natural_type(plain: PlainColumn, old: Mapping[str, Any]) -> str:
@@ -213,7 +221,8 @@ def _meta_definition(
     printf = printf_format(
         plain.format or python_format(printf, type_name), type_name, printf
     )
-    return Definition(plain.name, attributes | _units_and_format(plain, printf))
+    attributes |= _units_and_format(plain, printf)
+    return Definition(plain.name, frozen(attributes))
 
 
 def _holds(type_name: str, value: float) -> bool:
@@ -232,7 +241,8 @@ def _column_definition(column: PlainColumn, old: Mapping[str, Any]) -> Definitio
     if column.description:
         attributes["description"] = column.description
     printf = printf_format(column.format, type_name, old.get("format_string"))
-    return Definition(column.name, attributes | _units_and_format(column, printf))
+    attributes |= _units_and_format(column, printf)
+    return Definition(column.name, frozen(attributes))
 
 
 def _units_and_format(plain: PlainColumn, printf: str | None) -> dict[str, str]:

@@ -96,10 +96,7 @@ class TableMaker:
 
     @cached_property
     def _page_plan(self) -> tuple[dict[str, Any], list[str], list[Definition]]:
-        """`meta` with the fixed values, the other names, and those that need finishing.
-
-        It is made only once the first page is read, which may have amended a type.
-        """
+        """`meta` with the fixed values, the other names, and those to be finished."""
         varying = self._header.varying
         template = {p.name: self._fixed.get(p.name) for p in self._header.parameters}
         unfinished = [p for p in varying if p.type in _UNFINISHED_TYPES]

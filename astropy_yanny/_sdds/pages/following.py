@@ -9,38 +9,38 @@ from collections.abc import Iterator
 
 from ..._core.files.inputs import GrowingInput
 from ..._core.options import is_forward
-from ..schema import Layout, PageRun
+from ..schema import PageRun
 from .reading import PageReader, PageStart, Request
 from .row_choice import RowChoice
 
 
 def new_rows(
-    reader: PageReader,
-    start: PageStart,
-    request: Request,
-    layout: Layout,
-    file: GrowingInput,
+    reader: PageReader, start: PageStart, request: Request, file: GrowingInput
 ) -> Iterator[PageRun]:
     """Yield the rows after a page's start as they come, until the page ends."""
-    count, done, has_yielded = start.rows, 0, False
+    count = start.rows
+    done = 0
+    has_yielded = False
     # A page whose count is exact comes whole.
-    comes_in_parts = count is None or layout.fixed_row_count
+    comes_in_parts = count is None or reader.header.layout.fixed_row_count
     while True:
+        missing = None
         if count is not None:
             count = reader.current_count(count, file)
-            if done >= count and (done or has_yielded):
+            if done >= count and (done > 0 or has_yielded):
                 break
-        due = None if count is None else count - done
+            missing = count - done
         file.waits = not comes_in_parts
-        run, found = _next_part(reader, start, request, due, done)
+        run, found = _next_part(reader, start, request, missing, done)
         file.waits = True
         done += found
-        awaits_rows = reader.awaits_rows(due, found)
+        awaits_rows = reader.awaits_rows(missing, found)
         if reader.damage or (awaits_rows and not comes_in_parts):
             reader.end_page(count, done)
             yield run
             return
-        if run.counts[0] or not (has_yielded or awaits_rows):
+        is_empty_page = not has_yielded and not awaits_rows
+        if run.counts[0] > 0 or is_empty_page:
             has_yielded = True
             yield run
         if awaits_rows:
@@ -49,20 +49,24 @@ def new_rows(
             has_news = count is not None and reader.has_more()
         if not has_news:
             break
-    reader.end_page(count if count is None else max(count, done), done)
+    reader.end_page(None if count is None else max(count, done), done)
     if not has_yielded:
         yield run
 
 
 def _next_part(
-    reader: PageReader, start: PageStart, request: Request, due: int | None, done: int
+    reader: PageReader,
+    start: PageStart,
+    request: Request,
+    missing: int | None,
+    done: int,
 ) -> tuple[PageRun, int]:
     """Return the chosen ones of a page's next rows, and the number of all of those."""
     rows = request.rows
     if rows and not is_forward(rows):  # it applies to each part
-        columns, found = reader.read_rows(request, due, None)
+        columns, found = reader.read_rows(request, missing, None)
         chosen = [column[rows].copy() for column in columns]
         return start.with_rows(chosen, len(range(found)[rows]), None), found
-    choice = rows and RowChoice.of(rows, None).after(done)
-    columns, found = reader.read_rows(request, due, choice)
+    choice = RowChoice.of(rows, None).after(done) if rows else None
+    columns, found = reader.read_rows(request, missing, choice)
     return start.with_rows(columns, found, choice), found

@@ -31,6 +31,9 @@ class Request(NamedTuple):
     detail: Detail
     fields: Sequence[Field]  # of all the columns, wanted or not
     rows: slice | None = None
+    # Of each page, to choose rows from the end where the counts are not exact.
+    whole_rows: Sequence[int] = ()
+    most_rows: int | None = None  # at which the page is to end, whatever its count
 
 
 class PageStart(NamedTuple):
@@ -57,28 +60,54 @@ class PageReader(ABC):
         self.state = State.BETWEEN_PAGES
         self.damage: FormatError | None = None
         self.page = 0  # the number of the one that is being read, or is next
-        self._header = header
+        self.header = header
+        self.found_rows = 0  # in the last page that `read_page` has tried
+        self._stated_rows: int | None = None  # of the same
 
-    def read_page(
-        self, request: Request, whole_rows: int | None = None
-    ) -> PageRun | None:
-        """Read the next page, or as much of it as is whole. None if there is none.
-
-        To choose rows from the end of a page whose count is not exact, it has to be
-        told how many `whole_rows` there are.
-        """
-        if (start := self.read_start(request)) is None:
+    def read_page(self, request: Request) -> PageRun | None:
+        """Read the next page, or as much of it as is whole. None if there is none."""
+        self.found_rows = 0
+        start = self.read_start(request)
+        if start is None:
             return None
-        count = start.rows if whole_rows is None else whole_rows
-        choice = request.rows and RowChoice.of(request.rows, count)
-        columns, found = self.read_rows(request, start.rows, choice)
-        self.end_page(start.rows, found)
+        count = start.rows if request.most_rows is None else request.most_rows
+        choice = None
+        if request.rows:
+            is_counted = self.page < len(request.whole_rows)
+            whole_rows = request.whole_rows[self.page] if is_counted else count
+            choice = RowChoice.of(request.rows, whole_rows)
+        columns, found = self.read_rows(request, count, choice)
+        self.end_page(count, found)
+        self._stated_rows = count
+        self.found_rows = found
         if request.detail is not Detail.EVERYTHING:
             start = start._replace(arrays=[])
         return start.with_rows(columns, found, choice)
 
+    @property
+    def may_be_cut(self) -> bool:
+        """Whether more bytes at the file's end could change what has been read."""
+        return self.state is State.CUT
+
+    def promised_rows(self) -> int | None:
+        """How many rows a page that may be cut will have at least, if that is known."""
+        layout = self.header.layout
+        if self.found_rows == 0 or layout.column_major:  # the count itself may be cut
+            return None
+        if self._stated_rows is not None and not layout.fixed_row_count:
+            return self._stated_rows
+        return self.found_rows + 1 if self.damage else self.found_rows
+
+    def stop_without_damage(self) -> None:
+        """Take the file to end before the page that has just been tried."""
+        assert self.damage
+        assert self.damage.page is not None
+        self.page = self.damage.page
+        self.damage = None
+        self.state = State.AT_END
+
     def read_run(self, request: Request) -> PageRun | None:
-        """Like `read_page`, but small pages that follow may be taken along."""
+        """Read the next page, and any small ones that are quicker to take along."""
         return self.read_page(request)
 
     def read_start(self, request: Request) -> PageStart | None:
@@ -87,16 +116,17 @@ class PageReader(ABC):
         if self.state is not State.BETWEEN_PAGES:
             return None
         try:
-            if (start := self._read_start(request)) is not None:
-                return start
-            self.state = State.AT_END
+            start = self._read_start(request)
         except FormatError as error:
             self._stop_at(error)
-        return None
+            return None
+        if start is None:
+            self.state = State.AT_END
+        return start
 
     @abstractmethod
     def _read_start(self, request: Request) -> PageStart | None:
-        """Do the work of `read_start`, and raise any damage."""
+        """Read the next page up to its rows, if there is one, and raise any damage."""
 
     @abstractmethod
     def read_rows(
@@ -135,7 +165,6 @@ class PageReader(ABC):
         return b"\n" if self.state is State.AT_END_OF_OPEN_PAGE else b""
 
     def _stop_at(self, error: FormatError) -> None:
-        error.page, self.damage = self.page, error
-        self.state = (
-            State.CUT if error.reason.startswith("the file ends") else State.DAMAGED
-        )
+        error.page = self.page
+        self.damage = error
+        self.state = State.CUT if error.is_truncation else State.DAMAGED

@@ -80,8 +80,8 @@ def read_lines(stream: Stream, report: Report) -> Lines:
         if kind != signatures.SDDS:
             advice = "Check the file's name, and how it was fetched."
         raise report.error(f"this is {kind}, not a Yanny file", advice, line=1)
-    stream.stop_recording()
-    data = stream.read()
+    with stream.part(is_kept=True):
+        data = stream.read()
     cause = None  # of an early end, as the reason and the advice
     if stream.damage:
         cause = (stream.damage.reason, stream.damage.advice)

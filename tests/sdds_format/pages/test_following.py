@@ -122,6 +122,12 @@ def test_a_growing_page_gives_the_rows_that_are_new(follow):
     ]
 
 
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_each_table_tells_its_page(follow, layout):
+    for _, table in follow(pieces_of(LAYOUTS[layout], 3)):
+        assert table.meta["__sdds__"]["page"] == table.meta["p"]
+
+
 def logged(mode, rounds_up):
     """What a logger writes: the count in its place, and then the row."""
     fixed = ", fixed_row_count=1" * rounds_up
@@ -194,6 +200,40 @@ def test_a_file_that_is_no_longer_the_same(saved, change):
         path.write_bytes(b"SDDS1" if change == "shrink" else written_pages(PAGES[::-1]))
     with pytest.raises(FormatError, match="shrunk or been replaced"):
         next(pages)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs to rename an open file")
+@pytest.mark.parametrize("layout", ["ascii", "binary-True-big", "uncounted", "logger"])
+def test_a_rotated_file_gives_all_that_it_holds_first(saved, layout):
+    whole = LAYOUTS[layout]
+    path = saved(whole[:-20])
+    pages = iter_pages(path, follow=60)
+    found = [(0, next(pages))]
+    with path.open("ab") as file:
+        file.write(whole[-20:])
+    path.rename(path.with_name("file.1"))
+    path.write_bytes(whole)
+    with pytest.raises(FormatError, match="shrunk or been replaced"):
+        found.extend(enumerate(pages))
+    assert rows_of(found) == ROWS
+
+
+@pytest.mark.parametrize(("follow", "limit"), [(True, 10), (60, 10), (3, 3)])
+def test_a_file_that_does_not_exist_yet(tmp_path, monkeypatch, follow, limit):
+    def sleep(seconds):
+        clock.monotonic.return_value += seconds
+        if clock.monotonic() > limit - 0.5:
+            (tmp_path / "late").write_bytes(TEXT)
+
+    clock = mock.Mock(sleep=sleep, **{"monotonic.return_value": 0})
+    monkeypatch.setattr(inputs, "time", clock)
+    assert values(next(iter_pages(tmp_path / "late", follow=follow))) == values(
+        PAGES[0]
+    )
+    clock.monotonic.return_value = 0
+    with pytest.raises(FileNotFoundError):
+        next(iter_pages(tmp_path / "never", follow=follow))
+    assert clock.monotonic() == pytest.approx(limit, abs=0.1)
 
 
 @pytest.mark.parametrize("name", ["a.sdds", "a.sdds.gz", "a.sdds.bz2"])
