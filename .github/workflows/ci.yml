@@ -5,13 +5,15 @@ on:
     branches: [main]
     tags: ["v*"]
   pull_request:
+  schedule:
+    - cron: "17 5 * * 1" # weekly, to meet new versions of what we depend on
   workflow_dispatch:
 
 permissions:
   contents: read
 
 concurrency:
-  group: ${{ github.workflow }}-${{ github.ref }}
+  group: ${{ github.workflow }}-${{ github.event_name }}-${{ github.ref }}
   cancel-in-progress: true
 
 jobs:
@@ -23,7 +25,8 @@ jobs:
         include:
           - { os: ubuntu-latest, python: "3.11", envs: "test,oldestdeps,packaging" }
           - { os: ubuntu-latest, python: "3.11", envs: "codestyle,schemas,build_docs" }
-          - { os: ubuntu-latest, python: "3.12", envs: "py312,libcxx,libcxx-nocharconv" }
+          - { os: ubuntu-latest, python: "3.12", envs: "py312-quick,libcxx,libcxx-nocharconv" }
+          # Processes and locks differ on these two, so they run the system tests too.
           - { os: macos-latest, python: "3.13", envs: py313 }
           - { os: windows-latest, python: "3.13", envs: py313 }
     steps:
@@ -39,8 +42,21 @@ jobs:
       - run: python -m pip install tox
       - run: python -m tox -e "${{ matrix.envs }}"
 
+  devdeps:
+    if: github.event_name == 'schedule' || github.event_name == 'workflow_dispatch'
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.13"
+      - run: python -m pip install tox
+      - run: python -m tox -e devdeps
+
   wheels:
-    if: github.event_name != 'pull_request'
+    if: github.event_name == 'push' || github.event_name == 'workflow_dispatch'
     runs-on: ${{ matrix.os }}
     strategy:
       fail-fast: false
