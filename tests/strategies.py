@@ -82,6 +82,10 @@ def _seeds():
         yield "sdds", text.replace(b"mode=ascii", b"mode=ascii, " + data)
     yield "sdds", text.replace(b"type=short", b"type=character, field_length=-2")
     yield "sdds", text.replace(b"type=float", b"type=longdouble")
+    labels = {"ON": 5, "OFF": -3, 'a,b:\\"\n': 70_000}
+    for mode in ("ascii", "binary"):
+        enums = {"e": labels, "label": ["x", "a b"]}
+        yield "sdds", written(_seed_table(), format="sdds", mode=mode, enums=enums)
     binary = written(_seed_table(), format="sdds")
     yield "sdds", binary.replace(b"little-endian", b"fixed-rowcount")
 
@@ -92,6 +96,7 @@ FRAGMENTS = [
     *b"typedef struct enum char &end &data 1e999 99999999999 0x1p3 nan \\\n".split(
         b" "
     ),
+    *rb'SDDS6 type=enum, enum_values="0:A,1:B" fixed_value=5, \\, \\: \101'.split(),
     b"\xff\xff\xff\x7f",
     b"\0\0\0\x80",
 ]

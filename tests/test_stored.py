@@ -224,3 +224,18 @@ def test_the_record_of_a_stack():
     stack.meta["__sdds__"] = {"stacked": stacked}
     page = read_sdds(written(stack, format="sdds", split_by="page"), page=1)
     assert (values(page), page.meta["p"], page.meta["R"]) == ({"p": [2]}, 6, [2])
+
+
+def test_the_record_of_sdds_enums():
+    enum = {"name": "VALVE", "values": ["SHUT", "a,b"], "codes": [0, 5]}
+    state = {"type": "enum", "enum_values": r"0:SHUT,5:a\,b"}
+    meta = {"state": "a,b", "__sdds__": {"parameters": {"state": state}, "page": 3}}
+    table = Table({"valve": ["a,b"]}, meta=meta)
+    table["valve"].meta["enum"] = enum
+    lines = written(table, format="sdds", mode="ascii").decode().splitlines()
+    assert lines[:3] == [
+        "SDDS6",
+        r'&parameter name=state, type=enum, enum_values="0:SHUT,5:a\\,b", &end',
+        r'&column name=valve, type=enum, enum_values="0:SHUT,5:a\\,b", &end',
+    ]
+    assert [line.strip() for line in lines[-3:]] == ["5", "1", "5"]

@@ -36,6 +36,7 @@ among_many = pytest.mark.parametrize("others", [0, 40])
         *[("nan", np.nan), ("-NaN", -np.nan), ("-nan(ind)", -np.nan)],
         *[("inf", np.inf), ("-Infinity", -np.inf), ("+INF", np.inf)],
         *[("1.5D+02", 150), ("1d-1", 0.1), ("1E3", 1000), ("1e-999", 0)],
+        *[("0.0-105", 0), ("-.5-999", -0.0)],
         *[("0x1.8p+1", 3), ("-0X.8", -0.5), ("0x0p+0", 0), ("0" * 400 + "1.5", 1.5)],
     ],
 )
@@ -56,6 +57,27 @@ def test_floats(read, kind, code, word, value, others):
 )
 def test_integers(read, word, value, others):
     assert_same_bits(read("long", [word] + ["1"] * others)[0], np.int64(value))
+
+
+@among_many
+@pytest.mark.parametrize(
+    ("word", "value"),
+    [
+        ("2.50-105", 2.5e-105),
+        ("-1.+300", -1e300),
+        (".1234567890123457-100", 1.234567890123457e-101),
+    ],
+)
+def test_an_exponent_that_fortran_prints_without_its_letter(read, word, value, others):
+    assert_same_bits(read("double", [word] + ["1"] * others)[0], np.float64(value))
+
+
+@among_many
+@pytest.mark.parametrize("kind", ["int", "double"])
+@pytest.mark.parametrize("word", ["10-120", "2.5-10", "2.5-1050", "2.5e1-105", ".-105"])
+def test_what_only_resembles_such_an_exponent(read, kind, word, others):
+    with pytest.raises(FormatError, match="not a number"):
+        read(kind, [word] + ["1"] * others)
 
 
 @among_many
