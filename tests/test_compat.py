@@ -1,9 +1,9 @@
-"""Each function and method of `compat`, side by side with pydl's."""
+"""Each function and method of `compat`, side by side with pydl and sdsstools."""
 
 import gzip
 import os
+import pickle
 import re
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from astropy_yanny import FormatWarning, compat, read_keywords
+from astropy_yanny.compat import sdsstools as with_str
 
 TEXT = """\
 #%yanny
@@ -48,10 +49,17 @@ ARRAY = np.array(
 ENUMS = {"e": ("state", ["ON", "OFF"]), "absent": ("X", ["Y"])}
 
 
+PEERS = {"pydl.pydlutils.yanny": compat, "sdsstools._vendor.yanny": with_str}
+
+
+@pytest.fixture(params=PEERS)
+def peer(request):
+    return pytest.importorskip(request.param)
+
+
 @pytest.fixture
-def agree(tmp_path, monkeypatch):
+def agree(peer, tmp_path, monkeypatch):
     """Run a function on each module, in its own folder, and compare the results."""
-    pydl = pytest.importorskip("pydl.pydlutils.yanny")
 
     def run(module, function):
         (folder := tmp_path / module.__name__).mkdir()
@@ -60,7 +68,7 @@ def agree(tmp_path, monkeypatch):
         return repr(function(module))
 
     def compare(function):
-        assert run(compat, function) == run(pydl, function)
+        assert run(PEERS[peer.__name__], function) == run(peer, function)
 
     return compare
 
@@ -220,9 +228,8 @@ def test_is_yanny(agree):
         lambda m: m.read_table_yanny("absent.par", "obj"),
     ],
 )
-def test_what_catches_pydls_errors_catches_ours(agree, call):
-    kinds = sys.modules["pydl.pydlutils"]
-    kinds = kinds.PydlutilsException, kinds.PydlutilsUserWarning, KeyError, ValueError
+def test_what_catches_pydls_errors_catches_ours(agree, peer, call):
+    kinds = peer.PydlutilsException, peer.PydlutilsUserWarning, KeyError, ValueError
 
     def caught(module):
         with pytest.raises(kinds) as error:
@@ -232,9 +239,65 @@ def test_what_catches_pydls_errors_catches_ours(agree, call):
     agree(caught)
 
 
+def test_an_error_can_leave_a_worker_process(peer, saved):
+    with pytest.raises(FileExistsError) as raised:
+        compat.yanny(saved(TEXT)).write()
+    copy = pickle.loads(pickle.dumps(raised.value))
+    assert isinstance(copy, peer.PydlutilsException)
+    assert str(copy) == str(raised.value)
+
+
 def test_the_older_option():
-    assert compat.yanny(stream(TEXT), np=True)["OBJ"].s.tolist() == [b"abcde", b""]
-    assert compat.yanny(stream(TEXT), np=False).copy()["OBJ"]["s"] == ["abcde", ""]
+    assert with_str.yanny(stream(TEXT), np=True)["OBJ"].s.tolist() == ["abcde", ""]
+    assert with_str.yanny(stream(TEXT), np=False).copy()["OBJ"]["s"] == ["abcde", ""]
+
+
+def test_the_older_option_warns_in_pydls_class():
+    advice = r"bytes.*astropy_yanny\.compat\.sdsstools"
+    with pytest.warns(UserWarning, match=advice) as caught:
+        assert compat.yanny(stream(TEXT), np=True)["OBJ"].s.tolist() == [b"abcde", b""]
+    assert caught[0].filename == __file__
+    with pytest.warns(UserWarning, match=advice):
+        assert compat.yanny(stream(TEXT), np=False).copy()["OBJ"]["s"] == ["abcde", ""]
+
+
+def test_widths_count_characters_as_in_sdsstools(saved):
+    theirs = pytest.importorskip("sdsstools").yanny
+    text = "typedef enum {\n ÁÉ,\n B\n} E;\n"
+    text += yanny("char s[3];\n char u[];\n E e;", "éé éééé ÁÉ", "abc a B")
+    ours = with_str.yanny(saved(text))
+    assert repr(ours["S"]) == repr(theirs(str(saved(text)))["S"])
+    assert ours.char_length("S", "u") == 4
+
+
+@pytest.mark.parametrize("is_too_wide", [False, True])
+def test_no_str_is_cut(monkeypatch, is_too_wide):
+    if is_too_wide:
+        monkeypatch.setattr("astropy_yanny._core.limits.PADDED_BYTES", 1000)
+    cells = ["é" * 5000, *["ab"] * 200]
+    text = yanny("char s[2];", *cells)
+    assert with_str.yanny(stream(text))["S"]["s"].tolist() == cells
+    assert with_str.yanny(stream(text), raw=True)["S"]["s"] == cells
+    assert with_str.read_table_yanny(stream(text), "s")["s"].tolist() == cells
+
+
+@pytest.mark.parametrize("module", PEERS.values())
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_pickle_names_nothing_private(module, encoding, saved):
+    par = module.yanny(saved(gzip.compress(TEXT.encode(encoding))))
+    assert b"astropy_yanny._" not in pickle.dumps(par)
+    copy = pickle.loads(pickle.dumps(par))
+    assert (type(copy), repr(content(copy))) == (module.yanny, repr(content(par)))
+    assert copy.type("OBJ", "a") == "char[2][300]"
+    assert pickle.loads(pickle.dumps(module.yanny())).tables() == []
+
+
+def test_a_key_that_became_a_comment_is_not_doubled(tmp_path):
+    par = compat.yanny()
+    par["# Last updated"] = "today"
+    par.write(tmp_path / "a.par")
+    par.write(tmp_path / "b.par")
+    assert str(par) == "#%yanny\n# Last updated today\n"
 
 
 def test_nothing_is_lost_where_pydl_loses_it(saved, tmp_path):
@@ -266,12 +329,13 @@ def test_values_are_written_as_they_print(agree):
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
-def test_a_file_whose_records_are_filled_in_blocks(saved, pack):
+@pytest.mark.parametrize(("module", "kind"), [(compat, "S"), (with_str, "U")])
+def test_a_file_whose_records_are_filled_in_blocks(saved, pack, module, kind):
     rows = [(n, b"x" * (n % 7), [n, 0.5]) for n in range(1000)]
     lines = (f'{n} "{s.decode()}" {{{n} 0.5}}' for n, s, _ in rows)
     text = yanny("short n; char s[5001]; float v[2];", *lines)
-    par = compat.yanny(saved(pack(text.encode())))
-    expected = np.array(rows, [("n", "i2"), ("s", "S5001"), ("v", "f4", 2)])
+    par = module.yanny(saved(pack(text.encode())))
+    expected = np.array(rows, [("n", "i2"), ("s", f"{kind}5001"), ("v", "f4", 2)])
     assert (par["S"].tobytes(), str(par)) == (expected.tobytes(), text)
 
 

@@ -1,9 +1,11 @@
 """What users have stored must always open. Add samples here, and change none."""
 
+import base64
 import json
 import pickle
 import subprocess
 import sys
+import zlib
 
 import pytest
 from astropy import units as u
@@ -207,6 +209,30 @@ def test_a_pickled_result_of_read_structs():
     )
     write_structs(pickle.loads(stored), file := stream(""))
     assert file.getvalue() == b"#%yanny\n# c\nk 1\n"
+
+
+COMPAT_PICKLE = (
+    "eNp9VF1vEkEU3QUWVkKTmqj148GJxgReUPClCb4g4oNbiRFjUk1DhmXaIWUXsh9pSW0ixtKS3Lde/55/"
+    "Re/sDi1tjZPAnTt75s7ec87s99yv3zkjGXCHh1Ewnkx7U+7706o79iY8QrCSFM+x8hHLYHYR7vqxN1GA"
+    "QFS9eBQNeRDwKUKpFwh37FOV2I1oA1gJEMGm9RRzjo5xgi2zj6dI5RzTMU9Q2mANoulE0GOa51WVYEDJ"
+    "4ixFZcH8hh0wQwRT4ByPsSw35G3IdOuXGHmv0+k4GSppRNh3jDnK+wmmdh1jLjGZOcZOlrJ1yhat7KHR"
+    "RJqBuU8H1TGmcyAb8ANcgL07HAmfewJhbej3POGNg2l1wgPqsheJwwhbW0+ZW9xnNfrVi6qdgdhlgihg"
+    "R81j1m5crKUEsSPmSh6w8Gt9p8HaTDTYMes2il12yJpFhFu9wdiNPeGTBs+uSqPDXsA9jwfVS5z9Zjkl"
+    "uWaKJ7BGQ18QcU/+W0KDrK0knhO/z2WBtCj4g1XhZGkpW4ESIne4uSrSKyR63/2hkfwlJC9am4Ye2miG"
+    "rWNJR6bjWx23dFRa0Fs0rp6cp+T1ovXC1KiMjtlrp1g65leqdSKcIeQH3ON7ghxlk8kVXSHukOIucrD3"
+    "xfSA3BcSebK8oxxfQ1kRIVhKSrUMZhvh0T/pDF0pPI6QaxNWuXkbzCaekGVnGEIhFT4pnZNfIN9d3pQ0"
+    "fS+8vggS9jcgp8yBFSdDhjXUa8vdMhl6u+IYy5U5OtZpUjkXjA902Rt8mSlftrXCQwhrus9eqvzNbZl0"
+    "2/p1mpMLYmsrK97KsgalT2n+YcRdkTSwfQZ2Px7Sx8FXvgq4v6ce0G3LOaY6Q/4AKxwNE7hTch531GLS"
+    "56wscwv5k4CWhp45zGlfAETch0Iv+WDonsmIn19eueXygXx4cbPDuF/9C7GZrCw="
+)
+
+
+def test_a_pickled_object_of_compat(tmp_path):
+    par = pickle.loads(zlib.decompress(base64.b64decode(COMPAT_PICKLE)))
+    assert (par["k"], par["S"].tolist()) == ("2", [(b"x", b"A")])
+    assert (par.type("S", "s"), par.isenum("S", "e")) == ("char[2]", True)
+    par.write(tmp_path / "a.par")
+    assert str(par).startswith("#%yanny\n# c\nk 1\nk 2\n")
 
 
 def test_the_mark_of_a_killed_append():

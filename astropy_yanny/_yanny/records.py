@@ -1,7 +1,9 @@
-"""Yanny files as pydl has them: record arrays of bytes, and keywords as strings."""
+"""Yanny files as pydl has them: record arrays, and keywords as strings."""
 
+import io
 from collections.abc import Mapping
 from copy import copy
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +14,11 @@ from .._core.files.source import Source, open_source
 from .._core.numbers import cast_exactly, number_array, parse_number
 from .._core.options import ReadOptions
 from .._core.report import Report
-from .._core.tables.building import RawColumn, RawTable
+from .._core.tables.building import RawTable
 from .._core.targets.base import Mode, gathered
 from .._core.targets.opening import open_target
 from .._core.threads import ordered_map
-from .._kernel.fields import Array
+from .._kernel.fields import Array, DType
 from .editing.appending import append
 from .grammar.document import Document, scan
 from .grammar.typedefs import Body, body_of
@@ -35,27 +37,51 @@ class Parsed(NamedTuple):
     text: bytes
     document: Document
     tables: dict[str, RawTable]
+    dtypes: dict[str, DType]  # of each table's record array
 
 
 def parse(
-    source: Source, *, as_doubles: bool = False, only: str | None = None
+    source: Source, *, as_str: bool, as_doubles: bool = False, only: str | None = None
 ) -> Parsed:
     """Read all structs, or `only` one. `as_doubles` keeps every digit of a float."""
     with open_source(source, ReadOptions()) as stream:
-        text, report = stream.peek_rest(), stream.report
+        text = stream.peek_rest()
+        report = stream.report
         document = scan(stream, report)
-    structs, converted = document.structs, copy(document)  # which loses its text
+    converted = copy(document)  # which loses its text
     if as_doubles:
         converted.structs = {
             name: struct._replace(members=tuple(map(_as_double, struct.members)))
-            for name, struct in structs.items()
+            for name, struct in document.structs.items()
         }
-    names = [name for name in structs if only in (None, name)]
+    names = [name for name in document.structs if only in (None, name)]
     tables = convert_structs(converted, names, ReadOptions(), report)
     if converted.damage:
         raise converted.damage
     report.flush()
-    return Parsed(text, document, tables)
+    if as_str:
+        tables = {name: _decoded(table) for name, table in tables.items()}
+    dtypes = {
+        name: _record_type(table, document, name, as_str=as_str)
+        for name, table in tables.items()
+    }
+    return Parsed(text, document, tables, dtypes)
+
+
+def scan_text(text: bytes) -> Document:
+    """Scan a text that `parse` has returned, without giving its warnings again."""
+    with open_source(io.BytesIO(text), ReadOptions()) as stream:
+        return scan(stream, stream.report)
+
+
+def _decoded(table: RawTable) -> RawTable:
+    """Turn strings from bytes into `str`, with no more room than they need."""
+    columns = dict(table.columns)
+    for name, column in table.columns.items():
+        if column.is_text:
+            data = strings.decode_column(column.data, None, as_bytes=False)
+            columns[name] = replace(column, data=data)
+    return table._replace(columns=columns)
 
 
 def _as_double(member: Member) -> Member:
@@ -63,6 +89,7 @@ def _as_double(member: Member) -> Member:
 
 
 def _body(document: Document, name: str, *, is_enum: bool) -> tuple[bytes, Body]:
+    """What stands between a typedef's braces: as it is in the file, and parsed."""
     place = next(p for p in document.typedefs if (p.name, p.is_enum) == (name, is_enum))
     body = body_of(document.lines.data, place.offsets.start)
     return document.lines.data[body.start : body.start + len(body.code)], body
@@ -72,28 +99,44 @@ def type_text(document: Document, struct: str, member: Member) -> str:
     """A member's type with its sizes, of which a `char` may have none."""
     index = document.structs[struct].members.index(member)
     start, end = _body(document, struct, is_enum=False)[1].members()[index].sizes
-    return member.type + member.sizes * (start < end)
+    return member.type + member.sizes if start < end else member.type
 
 
-def record_type(table: RawTable, document: Document, name: str) -> np.dtype[Any]:
+def _record_type(
+    table: RawTable, document: Document, name: str, *, as_str: bool
+) -> DType:
     """The declared types, except where the values need more room."""
     fields = []
     for member in document.structs[name].members:
-        column = table.columns[member.name]
-        dtype = column.data.dtype
-        if column.is_text:
-            width = max(member.length, column.width, 1)
-            if enum := document.enum_of(member):  # pydl counts comments as labels
-                body, _ = _body(document, enum.name, is_enum=True)
-                entries = body.strip().split(b",")
-                width = max(width, *(len(entry.lstrip()) for entry in entries))
-            if dtype.hasobject or dtype.itemsize > width:
-                width = max(width, strings.longest(column.data))
-            dtype = np.dtype(f"S{width}")
-        elif member.type == "float" and _fits_float(column.data):
+        values = table.columns[member.name].data
+        dtype = values.dtype
+        if table.columns[member.name].is_text:
+            width = _declared_width(member, document)
+            if dtype.hasobject or string_width(dtype) > width:
+                width = max(width, int(strings.lengths(values).max(initial=0)))
+            dtype = np.dtype((str if as_str else bytes, width))
+        elif member.type == "float" and _fits_float(values):
             dtype = member.dtype
         fields.append((member.name, dtype, member.shape))
     return np.dtype(fields)
+
+
+def string_width(dtype: DType) -> int:
+    """How many bytes or characters a type of string holds."""
+    return dtype.itemsize // np.dtype((dtype.type, 1)).itemsize
+
+
+def _declared_width(member: Member, document: Document) -> int:
+    """The room that pydl gives a member's strings, and at least 1."""
+    widths = [member.length, 1]
+    if enum := document.enum_of(member):
+        widths += map(len, enum.labels)
+        # pydl takes a comment in the typedef for a part of the label below it.
+        body, _ = _body(document, enum.name, is_enum=True)
+        widths += (
+            len(entry.lstrip()) for entry in strings.decode(body).strip().split(",")
+        )
+    return max(widths)
 
 
 def _fits_float(values: Array) -> bool:
@@ -103,12 +146,13 @@ def _fits_float(values: Array) -> bool:
         return np.array_equal(np.isinf(values), np.isinf(values.astype("f4")))
 
 
-def as_records(table: RawTable, dtype: np.dtype[Any]) -> np.recarray[Any, Any]:
+def as_records(table: RawTable, dtype: DType) -> np.recarray[Any, Any]:
     """Make a record array."""
     records = np.zeros(table.rows, dtype)
-    step = max(_BLOCK_BYTES // (dtype.itemsize or 1), 1)
+    step = max(_BLOCK_BYTES // max(dtype.itemsize, 1), 1)
+    is_large = table.rows > step
     pairs = [(records[name], column.data) for name, column in table.columns.items()]
-    if is_large := table.rows > step:
+    if is_large:
         pairs = [_as_bare_bytes(*pair) for pair in pairs]
 
     def fill(start: int) -> None:
@@ -120,67 +164,77 @@ def as_records(table: RawTable, dtype: np.dtype[Any]) -> np.recarray[Any, Any]:
 
 
 def _as_bare_bytes(field: Array, data: Array) -> tuple[Array, Array]:
-    """Numpy is slow to pad strings, and to copy to odd addresses."""
-    if data.dtype == field.dtype != object or data.dtype.kind == "S":
-        raw = np.dtype(f"V{min(data.itemsize, field.itemsize)}")
-        return field.getfield(raw), data.getfield(raw)
-    return field, data
+    """View both as untyped bytes, if copying those gives the same result.
+
+    numpy is slow to pad strings, which are zero already, and to copy numbers to odd
+    addresses. That would add a tenth to the time for a large file.
+    """
+    has_padded_strings = data.dtype.kind in "SU"
+    if not (has_padded_strings or data.dtype == field.dtype):
+        return field, data
+    raw = np.dtype(f"V{min(data.itemsize, field.itemsize)}")
+    return field.getfield(raw), data.getfield(raw)
 
 
-def as_lists(table: RawTable) -> dict[str, list[Any]]:
-    """Make a list of each column, with strings as `str`."""
-
-    def values(column: RawColumn) -> Array:
-        return (
-            strings.decode_column(column.data, None, as_bytes=False)
-            if column.is_text
-            else column.data
-        )
-
-    return {name: values(column).tolist() for name, column in table.columns.items()}
+def as_lists(table: RawTable, *, has_str: bool) -> dict[str, list[Any]]:
+    """Make a list of each column. `has_str` says that its strings are decoded."""
+    columns = table.columns if has_str else _decoded(table).columns
+    return {name: column.data.tolist() for name, column in columns.items()}
 
 
 def declared(
     name: str, data: Any, enums: Mapping[str, Any] | None, document: Document | None
 ) -> Declared:
-    """Declare a Table, a record array or a dict of lists, keeping to a document."""
-    struct = document.structs.get(name.upper()) if document else None
-    known = {member.name: member for member in struct.members} if struct else {}
+    """Declare a Table, a record array or a dict of lists.
+
+    If the document has a struct of this name, its members are kept where they suit.
+    """
     table = Table(dict(data) if isinstance(data, Mapping) else data, copy=False)
-    given = {
+    enum_of_column = {
         key: (kind.upper(), labels) for key, (kind, labels) in (enums or {}).items()
     }
-    for key, member in known.items():
-        if key in table.columns and not len(table):  # an empty list has no type
-            table[key] = np.zeros(
-                (0, *member.shape), member.dtype.str.replace("S0", "S1")
-            )
-        elif key in table.columns:
-            table[key] = _of_members_kind(table[key], member)
-        if document and (enum := document.enum_of(member)):
-            given[key] = enum
-    for key in given.keys() & table.columns.keys():
-        table[key] = table[key].copy()  # the caller's meta stays as it is
-        table[key].meta["enum"] = dict(zip(("name", "values"), given[key], strict=True))
-    result = declare(name, table, {}, report := Report(""))
+    old_members = {}
+    if document and name.upper() in document.structs:
+        for member in document.structs[name.upper()].members:
+            old_members[member.name] = member
+            if member.name in table.columns:
+                table[member.name] = _of_members_kind(table[member.name], member)
+            if enum := document.enum_of(member):
+                enum_of_column[member.name] = enum
+    for key, (kind, labels) in enum_of_column.items():
+        if key in table.columns:
+            table[key] = table[key].copy()  # the caller's meta stays as it is
+            table[key].meta["enum"] = {"name": kind, "values": labels}
+    report = Report("")
+    result = declare(name, table, {}, report)
     report.flush()
-    members = []
-    for member, column in zip(result.struct.members, result.columns, strict=True):
-        old = known.get(member.name)
-        if member.type == "char":  # pydl leaves no room for C's terminator
-            width = getattr(table.columns.get(member.name), "itemsize", 0)
-            width = old.length if old else width
-            member = member._replace(length=max(width, strings.longest(column.data), 1))
-        elif old and _suits(column.data, old):
-            member = member._replace(type=old.type)
-        if old:
-            member = member._replace(description=old.description, unit=old.unit)
-        members.append(member)
-    return result._replace(struct=result.struct._replace(members=tuple(members)))
+    members = tuple(
+        _as_pydl_declares(member, column.data, old_members.get(member.name), table)
+        for member, column in zip(result.struct.members, result.columns, strict=True)
+    )
+    return result._replace(struct=result.struct._replace(members=members))
+
+
+def _as_pydl_declares(
+    member: Member, values: Array, old: Member | None, table: Table
+) -> Member:
+    """Keep what the file declared, and like pydl leave no room for C's terminator."""
+    if member.type == "char":
+        column = table.columns.get(member.name)  # which a part of a mixin is not
+        width = old.length if old else getattr(column, "itemsize", 0)
+        member = member._replace(length=max(width, strings.longest(values), 1))
+    elif old and _suits(values, old):
+        member = member._replace(type=old.type)
+    if old:
+        member = member._replace(description=old.description, unit=old.unit)
+    return member
 
 
 def _of_members_kind(column: Any, member: Member) -> Any:
     """Pydl writes a value as it prints, so "8" will do for a number, and 8 for text."""
+    if not len(column):  # an empty list has no type
+        empty_type = "S1" if member.dtype.kind == "S" else member.dtype
+        return np.zeros((0, *member.shape), empty_type)
     is_text = column.dtype.kind in "USO"
     if member.dtype.kind == "S":
         return column if is_text else column.astype(str)

@@ -7,12 +7,14 @@ import data
 import numpy as np
 import pysdds
 import sdds
+import sdsstools
 from astropy.table import Table, vstack
 from measure import MB, compare, ms, peak_memory, time_of
 from pydl.pydlutils.yanny import read_table_yanny, write_table_yanny, yanny
 
 import astropy_yanny
 from astropy_yanny import compat
+from astropy_yanny.compat.sdsstools import yanny as yanny_with_str
 
 HEADER = ["workload", "ours, ms", "peers, ms", "ratio", "floor", "peak MB", "allowed"]
 
@@ -61,11 +63,25 @@ def yanny_large(folder, scale, path=None):
     yield row(f"Yanny {size}, read", times, 100, read_memory(path))
     calls = {"ours": partial(compat.yanny, path), "pydl": partial(yanny, str(path))}
     yield row(f"Yanny {size}, compat.yanny", compare(calls)[0], 100)
+    yield _against_sdsstools(path, name, f"Yanny {size}, compat.sdsstools.yanny")
     writers = {
         "ours": read["ours"].write,
         "pydl": partial(write_table_yanny, read["pydl"], tablename=name),
     }
     yield row(f"Yanny {size}, write", write_times(writers, folder / "copy.par"), 80)
+
+
+def _against_sdsstools(path, struct, label):
+    times, read = compare(
+        {
+            "ours": partial(yanny_with_str, path),
+            "sdsstools": partial(sdsstools.yanny, str(path)),
+        }
+    )
+    ours, theirs = read["ours"][struct], read["sdsstools"][struct]
+    assert ours.dtype == theirs.dtype
+    require_same(Table(ours, copy=False), theirs.field)
+    return row(label, times, 80)
 
 
 def yanny_small(folder, scale, paths=None):

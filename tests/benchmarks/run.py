@@ -49,7 +49,7 @@ def main():
     if unknown := set(parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()}")
     warnings.simplefilter("ignore")
-    packages = ("astropy", "numpy", "pydl", "pysdds", "soliday.sdds")
+    packages = ("astropy", "numpy", "pydl", "pysdds", "sdsstools", "soliday.sdds")
     print(
         f"The {astropy_yanny.active_codec()} codec, Python {platform.python_version()}"
     )

@@ -1,7 +1,8 @@
 """The interface of ``pydl.pydlutils.yanny``, for code that was written against it.
 
 It gives pydl's results, except where pydl loses data: no string is cut, no struct or
-column is dropped, and a failed write keeps the old file.
+column is dropped, and a failed write keeps the old file. Strings in record arrays are
+bytes; `astropy_yanny.compat.sdsstools` gives `str`.
 """
 
 from __future__ import annotations
@@ -18,17 +19,17 @@ import numpy as np
 from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
 
-from ._core import strings
-from ._core.errors import warn
-from ._core.files.source import Source
-from ._core.report import Report
-from ._core.targets.base import Mode
-from ._kernel.fields import DType
-from ._yanny import records
-from ._yanny.grammar.document import Document
-from ._yanny.mapping.from_table import Declared
-from ._yanny.schema import MAGIC, Member
-from ._yanny.writing import header
+from .._core import strings
+from .._core.errors import warn
+from .._core.files.source import Source
+from .._core.report import Report
+from .._core.targets.base import Mode
+from .._kernel.fields import DType
+from .._yanny import records
+from .._yanny.grammar.document import Document
+from .._yanny.mapping.from_table import Declared
+from .._yanny.schema import MAGIC, Member
+from .._yanny.writing import header
 
 __all__ = [
     "is_yanny",
@@ -40,14 +41,28 @@ __all__ = [
 
 _Enums = Mapping[str, tuple[str, Sequence[str]]]
 
+# Where pydl, and the copy of it in sdsstools, define their error and their warning.
+_PEER_MODULES = ("pydl.pydlutils", "sdsstools._vendor.yanny")
+_STRINGS_ARE_BYTES = (
+    "np= suggests code for a copy of pydl's class that gives str, but the strings in "
+    "this class's record arrays are bytes, which never equal a str. Import yanny from "
+    "astropy_yanny.compat.sdsstools, or pass raw= if bytes are meant."
+)
+
 
 def _as_in_pydl(kind: type[Exception], name: str, message: str) -> Any:
-    """Make an error or a warning that is pydl's too, if pydl has been imported."""
-    theirs = getattr(sys.modules.get("pydl.pydlutils"), name, None)
-    return (type(name, (theirs, kind), {}) if theirs else kind)(message)
+    """Make an error or a warning that is also the class `name` of imported peers."""
+    modules = [sys.modules.get(module) for module in _PEER_MODULES]
+    theirs = [getattr(module, name) for module in modules if hasattr(module, name)]
+    if not theirs:
+        return kind(message)
+    # Pickle could not find the class by its name, as a pool of processes needs it to.
+    methods = {"__reduce__": lambda _: (_as_in_pydl, (kind, name, message))}
+    return type(name, (*theirs, kind), methods)(message)
 
 
 def _error(kind: type[Exception], message: str) -> Any:
+    """Make an error of this kind that `except PydlutilsException` catches too."""
     return _as_in_pydl(kind, "PydlutilsException", message)
 
 
@@ -64,7 +79,8 @@ class yanny(OrderedDict[str, Any]):
     raw : bool, optional
         Give each struct as a dict of lists, not as a record array with bytes.
     np : bool, optional
-        The opposite of ``raw``, as the older class had it.
+        The opposite of ``raw``, as the older copies of the class have it. Most of them
+        give `str`, so this warns. Use `astropy_yanny.compat.sdsstools.yanny`.
 
     Attributes
     ----------
@@ -74,6 +90,8 @@ class yanny(OrderedDict[str, Any]):
         As it was given.
     """
 
+    _gives_str = False  # in record arrays, where pydl has bytes
+
     def __init__(
         self,
         filename: Source | None = None,
@@ -82,6 +100,8 @@ class yanny(OrderedDict[str, Any]):
         np: bool | None = None,
     ) -> None:
         super().__init__()
+        if np is not None and not self._gives_str:
+            warn(AstropyUserWarning(_STRINGS_ARE_BYTES))
         self.raw = raw if np is None else not np
         self.filename = ""
         self._text = b""
@@ -93,16 +113,27 @@ class yanny(OrderedDict[str, Any]):
             self._read(filename, os.fsdecode(filename))  # type: ignore[arg-type]
 
     def _read(self, source: Any, filename: str) -> None:
-        self._text, document, tables = records.parse(source, as_doubles=self.raw)
-        self._document, self.filename, self._dtypes = document, filename, {}
-        for name, table in tables.items():
-            self._dtypes[name] = dtype = records.record_type(table, document, name)
-            self[name] = (
-                records.as_lists(table)
-                if self.raw
-                else records.as_records(table, dtype)
-            )
-        self.update(_last_values(document.keywords))
+        parsed = records.parse(source, as_doubles=self.raw, as_str=self._gives_str)
+        self.filename = filename
+        self._text = parsed.text
+        self._document = parsed.document
+        self._dtypes = parsed.dtypes
+        for name, table in parsed.tables.items():
+            if self.raw:
+                self[name] = records.as_lists(table, has_str=self._gives_str)
+            else:
+                self[name] = records.as_records(table, parsed.dtypes[name])
+        self.update(_last_values(parsed.document.keywords))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the scanned text, whose classes are private and may change."""
+        return vars(self) | {"_document": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore the attributes, and scan the text anew."""
+        vars(self).update(state)
+        if self._text:
+            self._document = records.scan_text(self._text)
 
     def __str__(self) -> str:
         """The file's text."""
@@ -152,12 +183,14 @@ class yanny(OrderedDict[str, Any]):
 
     def array_length(self, structure: str, variable: str) -> int:
         """Return the length of a member's array, or 1 if it is none."""
-        return (*self._members(structure)[variable].shape, 1)[0]
+        shape = self._members(structure)[variable].shape
+        return shape[0] if shape else 1
 
     def char_length(self, structure: str, variable: str) -> int | None:
         """Return the room for a member's strings, or `None` if it is no ``char``."""
-        is_char = self.basetype(structure, variable) == "char"
-        return self.dtype(structure)[variable].base.itemsize if is_char else None
+        if self.basetype(structure, variable) != "char":
+            return None
+        return records.string_width(self.dtype(structure)[variable].base)
 
     def dtype(self, structure: str) -> np.dtype[Any]:
         """Return the dtype of a struct's record array."""
@@ -236,7 +269,9 @@ class yanny(OrderedDict[str, Any]):
         comments : str or list of str, optional
             The comments that open the file. By default those that were read.
         """
-        if not (newfile := newfile or self.filename):
+        if not newfile:
+            newfile = self.filename
+        if not newfile:
             raise ValueError("no file is named; pass newfile=, or set filename")
         as_read = self._document.keywords if self._document else {}
         last_values = _last_values(as_read)
@@ -252,7 +287,10 @@ class yanny(OrderedDict[str, Any]):
             else:
                 pairs.append((key, value))
         if comments is None and self._document:
-            comments = self._document.comments
+            # A key that starts with "#" has become one of these, if it was written.
+            from_keys = {f"{key} {value}".strip() for key, value in pairs}
+            repeated = {line[1:].strip() for line in from_keys if line.startswith("#")}
+            comments = [c for c in self._document.comments if c not in repeated]
         _write(newfile, "create", tables, pairs, comments)
         self._read(newfile, os.fsdecode(newfile))  # type: ignore[arg-type]
 
@@ -280,16 +318,10 @@ class yanny(OrderedDict[str, Any]):
                 tables.append(records.declared(key, columns, None, self._document))
             elif key != "symbols":  # where the older class kept the typedefs
                 pairs.append((key, value))
-        if not pairs and not any(
-            len(c.data) for table in tables for c in table.columns
-        ):
-            warn(
-                _as_in_pydl(
-                    AstropyUserWarning,
-                    "PydlutilsUserWarning",
-                    "there is nothing to append",
-                )
-            )
+        has_rows = any(len(column.data) for table in tables for column in table.columns)
+        if not (pairs or has_rows):
+            message = "there is nothing to append"
+            warn(_as_in_pydl(AstropyUserWarning, "PydlutilsUserWarning", message))
         elif not os.path.exists(self.filename):
             raise _error(
                 FileNotFoundError, f"there is no file {self.filename} to append to"
@@ -306,7 +338,8 @@ def _has_fields(value: Any) -> bool:
 
 def _last_values(keywords: Mapping[str, str | list[str]]) -> OrderedDict[str, str]:
     return OrderedDict(
-        (k, v if isinstance(v, str) else v[-1]) for k, v in keywords.items()
+        (key, values if isinstance(values, str) else values[-1])
+        for key, values in keywords.items()
     )
 
 
@@ -355,20 +388,32 @@ def write_ndarray_to_yanny(
     `yanny`
         The file, as it reads back.
     """
-    arrays = [datatables] if isinstance(datatables, np.ndarray | Table) else datatables
+    _write_arrays(filename, datatables, structnames, enums, hdr, comments)
+    return yanny(filename)
+
+
+def _write_arrays(
+    filename: str | os.PathLike[str],
+    datatables: Any,
+    structnames: str | Sequence[str] | None,
+    enums: _Enums | None,
+    hdr: Mapping[str, Any] | None,
+    comments: str | Sequence[str] | None,
+) -> None:
+    is_single = isinstance(datatables, np.ndarray | Table)
+    arrays = [datatables] if is_single else list(datatables)
     if structnames is None:
         structnames = [f"MYSTRUCT{number}" for number in range(len(arrays))]
-    names = [structnames] if isinstance(structnames, str) else structnames
-    if len({name.upper() for name in names}) != len(arrays) or len(names) != len(
-        arrays
-    ):
+    names = [structnames] if isinstance(structnames, str) else list(structnames)
+    distinct_names = {name.upper() for name in names}
+    if not len(arrays) == len(names) == len(distinct_names):
         raise _error(ValueError, "each table needs one name of its own")
     tables = [
-        records.declared(*pair, enums, None) for pair in zip(names, arrays, strict=True)
+        records.declared(name, array, enums, None)
+        for name, array in zip(names, arrays, strict=True)
     ]
     pairs = list(hdr.items()) if hdr else []
     _write(filename, "create", tables, pairs, comments)
-    return yanny(filename)
 
 
 def read_table_yanny(filename: Source, tablename: str | None = None) -> Table:
@@ -391,20 +436,24 @@ def read_table_yanny(filename: Source, tablename: str | None = None) -> Table:
     KeyError
         If there is no such struct, or no such file.
     """
+    return _read_table(filename, tablename, as_str=False)
+
+
+def _read_table(filename: Source, tablename: str | None, *, as_str: bool) -> Table:
     if tablename is None:
         raise _error(ValueError, "pass the struct's name as tablename=")
     name = tablename.upper()
     if not hasattr(filename, "read") and not os.path.exists(filename):
         raise KeyError(f"there is no file {filename}, so no struct {tablename}")
-    _, document, tables = records.parse(filename, only=name)
-    if name not in tables:
+    parsed = records.parse(filename, as_str=as_str, only=name)
+    if name not in parsed.tables:
         raise KeyError(f"{filename} has no struct {tablename}")
-    dtype = records.record_type(tables[name], document, name)
+    dtype = parsed.dtypes[name]
     columns = {
-        k: c.data.astype(dtype[k].base, copy=False)
-        for k, c in tables[name].columns.items()
+        key: column.data.astype(dtype[key].base, copy=False)
+        for key, column in parsed.tables[name].columns.items()
     }
-    return Table(columns, meta=_last_values(document.keywords), copy=False)
+    return Table(columns, meta=_last_values(parsed.document.keywords), copy=False)
 
 
 def write_table_yanny(
