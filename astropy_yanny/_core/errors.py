@@ -17,7 +17,7 @@ _collected: ContextVar[list[Warning] | None] = ContextVar("collected", default=N
 class _Finding(Exception):
     """Where, what and why: the part that the error and the warning share."""
 
-    # For one that was pickled without them.
+    # An instance that was pickled without these attributes finds them here.
     kind = "column"
     is_truncation = False
 
@@ -38,7 +38,8 @@ class _Finding(Exception):
     ) -> None:
         super().__init__(reason)
         if isinstance(text, bytes):
-            text = text[: 8 * _QUOTED_LENGTH].decode("utf-8", "replace").strip()
+            start = text[: 8 * _QUOTED_LENGTH]  # so that a huge line is not decoded
+            text = start.decode("utf-8", "replace").strip()
         if text is not None and len(text) > _QUOTED_LENGTH:
             text = text[:_QUOTED_LENGTH] + "..."
         self.reason = reason
@@ -57,7 +58,9 @@ class _Finding(Exception):
     def message(self) -> str:
         """All that is printed after the file name and the line."""
         places = (("page", self.page), ("byte", self.offset), (self.kind, self.column))
-        place = ", ".join(f"{k} {v!r}" for k, v in places if v is not None)
+        place = ", ".join(
+            f"{label} {value!r}" for label, value in places if value is not None
+        )
         message = f"{place}: {self.reason}" if place else self.reason
         if self.text is not None:
             message += f": {self.text!r}"
@@ -114,7 +117,7 @@ class FormatWarning(_Finding, AstropyUserWarning):  # type: ignore[misc]
 class UnknownColumnError(KeyError, ValueError):
     """A column was asked for by a name that the file does not have."""
 
-    __str__ = ValueError.__str__
+    __str__ = ValueError.__str__  # KeyError's would put the message in quotes
 
 
 class UsageError(ValueError):
@@ -123,15 +126,18 @@ class UsageError(ValueError):
 
 def warn(warning: Warning) -> None:
     """Issue a warning from the nearest caller outside this package and astropy."""
-    if (collected := _collected.get()) is not None:
+    collected = _collected.get()
+    if collected is not None:
         collected.append(warning)
         return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None:
-        if frame.f_globals.get("__name__", "").split(".")[0] not in _LIBRARY_PACKAGES:
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        if package not in _LIBRARY_PACKAGES:
             break
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(warning, stacklevel=level)
 
 
