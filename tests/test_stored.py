@@ -196,6 +196,11 @@ def test_units_as_earlier_releases_read_them():
     assert units_written(stored) == list(EARLIER_READINGS)
 
 
+def test_a_yanny_unit_that_is_only_text():
+    table = read_yanny("typedef struct {\n int x; # (unit: 'au')\n} S;\n")
+    assert table["x"].unit == u.UnrecognizedUnit("au")
+
+
 def test_the_record_of_an_alias():
     column = {"type": "double", "units": "pages/s", "units_read_as": "ct / s"}
     meta = {"__sdds__": {"columns": {"x": column}}}

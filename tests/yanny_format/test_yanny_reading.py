@@ -442,3 +442,10 @@ def test_one_long_string_leaves_a_column_that_fits_takes(as_bytes):
         "xx",
     )
     assert len(Table.read(stream(written(table[:-1], format="fits")))) == 100_000
+
+
+def test_an_alias_of_a_unit_holds_only_while_it_is_enabled():
+    text = "typedef struct {\n double x; # (unit: pages/s)\n} S;\nS 1\n"
+    with u.add_enabled_aliases({"pages": u.ct}):
+        assert read_yanny(text)["x"].unit == u.ct / u.s
+    assert read_yanny(text)["x"].unit == u.UnrecognizedUnit("pages/s")

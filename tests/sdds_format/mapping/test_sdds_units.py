@@ -297,3 +297,9 @@ def test_an_append_takes_the_units_of_the_file_as_the_aliases_have_them(tmp_path
         QTable({"x": [1.0] * u.solMass}).write(path, append=True)
         with pytest.raises(ValueError, match="its unit is m, not M"):
             QTable({"x": [1.0] * u.m}).write(path, append=True)
+
+
+@pytest.mark.parametrize("text", ["au", "au/s/s", "Tm", "pages", "'pages'", "''"])
+def test_what_is_in_doubt_stays_so_by_way_of_yanny(text):
+    table = rewritten(read_sdds(with_units(text)), format="yanny")
+    assert (type(table["x"].unit), str(table["x"].unit)) == (u.UnrecognizedUnit, text)
