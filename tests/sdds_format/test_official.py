@@ -269,3 +269,18 @@ def test_an_xz_line_that_ends_where_its_buffer_does(official, tmp_path, length):
         theirs, ours = loaded(official, path), Table.read(path)
         assert theirs.columnData == [[table["s"].tolist()]] == [[ours["s"].tolist()]]
         assert not table.meta or theirs.parameterData == [[text]] == [[ours.meta["p"]]]
+
+
+@pytest.mark.parametrize("mode", ["ascii", "binary"])
+def test_the_peers_refuse_an_enum_and_take_its_labels(official, path, mode):
+    pysdds = pytest.importorskip("pysdds")
+    table = Table({"valve": ["SHUT", "OPEN"]})
+    options = {"format": "sdds", "mode": mode, "overwrite": True}
+    table.write(path, enums={"valve": ["SHUT", "OPEN"]}, **options)
+    with pytest.raises(ValueError, match="Failed to initialize"):
+        loaded(official, path)
+    with pytest.raises(ValueError, match="version 6"):
+        pysdds.read(path)
+    Table.read(path).write(path, enums=False, **options)
+    assert loaded(official, path).columnData == [[["SHUT", "OPEN"]]]
+    assert list(pysdds.read(path).col("valve").data[0]) == ["SHUT", "OPEN"]
