@@ -100,12 +100,23 @@ class PageFile:
     def _sliced_pages(
         self, choice: slice, make: Callable[[PageRun], Result]
     ) -> list[Result]:
+        if choice == slice(None):
+            return self._every_page(make)
         count = _ENDLESS if is_forward(choice) else len(self._count_ahead())
         numbers = range(count)[choice]
         last = max(numbers[0], numbers[-1]) if numbers else -1
         results = list(self._make_each(numbers, last, make).values())
         self._raise_damage()
         return results if numbers.step > 0 else results[::-1]
+
+    def _every_page(self, make: Callable[[PageRun], Result]) -> list[Result]:
+        """Small pages are much quicker to convert together and then split."""
+        self._count_rows_if_needed()
+        results: list[Result] = []
+        while run := self._read(self._wanted, merge=self._wanted.rows is None):
+            results += map(make, run.single_pages())
+        self._raise_damage()
+        return results
 
     def _make_each(
         self, numbers: Container[int], last: int, make: Callable[[PageRun], Result]

@@ -178,6 +178,18 @@ class PageRun(NamedTuple):
     arrays: list[list[Array]]  # of each page, if they are wanted
     columns: list[Array]  # the wanted ones, through all the pages
 
+    def single_pages(self) -> Iterator["PageRun"]:
+        """Split the run into pages that share no memory."""
+        if len(self.counts) == 1 and self.arrays:
+            yield self
+            return
+        start = 0
+        for number, count in enumerate(self.counts):
+            columns = [column[start : start + count].copy() for column in self.columns]
+            parameters = self.parameters[number] if self.parameters else ()
+            yield PageRun([count], [parameters], [[]], columns)
+            start += count
+
 
 class PlainPages(NamedTuple):
     """Pages to be written. A parameter has a row for each; they share the arrays."""

@@ -96,9 +96,8 @@ def _column(name: str, data: Array, raw: RawColumn) -> Column:
     column = data.view(Column)
     column.name = name
     for key, value in attributes.items():
-        if key == "meta":  # whose setter would make a deep copy
-            column.meta = {}  # the default is an OrderedDict in some versions
-            column.meta.update(value)
+        if key == "meta" and type(column.meta) is dict:  # not so in older astropy
+            column.meta.update(value)  # the setter would make a deep copy
         else:
             setattr(column, key, value)
     return column
