@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import changing
+import floors
 import large_jobs
 import peers
 import scaling
@@ -24,6 +25,8 @@ COMPARED = {
 }
 OTHERS = {
     "survey": (peers.survey, peers.HEADER),
+    "enums": (floors.enums, floors.HEADER),
+    "tiny-pages": (floors.tiny_pages, floors.HEADER),
     "growth": (scaling.growth, scaling.GROWTH_HEADER),
     "streaming": (scaling.streaming, ["of a 2 GB file", "result"]),
     "appends": (changing.appends, changing.HEADER),

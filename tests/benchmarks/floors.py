@@ -1,0 +1,86 @@
+"""What is measured against the least that the same result can cost."""
+
+from copy import deepcopy
+from functools import partial
+
+import data
+import numpy as np
+from astropy.table import Column, Table
+from measure import compare, ms
+
+import astropy_yanny
+from astropy_yanny._core.options import ReadOptions
+from astropy_yanny._core.tables.building import RawColumn, RawTable
+
+HEADER = ["workload", "ours, ms", "floor", "its ms", "ours over it"]
+
+
+def _rows(name, calls):
+    times = compare(calls)[0]
+    ours = times.pop("ours")
+    for floor, seconds in times.items():
+        yield [name, ms(ours), floor, ms(seconds), f"{ours / seconds:.2f}"]
+
+
+def enums(folder):
+    """The whole read of a binary file, against numpy's last step alone."""
+    labels = np.array(["SHUT", "OPEN", "STUCK", "MOVING"])
+    index = np.random.default_rng(0).integers(len(labels), size=10**7, dtype="i4")
+    table = Table({"valve": labels[index]})
+    path = folder / "enum.sdds"
+    for kind, codes in (
+        ("near", [0, 5, -3, 7]),
+        ("far apart", [0, 2**30, -(2**20), 7]),
+    ):
+        code_of = dict(zip(labels.tolist(), codes, strict=True))
+        table.write(path, enums={"valve": code_of}, overwrite=True)
+        np.testing.assert_array_equal(Table.read(path)["valve"], table["valve"])
+        calls = {
+            "ours": partial(Table.read, path),
+            "labels[index]": lambda: labels[index],
+        }
+        yield from _rows(f"Ten million enum codes, {kind}", calls)
+
+
+def _ready(page):
+    """A page's arrays, the attributes of each, and its `meta`."""
+    columns = {}
+    for column in page.itercols():
+        attributes = {
+            "unit": column.unit,
+            "description": column.description,
+            "meta": dict(column.meta),
+        }
+        given = {key: value for key, value in attributes.items() if value}
+        columns[column.name] = RawColumn(np.array(column), attributes=given)
+    return RawTable(columns, deepcopy(page.meta), len(page))
+
+
+def _by_constructors(page):
+    columns = [
+        Column(column.data, name, copy=False, **column.attributes)
+        for name, column in page.columns.items()
+    ]
+    return Table(columns, meta=page.meta, copy=False)
+
+
+def tiny_pages(folder):
+    """Both floors start from ready arrays and a ready `meta`, and copy neither."""
+    paths = data.small_sdds_files(folder, 30, is_twiss=False)
+    files = [list(map(_ready, astropy_yanny.read_pages(path))) for path in paths]
+
+    def read():
+        for path in paths:
+            astropy_yanny.read_pages(path)
+
+    def build(make):
+        for pages in files:
+            list(map(make, pages))
+
+    options = ReadOptions()
+    calls = {
+        "ours": read,
+        "astropy's constructors": partial(build, _by_constructors),
+        "our own building": partial(build, lambda page: page.as_table(options)),
+    }
+    yield from _rows("30 files of 20 small pages", calls)
