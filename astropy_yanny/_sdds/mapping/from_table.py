@@ -131,7 +131,7 @@ def declare(
             "fixed_value" in old
             and others is not None
             and parameter.name in meta
-            and len(set(map(repr, values))) == 1
+            and len(set(map(repr, values))) == 1  # NaN equals itself this way
         ):
             definition = definition.with_attributes(fixed_value=None)  # to be filled in
         parameters.append(definition)
@@ -226,6 +226,7 @@ def _meta_definition(
 
 
 def _holds(type_name: str, value: float) -> bool:
+    """Whether a parameter of this type gives back exactly this value."""
     if type_name == "float":  # which is read as the shortest double that rounds to it
         if abs(value) <= float(np.finfo("f4").max) * (1 + 2**-25):
             return shortest_double(value) == value
@@ -292,7 +293,8 @@ def fit(page: PlainPages, header: Header, number: int) -> PlainPages:
     """
     parts = []
     for kind in ("parameters", "arrays", "columns"):
-        plains, definitions = getattr(page, kind), getattr(header, kind)
+        plains = getattr(page, kind)
+        definitions = getattr(header, kind)
         by_name = {plain.name: plain for plain in plains}
         if by_name.keys() != {definition.name for definition in definitions}:
             raise ValueError(
@@ -302,7 +304,7 @@ def fit(page: PlainPages, header: Header, number: int) -> PlainPages:
         try:
             parts.append([_fitted(by_name[d.name], d) for d in definitions])
         except ValueError as error:
-            if not number:
+            if number == 0:
                 raise
             raise ValueError(f"page {number} has another layout: {error}") from None
     return PlainPages(page.counts, *parts)

@@ -62,7 +62,8 @@ class TableMaker:
         text = parameter.attributes["fixed_value"]
         if parameter.field().is_text:
             return text.rstrip("\0")
-        field, report = parameter.field(), self._report.about("parameter")
+        field = parameter.field()
+        report = self._report.about("parameter")
         value = convert_word(
             text.encode(), field, parameter.line, report, parameter.coding
         )
@@ -135,11 +136,13 @@ class TableMaker:
         for parameter, values in self._parameters(runs, least=1):
             if len(set(map(repr, values))) == 1:
                 meta[parameter.name] = values[0]
-            elif values and (name := name_of[parameter.name]) not in left_out:
+            elif values and name_of[parameter.name] not in left_out:
+                name = name_of[parameter.name]
                 data = np.repeat(self._parameter_array(parameter, values), counts)
                 columns[name] = _parameter_column(parameter, name, data)
                 described["columns"][name] = described["parameters"].pop(parameter.name)
-                stacked["parameters"][parameter.name], varies = name, True
+                stacked["parameters"][parameter.name] = name
+                varies = True
         if varies and 0 in counts:
             self._report.note(
                 "a page has no rows, so its parameters that vary are not in the stack",
@@ -149,9 +152,11 @@ class TableMaker:
             )
         for key, arrays in self._arrays(runs):
             if arrays:
-                is_constant = all(same_value(arrays[0], array) for array in arrays)
-                meta[key] = arrays[0] if is_constant else arrays
-                stacked["arrays"] |= {} if is_constant else {key: len(arrays)}
+                if all(same_value(arrays[0], array) for array in arrays):
+                    meta[key] = arrays[0]
+                else:
+                    meta[key] = arrays
+                    stacked["arrays"][key] = len(arrays)
         fields = [column.field() for column in self._columns]
         raw = join_blocks([run.columns for run in runs], fields)
         for column, field in zip(raw, fields, strict=True):
@@ -163,7 +168,8 @@ class TableMaker:
         self, runs: list[PageRun], names: Container[str], pages: slice | None
     ) -> RawTable:
         """A row for each of these pages, with a column for each parameter."""
-        pages = pages or slice(None)
+        if pages is None:
+            pages = slice(None)
         columns = {
             parameter.name: _parameter_column(
                 parameter,
@@ -215,7 +221,8 @@ class TableMaker:
         try:
             return strings.decode(raw.rstrip(b"\0"), self._encoding)
         except UnicodeError:
-            reason, advice = f"not valid {self._encoding}", "Pass the true encoding=."
+            reason = f"not valid {self._encoding}"
+            advice = "Pass the true encoding=."
             kinds = self._header.definitions().items()
             kind = next(kind for kind, listed in kinds if definition in listed)
             place = {"column": definition.name, "kind": kind, "text": raw}
@@ -232,7 +239,7 @@ class TableMaker:
         try:
             return strings.decode_column(raw, self._encoding, as_bytes=as_bytes)
         except UnicodeDecodeError as error:
-            self._decode(error.object, definition)
+            self._decode(error.object, definition)  # for an error that names the place
             raise
 
     def _file_columns(self, raw: list[Array]) -> dict[str, RawColumn]:

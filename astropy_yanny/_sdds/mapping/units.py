@@ -100,6 +100,8 @@ def parse_unit(text: str) -> Any:
 def aliases_in(text: str) -> dict[str, Any]:
     """Those of the aliases enabled in astropy that occur anywhere in a text."""
     enabled = u.get_current_unit_registry().aliases
+    if not enabled:  # as is usual, for every column of every file
+        return {}
     return {alias: unit for alias, unit in enabled.items() if alias in text}
 
 
@@ -262,6 +264,7 @@ def _known_unit(name: str) -> Any:
     if name not in _SURE:
         name = _NAME_OF_WORD.get(name.lower(), name)
     unit = getattr(u, name, None)
+    # Beyond the sure symbols only words count, such as "erg" or "kilogram".
     least_length = 7 if isinstance(unit, u.PrefixUnit) else 3
     if isinstance(unit, u.NamedUnit) and (name in _SURE or len(name) >= least_length):
         return unit
