@@ -11,34 +11,48 @@ CAP_VARIABLE = "ASTROPY_YANNY_MAX_WORKERS"
 
 def core_count() -> int:
     """The least of the visible cores, a container's quota and the user's cap."""
-    cap = os.environ.get(CAP_VARIABLE, "").strip()
-    if cap and not (cap.isascii() and cap.isdigit() and int(cap)):
-        raise ValueError(f"{CAP_VARIABLE} must be a whole number from 1, not {cap!r}")
     if hasattr(os, "sched_getaffinity"):
         visible = len(os.sched_getaffinity(0))
     else:
         visible = os.cpu_count() or 1
-    return min(visible, int(cap or visible), quota() or visible)
+    return min(limit for limit in (visible, _cap(), quota()) if limit is not None)
+
+
+def _cap() -> int | None:
+    text = os.environ.get(CAP_VARIABLE, "").strip()
+    if not text:
+        return None
+    if not (text.isascii() and text.isdigit()) or int(text) < 1:
+        raise ValueError(f"{CAP_VARIABLE} must be a whole number from 1, not {text!r}")
+    return int(text)
 
 
 @cache
 def quota(root: Path = Path("/")) -> int | None:
     """The cores' worth of time that Linux's control groups allow, if they limit it."""
-    groups = ["/"]
-    with suppress(OSError, ValueError):
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            groups += [group] * (not controllers or "cpu" in controllers.split(","))
     quotas = []
-    # A limit on any group above this one binds it too.
-    for path in {p for g in map(PurePosixPath, groups) for p in (g, *g.parents)}:
-        version_2 = [root / f"sys/fs/cgroup{path}/cpu.max"]
+    for group in _control_groups(root):
+        version_2 = [root / f"sys/fs/cgroup{group}/cpu.max"]
         version_1 = [
-            root / f"sys/fs/cgroup/cpu{path}/cpu.cfs_{n}_us"
-            for n in ("quota", "period")
+            root / f"sys/fs/cgroup/cpu{group}/cpu.cfs_quota_us",
+            root / f"sys/fs/cgroup/cpu{group}/cpu.cfs_period_us",
         ]
         for files in (version_2, version_1):
+            # Without a limit, the time is "max" or -1.
             with suppress(OSError, ValueError, ZeroDivisionError):
                 time, period = " ".join(file.read_text() for file in files).split()
                 quotas.append(math.ceil(int(time) / int(period)))
     return min((cores for cores in quotas if cores > 0), default=None)
+
+
+def _control_groups(root: Path) -> set[PurePosixPath]:
+    """The CPU groups of this process, and those above them, which bind it too."""
+    groups = {PurePosixPath("/")}
+    with suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            is_version_2 = controllers == ""
+            if is_version_2 or "cpu" in controllers.split(","):
+                group = PurePosixPath(name)
+                groups.update([group, *group.parents])
+    return groups

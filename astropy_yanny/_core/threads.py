@@ -37,18 +37,23 @@ def ordered_map(
     comes after the results before it, as it would with `map`.
     """
     items = iter(items)
-    first: list[Item] = []
+    if not threaded:
+        yield from map(function, items)
+        return
+    first_two: list[Item] = []
     try:
-        first.extend(islice(items, 2 if threaded else 0))  # one needs no thread
+        first_two.extend(islice(items, 2))
     except Exception:
-        yield from map(function, first)
+        yield from map(function, first_two)
         raise
-    count = min(core_count(), _limit.get()) if len(first) == 2 else 1
-    items = chain(iter(first), items)
-    del first
-    yield from (
-        _in_threads(function, items, count) if count > 1 else map(function, items)
-    )
+    has_several = len(first_two) == 2
+    count = min(core_count(), _limit.get()) if has_several else 1
+    items = chain(iter(first_two), items)
+    del first_two  # so that they are freed as early as the others
+    if count > 1:
+        yield from _in_threads(function, items, count)
+    else:
+        yield from map(function, items)
 
 
 def _in_threads(

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 _OPTIONS = """\
     executor : `concurrent.futures.Executor`, optional
         Where to run the work, such as Dask's ``client.get_executor()``. By default it
-        runs on this machine's cores.
+        runs in this process. With the extra ``parallel``, a long job goes on to use
+        all this machine's cores.
     progress : bool or callable, optional
         By default a terminal or notebook gets a progress bar once the work has taken
         half a second. `True` shows it at once, and `False` never. A callable is given
@@ -53,9 +54,9 @@ def read_many(
         as in ``{"MJD": int}``.
     {options}
     each : callable, optional
-        A function from Table to Table. It runs on each file's own table in the worker,
-        so only what it returns has to fit in memory. In that table's ``meta``, the
-        ``keywords`` have their types.
+        A function from Table to Table. It runs on each file's own table before the
+        stacking, so only what it returns has to fit in memory. In that table's
+        ``meta``, the ``keywords`` have their types.
     **read_options
         As for ``Table.read``, such as ``struct``, ``page`` and ``include_names``.
 
@@ -76,12 +77,8 @@ def read_many(
 
     # These are for the whole table: a file need not have every column.
     attributes = {key: read_options.pop(key, None) for key in ("units", "descriptions")}
-    table = run(
-        sources,
-        make_request(read_options, keywords, on_error, each),
-        executor,
-        progress,
-    )
+    request = make_request(read_options, keywords, on_error, each)
+    table = run(sources, request, executor, progress)
     return Table(table, copy=False, **attributes) if any(attributes.values()) else table
 
 

@@ -60,9 +60,12 @@ def converted(column: RawColumn, kind: Any, key: str, file: str) -> RawColumn:
     """Convert each value of a keyword, without rounding any."""
     if kind is None or not len(column.data):
         return column
-    cells, values, places = [], column.data, np.arange(len(column.data))
-    if values.dtype != object:  # a stack repeats a parameter in each row of a page
-        values, places = np.unique(values, return_inverse=True)
+    if column.data.dtype == object:
+        values = column.data
+        places = np.arange(len(values))
+    else:  # a stack repeats a parameter in each row of a page
+        values, places = np.unique(column.data, return_inverse=True)
+    cells = []
     for value in values:
         value = strings.decode(value) if isinstance(value, bytes) else value
         try:

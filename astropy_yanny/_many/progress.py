@@ -2,8 +2,8 @@
 
 import sys
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from types import SimpleNamespace
 from typing import Any, TypeAlias
 
@@ -22,21 +22,22 @@ def _bar_output() -> Any:
     return out
 
 
-def progress_counter(
-    progress: Progress, total: int, stack: ExitStack
-) -> Callable[[int], None]:
-    """Return the function to call when some more files are done."""
-    done, bar = 0, None
-    due = time.monotonic() + (0 if progress else _QUIET_SECONDS)
+@contextmanager
+def progress_counter(progress: Progress, total: int) -> Iterator[Callable[[int], None]]:
+    """Yield the function to call when some more files are done."""
+    done = 0
+    bar = None
+    quiet_until = time.monotonic() + (0 if progress is True else _QUIET_SECONDS)
 
     def advance(count: int) -> None:
         nonlocal done, bar
         done += count
         if callable(progress):
             progress(done, total)
-        elif progress is not False and time.monotonic() >= due:
+        elif progress is not False and time.monotonic() >= quiet_until:
             if bar is None:
                 bar = stack.enter_context(ProgressBar(total, file=_bar_output()))
             bar.update(done)
 
-    return advance
+    with ExitStack() as stack:
+        yield advance

@@ -11,27 +11,27 @@ from .._core.tables.building import RawTable
 from .._formats import READERS
 from .._kernel.fields import pack_strings
 from .keywords import blank_column
-from .stacking import FileColumn, FileRows, stack
-from .worker import ReadRequest, keyword_cell, repeat
+from .reading import ReadRequest, filled, keyword_cell
+from .stacking import FileColumn, FileRows, Stack
 
 
-def make_result(parts: list[FileRows], request: ReadRequest) -> Table:
-    """Stack the parts, with the file and the keywords in the first columns."""
+def make_result(stack: Stack, request: ReadRequest) -> Table:
+    """Join the stack, with the file and the keywords in the first columns."""
     types = request.keywords or {}
     keywords: Sequence[str] = list(types)
     if request.stacks_pages:
-        keywords = _spread_parameters(parts, keywords)
+        keywords = _spread_parameters(stack.parts, keywords)
     report = Report("", strict=request.options.strict)
-    _check_alike(parts, report, has_structs=not (request.only_headers or request.each))
-    whole = stack(parts)
-    rows, group = (
-        sum(whole.counts),
-        whole.columns if request.only_headers else whole.keywords,
-    )
+    has_structs = not request.only_headers and request.each is None
+    _check_structs(stack.parts, report, has_structs=has_structs)
+    _check_units(stack.parts, report)
+    whole = stack.join()
+    rows = sum(whole.counts)
+    group = whole.columns if request.only_headers else whole.keywords
     for key in keywords:
         if key not in group:
             group[key] = FileColumn(**vars(blank_column(types[key], rows)))
-            if parts:
+            if whole.files:
                 advice = "Its column is masked; check its spelling and letter case."
                 report.note(f"no file has the keyword {key!r}", advice)
         group[key] = group.pop(key)  # in the order that was asked for
@@ -40,7 +40,8 @@ def make_result(parts: list[FileRows], request: ReadRequest) -> Table:
     columns = {
         unique_name("file", taken): FileColumn(names.repeat(whole.counts), is_text=True)
     }
-    for key in whole.keywords if request.only_headers else keywords:
+    added_keys = list(whole.keywords) if request.only_headers else keywords
+    for key in added_keys:
         columns[unique_name(key, taken)] = whole.keywords[key]
     report.flush()
     reader = READERS["sdds" if "sdds" in whole.formats else "yanny"]
@@ -48,29 +49,34 @@ def make_result(parts: list[FileRows], request: ReadRequest) -> Table:
     return RawTable(columns | whole.columns, meta, rows).as_table(request.options)
 
 
-def _check_alike(parts: list[FileRows], report: Report, *, has_structs: bool) -> None:
-    """Refuse structs of different names, and warn of what would pass unseen."""
-    structs: dict[str, str] = {}
-    units: dict[str, dict[bool, str]] = {}
+def _check_structs(parts: list[FileRows], report: Report, *, has_structs: bool) -> None:
+    """Refuse structs of different names, and warn of a Yanny file that has none."""
+    first_file_of: dict[str, str] = {}
     for part in parts:
+        if "sdds" in part.formats:
+            continue
         for file, meta in zip(part.files, part.metas, strict=True):
-            if "sdds" in part.formats:
-                continue
             if "typedef" in meta:
-                structs.setdefault(meta["typedef"], file)
+                first_file_of.setdefault(meta["typedef"], file)
             elif has_structs and not part.columns:
                 report.note("a file has no struct", "It adds no rows.", text=file[-80:])
+    if len(first_file_of) > 1:
+        one, other, *_ = (f"{file} has {name}" for name, file in first_file_of.items())
+        raise ValueError(f"the structs differ: {one}, but {other}. Pass struct=.")
+
+
+def _check_units(parts: list[FileRows], report: Report) -> None:
+    """Warn of a column that has a unit in only some files."""
+    with_unit: dict[str, str] = {}  # the first such file, for each column
+    without_unit: dict[str, str] = {}
+    for part in parts:
         for name, column in (*part.keywords.items(), *part.columns.items()):
-            units.setdefault(name, {}).setdefault(
-                "unit" in column.attributes, column.file
-            )
-    if len(structs) > 1:
-        held = [f"{file} has {struct}" for struct, file in structs.items()]
-        raise ValueError(f"the structs differ: {held[0]}, but {held[1]}. Pass struct=.")
-    for name, files in units.items():
-        if len(files) > 1:
-            advice = f"The unit of {files[True]} is taken for all."
-            report.note(f"{files[False]} gives no unit", advice, column=name)
+            files = with_unit if "unit" in column.attributes else without_unit
+            files.setdefault(name, column.file)
+    for name, file in with_unit.items():
+        if name in without_unit:
+            advice = f"The unit of {file} is taken for all."
+            report.note(f"{without_unit[name]} gives no unit", advice, column=name)
 
 
 def _spread_parameters(parts: list[FileRows], keywords: Sequence[str]) -> list[str]:
@@ -81,13 +87,16 @@ def _spread_parameters(parts: list[FileRows], keywords: Sequence[str]) -> list[s
     names = dict.fromkeys(name for part in parts for name in part.columns)
     spread = set()
     for part in parts:
-        (meta,), (file,), (count,) = part.metas, part.files, part.counts
-        for name in meta.keys() & names - part.columns.keys():
-            if np.isscalar(meta[name]):
+        meta = part.metas[0]  # with `page="all"`, each part is one file
+        for name in names:
+            if name in part.columns or not np.isscalar(meta.get(name)):
+                continue
+            if name in part.keywords:
+                part.columns[name] = part.keywords[name]
+            else:
                 cell = keyword_cell(READERS["sdds"], meta, name)
-                part.columns[name] = part.keywords.get(name) or repeat(
-                    cell, count, file
-                )
-                spread.add(name)
+                column = filled(cell, part.counts[0])
+                part.columns[name] = FileColumn.of(column, part.files[0])
+            spread.add(name)
     in_meta = {key for part in parts for key in part.keywords} - spread
     return [key for key in keywords if key in in_meta or key not in names]

@@ -4,9 +4,9 @@ Arrays pickle and stack many times as fast as Tables do. Strings are kept as byt
 the least width until the end.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,25 +17,49 @@ from .._core import strings
 from .._core.numbers import cast_exactly
 from .._core.tables.building import RawColumn
 from .._kernel.fields import Array, DType
+from .attributes import enum_of, merged_attributes
+
+_TIME_KINDS = {"M": "dates", "m": "time spans"}  # by numpy's letter
 
 
 @dataclass
 class FileColumn(RawColumn):
     """A column of some files."""
 
-    file: str = ""  # where it was first seen
+    origins: list[tuple[str, int]] = field(default_factory=list)  # files, row counts
+
+    @classmethod
+    def of(cls, column: RawColumn, file: str) -> "FileColumn":
+        """Note which file a column is from."""
+        return cls(**vars(column), origins=[(file, len(column.data))])
+
+    @property
+    def file(self) -> str:
+        """The first file that has this column."""
+        return self.origins[0][0]
+
+    def file_of_row(self, row: int) -> str:
+        """Return the file that a row is from."""
+        ends = np.cumsum([count for _, count in self.origins])
+        return self.origins[ends.searchsorted(row, side="right")][0]
 
     @property
     def is_mixin(self) -> bool:
         """Whether the data is no plain array, but a `Time` or the like from `each=`."""
         return type(self.data) is not np.ndarray
 
+    @property
+    def is_untyped(self) -> bool:
+        """Whether it may be of an empty list, which numpy takes for doubles."""
+        return not len(self.data) and self.data.dtype == np.float64
+
     def layout(self) -> tuple[Any, ...]:
         """What must be equal for columns to be stacked with nothing converted."""
         if self.is_mixin:
-            return (object(),)
+            return (object(),)  # which equals no other
         kind = "text" if self.is_text else self.data.dtype
-        return kind, self.data.shape[1:], self.attributes.get("unit")
+        unit = self.attributes.get("unit")
+        return kind, self.data.shape[1:], self.is_untyped, unit, enum_of(self)
 
 
 class FileRows(NamedTuple):
@@ -48,110 +72,155 @@ class FileRows(NamedTuple):
     keywords: dict[str, FileColumn]
     columns: dict[str, FileColumn]
 
-    def layout(self) -> list[tuple[Any, ...]]:
+    def layout(self) -> tuple[Any, ...]:
         """What must be equal for parts to be stacked with nothing converted."""
-        groups = enumerate((self.keywords, self.columns))
-        layouts = (
-            (n, name, group[name].layout()) for n, group in groups for name in group
+        keywords = [(name, column.layout()) for name, column in self.keywords.items()]
+        columns = [(name, column.layout()) for name, column in self.columns.items()]
+        return self.formats, keywords, columns
+
+    @property
+    def nbytes(self) -> int:
+        """The size of the plain arrays."""
+        columns = (*self.keywords.values(), *self.columns.values())
+        return sum(column.data.nbytes for column in columns if not column.is_mixin)
+
+
+class Stack:
+    """Parts that wait to be joined. What only the stack holds is freed in joining."""
+
+    def __init__(self, parts: Iterable[FileRows] = ()) -> None:
+        self.parts: list[FileRows] = []
+        self.extend(parts)
+
+    def extend(self, parts: Iterable[FileRows]) -> None:
+        """Add parts, with dicts of columns that are the stack's own."""
+        self.parts += (
+            part._replace(keywords=dict(part.keywords), columns=dict(part.columns))
+            for part in parts
         )
-        return [tuple(self.formats), *layouts]
 
+    def join(self) -> FileRows:
+        """Return all the rows as one part, and leave the stack empty."""
+        parts = self.parts
+        self.parts = []
+        sizes = [sum(part.counts) for part in parts]
 
-def stack(parts: Sequence[FileRows]) -> FileRows:
-    """Join parts. To save memory, they are emptied as it goes."""
-    sizes = [sum(part.counts) for part in parts]
+        def take_joined(groups: list[dict[str, FileColumn]]) -> dict[str, FileColumn]:
+            names = dict.fromkeys(name for group in groups for name in group)
+            return {
+                name: _join(name, [group.pop(name, None) for group in groups], sizes)
+                for name in names
+            }
 
-    def joined(groups: list[dict[str, FileColumn]]) -> dict[str, FileColumn]:
-        names = dict.fromkeys(name for group in groups for name in group)
-        return {
-            name: _join(name, [group.pop(name, None) for group in groups], sizes)
-            for name in names
-        }
-
-    return FileRows(
-        [file for part in parts for file in part.files],
-        [count for part in parts for count in part.counts],
-        {format for part in parts for format in part.formats},
-        [meta for part in parts for meta in part.metas],
-        joined([part.keywords for part in parts]),
-        joined([part.columns for part in parts]),
-    )
+        return FileRows(
+            [file for part in parts for file in part.files],
+            [count for part in parts for count in part.counts],
+            {format for part in parts for format in part.formats},
+            [meta for part in parts for meta in part.metas],
+            take_joined([part.keywords for part in parts]),
+            take_joined([part.columns for part in parts]),
+        )
 
 
 def _conflict(
-    name: str, first: FileColumn, other: FileColumn, held: str, found: str
+    name: str, one: str, file: str, other: str, other_file: str
 ) -> ValueError:
     return ValueError(
-        f"cannot stack the column {name!r}: it has {held} in {first.file}, but {found} "
-        f"in {other.file}. Read those apart, or leave the column out."
+        f"cannot stack the column {name!r}: it has {one} in {file}, but {other} "
+        f"in {other_file}. Read those apart, or leave the column out."
     )
 
 
 def _join(name: str, columns: list[FileColumn | None], sizes: list[int]) -> FileColumn:
-    present = [column for column in columns if column]
+    """Join a column of parts that have these sizes. It is None where one lacks it."""
+    present = [column for column in columns if column is not None]
     if len(columns) == 1:
         return present[0]
     if any(column.is_mixin for column in present):
-        tables = [
-            Table(
-                {name: column.data} if column else {f"{name}?": np.zeros(size)},
-                copy=False,
-            )
-            for column, size in zip(columns, sizes, strict=True)
-        ]
-        return FileColumn(vstack(tables)[name], file=present[0].file)
-    # An empty list makes a column of doubles, which says nothing of the true type.
-    typed = [c for c in present if len(c.data) or c.data.dtype != np.float64]
+        return _join_mixins(name, columns, sizes)
+    typed = [column for column in present if not column.is_untyped]
     if any(len(column.data) for column in typed):
         present = typed
-    if any("unit" in column.attributes for column in present):
-        present = _in_one_unit(name, present)
-    first = present[0]
-    shape = first.data.shape[1:]
-    if other := next((p for p in present if p.data.shape[1:] != shape), None):
-        shapes = (f"the shape {p.data.shape[1:]}" for p in (first, other))
-        raise _conflict(name, first, other, *shapes)
-    arrays = _in_one_type(name, present)
-    data, mask = np.concatenate(arrays), None
-    if not all(columns) or any(p.mask is not None for p in present):
-        rows = np.repeat([column is not None for column in columns], sizes)
-        mask = np.ones((len(rows), *data.shape[1:]), bool)
-        mask[rows] = np.concatenate(
-            [
-                np.zeros(p.data.shape, bool) if p.mask is None else p.mask
-                for p in present
-            ]
-        )
-        blank = b"" if first.is_text else 0
-        data, held = np.full(mask.shape, blank, data.dtype), data
-        data[rows] = held
+    _check_shapes(name, present)
+    present = _in_one_unit(name, present)
+    data = np.concatenate(_in_one_type(name, present))
     is_text = all(column.is_text for column in present)
+    is_present = [column is not None for column in columns]
+    mask = None
+    if not all(is_present) or any(column.mask is not None for column in present):
+        present_rows = np.repeat(is_present, sizes)
+        mask = np.ones((len(present_rows), *data.shape[1:]), bool)
+        mask[present_rows] = np.concatenate([_mask_of(column) for column in present])
+        padded = np.zeros(mask.shape, data.dtype)
+        if is_text:
+            padded.fill(b"")  # the strings may be objects
+        padded[present_rows] = data
+        data = padded
     width = max(column.width for column in present)
-    return FileColumn(
-        data, mask, is_text, width, _merged_attributes(present), first.file
-    )
+    origins = [origin for column in present for origin in column.origins]
+    has_gaps = mask is not None and bool(mask.any())
+    attributes = merged_attributes(present, has_gaps=has_gaps)
+    return FileColumn(data, mask, is_text, width, attributes, origins)
+
+
+def _mask_of(column: FileColumn) -> Array:
+    return np.zeros(column.data.shape, bool) if column.mask is None else column.mask
+
+
+def _join_mixins(
+    name: str, columns: list[FileColumn | None], sizes: list[int]
+) -> FileColumn:
+    """Leave the work to astropy, which masks the rows of a table without the column."""
+    tables = []
+    origins = []
+    for column, size in zip(columns, sizes, strict=True):
+        if column is None:
+            tables.append(Table({f"not {name}": np.zeros(size)}))
+        else:
+            tables.append(Table({name: column.data}, copy=False))
+            origins += column.origins
+    try:
+        return FileColumn(vstack(tables)[name], origins=origins)
+    except (ValueError, TypeError, NotImplementedError) as error:
+        error.add_note(f"This was in stacking the column {name!r}")
+        raise
+
+
+def _check_shapes(name: str, columns: Sequence[FileColumn]) -> None:
+    first = columns[0]
+    for column in columns:
+        if column.data.shape[1:] != first.data.shape[1:]:
+            one, other = (f"the shape {c.data.shape[1:]}" for c in (first, column))
+            raise _conflict(name, one, first.file, other, column.file)
 
 
 def _in_one_unit(name: str, columns: list[FileColumn]) -> list[FileColumn]:
-    first, converted = None, []
+    """Convert the columns that have a unit to that of the first of them."""
+    with_units = [column for column in columns if "unit" in column.attributes]
+    if not with_units:
+        return columns
+    first = with_units[0]
+    unit = first.attributes["unit"]
+    converted = []
     for column in columns:
-        if (unit := column.attributes.get("unit")) is not None:
-            first = first or column
-            if unit != first.attributes["unit"]:
-                column = _converted(name, column, first)
-        converted.append(column)
+        own_unit = column.attributes.get("unit", unit)
+        is_same = own_unit is unit or own_unit == unit
+        converted.append(column if is_same else _converted(name, column, first))
     return converted
 
 
 def _converted(name: str, column: FileColumn, first: FileColumn) -> FileColumn:
     """Give a column the unit of the first, in doubles so that nothing overflows."""
-    unit, target = column.attributes["unit"], first.attributes["unit"]
+    unit = column.attributes["unit"]
+    target = first.attributes["unit"]
     with suppress(UnitsError, TypeError, ValueError):
         doubles, inexact = cast_exactly(column.data, np.dtype("f8"))
         if inexact is None and not column.is_text:
             return replace(column, data=unit.to(target, doubles))
-    units = (f"the unit {str(each)!r}" for each in (target, unit))
-    raise _conflict(name, first, column, *units)
+    if str(unit) == str(target):  # a unit of `def_unit` does not equal its own pickle
+        return column
+    one, other = (f"the unit {str(each)!r}" for each in (target, unit))
+    raise _conflict(name, one, first.file, other, column.file)
 
 
 def _in_one_type(name: str, columns: list[FileColumn]) -> list[Array]:
@@ -163,20 +232,50 @@ def _in_one_type(name: str, columns: list[FileColumn]) -> list[Array]:
         return [_as_objects(column) for column in columns]
     first = columns[0]
     for column in columns:
-        if column.is_text != first.is_text:
-            kinds = ("strings" if p.is_text else "numbers" for p in (first, column))
-            raise _conflict(name, first, column, *kinds)
-    dtype, arrays = _common_type(columns), []
+        if _kind(column) != _kind(first):
+            raise _conflict(name, _kind(first), first.file, _kind(column), column.file)
+    dtype = _common_type(name, columns)
+    arrays = []
     for column in columns:
-        array, row = cast_exactly(column.data, dtype)
+        array, row = _cast(column.data, dtype)
         if row is not None:
-            other = next(
-                p for p in columns if p.data.dtype.kind != column.data.dtype.kind
-            )
+            other = _cause_of_promotion(column, columns, dtype)
             value = f"the {column.data.dtype} {column.data[row]}"
-            raise _conflict(name, column, other, value, f"the type {other.data.dtype}")
+            other_type = f"the type {other.data.dtype}"
+            file = column.file_of_row(row)
+            raise _conflict(name, value, file, other_type, other.file)
         arrays.append(array)
     return arrays
+
+
+def _kind(column: FileColumn) -> str:
+    """Name what a column holds. Types are promoted only within one kind."""
+    if column.is_text:
+        return "strings"
+    if column.data.dtype.kind in "biufc":
+        return "numbers"
+    return _TIME_KINDS.get(column.data.dtype.kind, f"the type {column.data.dtype}")
+
+
+def _cast(values: Array, dtype: DType) -> tuple[Array, int | None]:
+    """Convert values, and give the first row that this changes, if any."""
+    if dtype.kind == "c":
+        _, row = cast_exactly(values.real, np.finfo(dtype).dtype)
+        return values.astype(dtype), row
+    if dtype.kind not in _TIME_KINDS:
+        return cast_exactly(values, dtype)
+    cast = values.astype(dtype)
+    is_changed = (cast.astype(values.dtype) != values) & ~np.isnat(values)
+    return cast, int(np.argwhere(is_changed)[0, 0]) if is_changed.any() else None
+
+
+def _cause_of_promotion(
+    column: FileColumn, columns: list[FileColumn], dtype: DType
+) -> FileColumn:
+    """Find another column whose type is the reason why `column` must take `dtype`."""
+    if dtype.kind in _TIME_KINDS:
+        return next(c for c in columns if c.data.dtype != column.data.dtype)
+    return next(c for c in columns if c.data.dtype.kind != column.data.dtype.kind)
 
 
 def _as_objects(column: FileColumn) -> Array:
@@ -185,29 +284,17 @@ def _as_objects(column: FileColumn) -> Array:
     return column.data.astype(object)
 
 
-def _common_type(columns: list[FileColumn]) -> DType:
-    dtypes = {column.data.dtype for column in columns}
-    common = np.result_type(*sorted(dtypes, key=str))
-    if common.kind == "f" and all(dtype.kind in "iu" for dtype in dtypes):
+def _common_type(name: str, columns: list[FileColumn]) -> DType:
+    first_of_type: dict[DType, FileColumn] = {}
+    for column in columns:
+        first_of_type.setdefault(column.data.dtype, column)
+    try:
+        common = np.result_type(*sorted(first_of_type, key=str))
+    except (TypeError, OverflowError):  # as for spans of months and of seconds
+        first, *_, last = first_of_type.values()
+        one, other = (f"the type {column.data.dtype}" for column in (first, last))
+        raise _conflict(name, one, first.file, other, last.file) from None
+    if common.kind == "f" and all(dtype.kind in "iu" for dtype in first_of_type):
         has_negative = any(column.data.min(initial=0) < 0 for column in columns)
         return np.dtype(np.int64 if has_negative else np.uint64)
     return common
-
-
-def _merged_attributes(columns: list[FileColumn]) -> dict[str, Any]:
-    """Take each attribute from the first file that has it, and the labels of all."""
-    merged: dict[str, Any] = {}
-    labels: dict[str, None] = {}
-    previous = None
-    for column in columns:
-        if column.attributes == previous:
-            continue
-        previous = column.attributes
-        meta = column.attributes.get("meta", {})
-        labels |= dict.fromkeys(meta.get("enum", {}).get("values", ()))
-        merged = column.attributes | merged | {"meta": meta | merged.get("meta", {})}
-    if "enum" in merged["meta"]:
-        merged["meta"]["enum"] = merged["meta"]["enum"] | {"values": list(labels)}
-    if len({column.data.dtype.kind for column in columns}) > 1:
-        merged.pop("format", None)  # one for integers would hide the floats' decimals
-    return merged

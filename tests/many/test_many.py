@@ -9,9 +9,17 @@ from contextlib import redirect_stdout
 import numpy as np
 import pytest
 from astropy import units as u
-from astropy.table import MaskedColumn, QTable, Table
+from astropy.table import Column, MaskedColumn, QTable, Table
 from astropy.time import Time
-from helpers import recorded_warnings, run_python, sdds, values, yanny
+from helpers import (
+    recorded_warnings,
+    rewritten,
+    run_python,
+    sdds,
+    values,
+    written,
+    yanny,
+)
 
 from astropy_yanny import FormatError, FormatWarning, read_headers, read_many
 
@@ -219,19 +227,8 @@ def assert_reads_survey(survey, **options):
         read_many(survey, strict=True, **options)
 
 
-def test_on_this_machines_cores(survey):
+def test_in_the_caller(survey):
     assert_reads_survey(survey)
-
-
-def test_beside_another_thread_as_in_a_notebook(survey):
-    stop = threading.Event()
-    other = threading.Thread(target=stop.wait)
-    other.start()
-    try:
-        assert_reads_survey(survey)
-    finally:
-        stop.set()
-        other.join()
 
 
 def test_small_files_are_sent_in_batches(survey):
@@ -252,29 +249,6 @@ def test_in_spawned_processes(survey):
         assert_reads_survey(survey, executor=executor)
 
 
-ON_DASK = """
-import sys, warnings
-from distributed import Client, LocalCluster
-import astropy_yanny
-
-options = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0", threads_per_worker=2)
-with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", astropy_yanny.FormatWarning)
-        executor = client.get_executor()
-        table = astropy_yanny.read_many(sys.argv[1], executor=executor, on_error="skip")
-    ran = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
-ours = [w.message.line for w in caught if w.category is astropy_yanny.FormatWarning]
-print(table["n"][::2].tolist() == list(range(200)), ours, ran)
-"""
-
-
-def test_on_a_dask_cluster(survey, tmp_path):
-    pytest.importorskip("distributed")
-    done = run_python(ON_DASK, tmp_path / "*.par", timeout=200)
-    assert done.stdout == "True [4, None] 4\n", done.stderr
-
-
 def test_a_script_needs_no_guard_and_piped_output_has_no_bar(survey):
     code = "import sys, astropy_yanny\n"
     code += "print(len(astropy_yanny.read_many(sys.argv[1:], progress=True)))"
@@ -282,7 +256,8 @@ def test_a_script_needs_no_guard_and_piped_output_has_no_bar(survey):
     assert (done.stdout, done.stderr) == ("138\n", "")
 
 
-def test_progress_by_a_callable(survey):
+def test_progress_by_a_callable(survey, monkeypatch):
+    monkeypatch.setattr("astropy_yanny._many.running.local._BATCH_SECONDS", 1e9)
     calls = []
     read_many(survey[:69], progress=lambda *counts: calls.append(counts))
     assert calls == [(64, 69), (69, 69)]
@@ -435,7 +410,7 @@ def test_headers_of_sdds_files(files):
     assert table["E"].unit == u.GeV
 
 
-def test_each_filters_in_the_workers(survey):
+def test_each_filters(survey):
     lock = threading.Lock()  # which can't be pickled
 
     def each(table):
@@ -544,3 +519,140 @@ def test_an_empty_result_of_each_does_not_decide_the_type(files):
         {"k": [False], "s": ["1"], "m": [1]},
         "i4",
     )
+
+
+def read_columns(files, *columns):
+    """Stack the columns, as if `each` had made one of each file."""
+    paths = files(*(yanny("int n;", n) for n in range(len(columns))))
+    return read_many(paths, each=lambda t: Table({"x": columns[t["n"][0]]}))["x"]
+
+
+def test_each_may_put_anything_into_a_columns_meta(files):
+    metas = [
+        {"w": np.arange(3) + n, "enum": np.ones(2), n: [np.ones(2)]} for n in (0, 1)
+    ]
+    column = read_columns(files, *(Column([1], meta=meta) for meta in metas))
+    assert column.meta["w"].tolist() == [0, 1, 2]
+    assert set(column.meta) == {"w", "enum", 0, 1}
+    labelled = Column(["a"], meta={"enum": {"values": np.array(["a", "b"])}})
+    assert read_columns(files, labelled, labelled).meta["enum"]["values"] == ["a", "b"]
+
+
+def test_each_may_put_arrays_into_the_tables_meta(files):
+    def each(table):
+        table.meta |= {"same": [np.ones(2) * u.m], "other": np.ones(2 + table["n"][0])}
+        return table
+
+    table = read_many(files(yanny("int n;", 0), yanny("int n;", 1)), each=each)
+    assert set(table.meta) == {"same", "typedef"}
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "dtype"),
+    [
+        (np.array(["2024-06-01", "NaT"], "M8[D]"), np.array([1], "M8[s]"), "M8[s]"),
+        (np.array([1], "m8[h]"), np.array([1], "m8[ms]"), "m8[ms]"),
+        (np.array([1j]), np.array([2]), "c16"),
+        (np.array([True]), np.array([2], "i2"), "i2"),
+    ],
+)
+def test_each_may_mix_types_of_one_kind(files, first, second, dtype):
+    column = read_columns(files, first, second)
+    assert column.dtype == dtype
+    np.testing.assert_array_equal(column, np.concatenate([first, second]))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "reason"),
+    [
+        (np.array(["3000"], "M8[D]"), np.array([1], "M8[ns]"), "3000-01-01"),
+        (np.array([1], "M8[D]"), np.array([1]), "dates.*numbers"),
+        (np.array([1], "m8[s]"), np.array([1]), "time spans.*numbers"),
+        (np.array([1], "m8[M]"), np.array([1], "m8[s]"), r"\[M\].*\[s\]"),
+        (np.array([2**53 + 1]), np.array([1j]), "complex128"),
+    ],
+)
+def test_types_from_each_that_conflict(files, first, second, reason):
+    with pytest.raises(ValueError, match=r"'x'.*000\.par.*001\.par") as caught:
+        read_columns(files, first, second)
+    assert caught.match(reason)
+
+
+def test_a_mixin_that_does_not_stack_is_named(files):
+    with pytest.raises(ValueError, match="stacking the column 'x'"):
+        read_columns(files, Time([60000], format="mjd"), [1])
+
+
+def test_a_conflict_names_the_very_file_of_a_batch(files):
+    with pytest.raises(ValueError, match=r"9007199254740993 in \S*001\.par"):
+        read_columns(files, [1], [2**53 + 1], [1], [0.5])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs symbolic links")
+def test_a_broken_link_is_a_bad_file(files, tmp_path):
+    files(yanny("int n;", 1))
+    (tmp_path / "folder.par").mkdir()
+    (link := tmp_path / "link.par").symlink_to("gone")
+    with pytest.raises(FileNotFoundError, match=r"link\.par"):
+        read_many(tmp_path / "*.par")
+    with pytest.warns(FormatWarning, match="skipped"):
+        table = read_many(tmp_path / "*.par", on_error="skip")
+    assert (len(table), list(table.meta["skipped"])) == (1, [str(link)])
+
+
+def enum_file(codes):
+    """An SDDS file with each label in a column, and the first in a parameter."""
+    table = Table({"v": list(codes)}, meta={"p": next(iter(codes))})
+    return written(table, format="sdds", enums={"v": codes, "p": codes})
+
+
+VALVES = [{"SHUT": 0, "OPEN": 5}, {"OPEN": 0, "AJAR": 5}, {"STUCK": 1, "SHUT": 7}]
+
+
+@pytest.mark.parametrize("page", [0, "all"])
+@pytest.mark.parametrize("format", ["sdds", "yanny"])
+def test_enums_whose_codes_differ(files, format, page):
+    table = read_many(files(*map(enum_file, VALVES)), keywords="p", page=page)
+    labels = ["SHUT", "OPEN", "OPEN", "AJAR", "STUCK", "SHUT"]
+    assert table["v"].tolist() == labels
+    assert table["p"].tolist() == ["SHUT"] * 2 + ["OPEN"] * 2 + ["STUCK"] * 2
+    enum = table["v"].meta["enum"]
+    assert enum["values"] == ["SHUT", "OPEN", "AJAR", "STUCK"]
+    assert enum["codes"] == table["p"].meta["enum"]["codes"] == [0, 5, 2, 1]
+    copy = rewritten(table, format=format)
+    assert values(copy) == values(table)
+    assert copy["v"].meta["enum"]["values"] == enum["values"]
+
+
+def test_the_codes_do_not_depend_on_the_batches(files, monkeypatch):
+    paths = files(*map(enum_file, VALVES))
+    together = read_many(paths)["v"].meta
+    monkeypatch.setattr("astropy_yanny._many.running.local._BATCH_SECONDS", 0)
+    assert read_many(paths)["v"].meta == together
+    with ThreadPoolExecutor(1) as executor:
+        table = read_many([paths[0]] * 63 + paths[:2] + paths[2:], executor=executor)
+    assert table["v"].meta == together
+
+
+@pytest.mark.parametrize("format", ["sdds", "yanny"])
+@pytest.mark.parametrize(
+    ("other", "expected"),
+    [
+        (sdds("column v string", body="1\nOPEN\n"), "OPEN"),
+        (sdds("column v string", body="1\nodd\n"), "odd"),
+        (sdds("column w double", body="1\n1\n"), ""),
+    ],
+)
+def test_an_enum_that_only_some_files_have(files, other, expected, format):
+    table = read_many(files(enum_file(VALVES[0]), other))
+    with recorded_warnings():
+        assert rewritten(table, format=format)["v"].tolist() == [
+            "SHUT",
+            "OPEN",
+            expected,
+        ]
+
+
+def test_an_enum_parameter_that_is_common_but_for_its_code(files):
+    table = read_many(files(enum_file({"A": 1, "B": 2}), enum_file({"A": 2, "C": 3})))
+    assert rewritten(table, format="sdds").meta["p"] == "A"

@@ -1,215 +1,379 @@
-"""Where read_many's work runs, and what becomes of its workers."""
+"""When read_many starts workers, and that they give what a plain loop does."""
 
+import importlib
+import multiprocessing
 import os
-import re
-import signal
-import subprocess
+import random
 import sys
-from contextlib import suppress
-from pathlib import Path
-from unittest import mock
+import threading
+import traceback
+import warnings
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
 
+import numpy as np
 import pytest
-from helpers import read_yanny, run_python, start_python, wait_until, yanny
-
-from astropy_yanny import read_many
-from astropy_yanny._core import cores
-from astropy_yanny._many import pools
-
-linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and /proc")
-
-
-@pytest.fixture
-def plate(saved):
-    return saved("k 1\n" + yanny("int n;", 1), "a.par")
-
-
-START = """
-import os, signal, sys, threading, time, warnings
-import astropy_yanny
+from astropy import units as u
+from astropy.coordinates import name_resolve
 from astropy.table import Table
+from astropy.utils import iers
+from helpers import recorded_warnings, sdds, values, written, yanny
 
-signal.signal(signal.SIGINT, signal.default_int_handler)
-os.sched_getaffinity = lambda _: range(2)
-astropy_yanny.read_many([])
-astropy_yanny._core.cores.quota = lambda: None
-if sys.argv[2] != "fork":  # as in a notebook
-    threading.Thread(target=time.sleep, args=[999], daemon=True).start()
-if sys.argv[2] == "threads":
-    sys.modules["loky"] = None
-paths = [sys.argv[1]] * 640
-"""
-
-
-def needs(kind):
-    if kind == "loky":
-        pytest.importorskip("loky")
-    return kind
-
-
-@linux
-@pytest.mark.parametrize("kind", ["fork", "loky", "threads"])
-def test_a_lambda_runs_in_processes_without_a_guard(plate, saved, kind):
-    script = (
-        START
-        + """
-for _ in range(2):
-    table = astropy_yanny.read_many(paths, each=lambda t: Table({"pid": [os.getpid()]}))
-    print(len(table), os.getpid() in table["pid"])
-"""
-    )
-    command = [sys.executable, saved(script, "script.py"), plate, needs(kind)]
-    assert (
-        subprocess.check_output(command, text=True) == f"640 {kind == 'threads'}\n" * 2
-    )
-
-
-@linux
-@pytest.mark.parametrize("kind", ["fork", "loky"])
-def test_a_slow_function_gets_processes_for_a_few_small_files(plate, kind):
-    script = (
-        START
-        + """
-def each(table):
-    time.sleep(0.2)
-    return Table({"pid": [os.getpid()]})
-
-table = astropy_yanny.read_many(paths[:10], each=each)
-print((table["pid"] == os.getpid()).tolist())
-"""
-    )
-    done = run_python(script, plate, needs(kind))
-    assert done.stdout == f"{[True] * 2 + [False] * 8}\n", done.stderr
-
-
-@linux
-def test_no_fork_follows_a_trial_that_has_started_native_threads(plate):
-    script = (
-        START
-        + """
-import _thread
-sys.modules["loky"] = None
-
-def each(table):
-    _thread.start_new_thread(time.sleep, (999,))  # which `threading` does not count
-    time.sleep(0.2)
-    return Table({"pid": [os.getpid()]})
-
-print(set(astropy_yanny.read_many(paths[:6], each=each)["pid"]) == {os.getpid()})
-"""
-    )
-    done = run_python(script, plate, "fork")
-    assert done.stdout == "True\n", done.stderr
-
-
-def is_running(pid):
-    with suppress(FileNotFoundError, ProcessLookupError):
-        return Path(f"/proc/{pid}/stat").read_text().split()[2] != "Z"
-    return False
-
-
-@linux
-@pytest.mark.parametrize("kind", ["fork", "loky", "threads"])
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
-def test_no_worker_stays_behind(plate, kind, name):
-    script = (
-        START
-        + """
-def each(table):  # a batch would outlast the test
-    os.write(1, b"%d\\n" % os.getpid())
-    time.sleep(3 if sys.argv[-1] == "threads" else 999)
-    return table
-
-astropy_yanny.read_many(paths, each=each)
-"""
-    )
-    with start_python(script, plate, needs(kind), stderr=subprocess.DEVNULL) as process:
-        workers = [int(process.stdout.readline()) for _ in range(2)]
-        process.send_signal(getattr(signal, name))
-        assert process.wait(100) != 0
-        wait_until(lambda: not any(map(is_running, workers)))
-
-
-@linux
-@pytest.mark.parametrize("kind", ["fork", "loky"])
-def test_a_url_that_is_not_found(plate, server, kind):
-    script = (
-        START
-        + """
-urls = [f"{sys.argv[1]}/{name}.par" for name in ["a"] * 120 + ["absent"]]
-warnings.simplefilter("ignore")
-table = astropy_yanny.read_many(urls, on_error="skip")
-print(len(table), table.meta["skipped"])
-astropy_yanny.read_many(urls)
-"""
-    )
-    done = run_python(script, server, needs(kind), timeout=200)
-    assert re.fullmatch(r"120 \{.*absent.par': .*404.*\n", done.stdout), done.stderr
-    assert re.search(r"OSError: .*absent.par.*404", done.stderr)
-
-
-def test_the_pool_is_sized_to_the_work_and_capped(plate, monkeypatch):
-    def workers(count):
-        with mock.patch.object(
-            pools, "local_pool", side_effect=InterruptedError
-        ) as pool:
-            with suppress(InterruptedError):
-                read_many([plate] * count)
-            return pool.call_args[0][0] if pool.called else 1
-
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(128), raising=False)
-    monkeypatch.setattr(cores, "quota", lambda: None)
-    assert [workers(count) for count in (70, 200, 20_000)] == [1, 4, 128]
-    monkeypatch.setattr(cores, "quota", lambda: 6)
-    assert workers(20_000) == 6
-    monkeypatch.setenv("ASTROPY_YANNY_MAX_WORKERS", "3")
-    assert workers(20_000) == 3
-    monkeypatch.setenv("ASTROPY_YANNY_MAX_WORKERS", "none")
-    with pytest.raises(ValueError, match="MAX_WORKERS must be"):
-        workers(1)
-
-
-def test_the_cap_binds_threads_too(monkeypatch):
-    monkeypatch.setenv("ASTROPY_YANNY_MAX_WORKERS", "1")
-    monkeypatch.delattr("threading.Thread")
-    assert len(read_yanny(yanny("int n;", *["1234567"] * 500_000))) == 500_000
+from astropy_yanny import FormatError, FormatWarning, read_headers, read_many
+from astropy_yanny._many.running import local
+from astropy_yanny._many.running.local import Pace, workers_that_repay
 
 
 @pytest.mark.parametrize(
-    ("files", "expected"),
+    ("pace", "files_left", "cores", "expected"),
     [
-        ({"a/b/cpu.max": "max 100000", "a/cpu.max": "250000 100000"}, 3),
-        ({"cpu.max": "max 100000"}, None),
-        ({"cpu/cpu.cfs_quota_us": "50000\n", "cpu/cpu.cfs_period_us": "100000\n"}, 1),
-        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, None),
+        (Pace(10, 10, 0.1, 0.1), 100, 64, 0),  # a second is left
+        (Pace(10, 10, 0.1, 0.1), 1000, 1, 0),
+        (Pace(10, 10, 0.1, 0.1), 1000, 2, 2),
+        (Pace(10, 10, 0.1, 0.1), 1000, 64, 4),  # each worker must repay its start
+        (Pace(1, 1, 9, 9), 3, 64, 3),
+        (Pace(1, 1, 9, 9), 1, 64, 0),
+        (Pace(10, 10, 0.1, 0.2), 1000, 2, 0),  # threads have both cores already
+        (Pace(10, 10, 0.1, 0.1, 10**8), 1000, 2, 0),  # to send is slower than to read
+        (Pace(1, 10**6, 1, 1), 1000, 2, 0),  # the first file was the large one
     ],
 )
-def test_a_containers_quota(saved, tmp_path, files, expected):
-    saved("0::/a/b\n", "proc/self/cgroup")
-    for name, text in files.items():
-        saved(text, f"sys/fs/cgroup/{name}")
-    assert cores.quota(tmp_path) == expected
+def test_when_workers_repay(pace, files_left, cores, expected):
+    assert workers_that_repay(pace, files_left, files_left, cores) == expected
 
 
-ON_DASK = """
-import sys
-from distributed import Client, LocalCluster
-import astropy_yanny
-
-path, first = sys.argv[1], lambda table: table[:1]
-options = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0", n_workers=2)
-with LocalCluster(**options) as cluster, Client(cluster) as client:
-    executor = client.get_executor()
-    for value in (1, 2):
-        open(path, "w").write(f"typedef struct {{ int n; }} S;\\nS {value}\\nS 0\\n")
-        table = astropy_yanny.read_many([path] * 128, executor=executor)
-        print(table["n"].tolist() == [value, 0] * 128)
-    table = astropy_yanny.read_many([path] * 128, executor=executor, each=first)
-    print(table["n"].tolist() == [2] * 128)
-"""
+@pytest.fixture
+def plates(saved):
+    return [saved(f"k {n}\n" + yanny("int n;", n), f"{n}.par") for n in range(8)]
 
 
-def test_equal_batches_on_dask_share_no_result(plate):
-    pytest.importorskip("distributed")
-    done = run_python(ON_DASK, plate, timeout=200)
-    assert done.stdout == "True\n" * 3, done.stderr
+@pytest.fixture
+def hurried(monkeypatch):
+    """Whatever the clock says, the pool takes over after two files."""
+    pytest.importorskip("loky")
+    monkeypatch.setattr(local, "_BATCH_SECONDS", 0)
+    monkeypatch.setattr(Pace, "scale_of", lambda *_: 1e9)
+    monkeypatch.setattr(local, "workers_that_repay", lambda *_: 2)
+
+
+@pytest.fixture(params=["thread", pytest.param("process", marks=pytest.mark.system)])
+def pool(request, hurried, monkeypatch):
+    """Run a test with real workers, and again in a thread, where coverage sees it."""
+    if request.param == "process":
+        yield
+        assert not multiprocessing.active_children()
+        return
+    from astropy_yanny._many.running import pool, worker
+
+    def in_a_thread(batches, job, *counts):
+        ours, theirs = multiprocessing.Pipe()
+        replies = []
+        with ThreadPoolExecutor(1) as thread, ours:
+            thread.submit(worker.converse, theirs).add_done_callback(
+                lambda _: theirs.close()
+            )
+            ours.recv_bytes()
+            ours.send_bytes(job)
+            for batch in batches:
+                ours.send(batch)
+                reply = pool._unpickled(ours.recv_bytes())
+                if reply is None:
+                    break
+                replies.append(reply)
+        yield from replies
+
+    monkeypatch.setattr(pool, "read_in_pool", in_a_thread)
+    yield
+
+
+@pytest.fixture
+def placing():
+    """A function that adds a column to tell whether a worker had the table."""
+    here = os.getpid()
+
+    def place(table):
+        is_main = threading.current_thread() is threading.main_thread()
+        table["away"] = np.full(len(table), os.getpid() != here or not is_main)
+        return table
+
+    return place
+
+
+AFTER_TWO = [False] * 2 + [True] * 6
+
+
+def test_a_short_job_starts_nothing(plates, placing, monkeypatch):
+    monkeypatch.setattr(local, "_START_SECONDS", 1e9)
+    assert not read_many(plates, each=placing)["away"].any()
+
+
+def test_without_loky_all_is_read_here(plates, placing, hurried, monkeypatch):
+    monkeypatch.setitem(sys.modules, "loky", None)
+    assert read_many(plates, each=placing)["away"].tolist() == [False] * 8
+
+
+def test_if_no_process_can_start_all_is_read_here(
+    plates, placing, hurried, monkeypatch
+):
+    def refuse(*_):
+        raise BlockingIOError
+
+    monkeypatch.setattr("astropy_yanny._many.running.pool._Worker", refuse)
+    assert read_many(plates, each=placing)["away"].tolist() == [False] * 8
+
+
+def test_workers_give_the_rows_and_warnings_of_a_loop(plates, saved, pool, placing):
+    saved(yanny("int n;", "3 stray"), "3.par")
+    saved("<html>", "5.par")
+    options = {"keywords": {"k": int}, "on_error": "skip", "each": placing}
+    with recorded_warnings() as expected_warnings, ThreadPoolExecutor(1) as executor:
+        expected = read_many(plates, executor=executor, **options)
+    with recorded_warnings() as found_warnings:
+        found = read_many(plates, **options)
+    assert found["away"].tolist() == AFTER_TWO[:-1]
+    assert values(found["file", "k", "n"]) == values(expected["file", "k", "n"])
+    assert found.meta == expected.meta
+    assert len(found_warnings) == 2
+    assert list(map(str, found_warnings)) == list(map(str, expected_warnings))
+
+
+def test_an_error_is_the_first_and_has_its_own_class_and_frames(plates, pool):
+    class Odd(Exception):  # which no pickle could bring back
+        def __init__(self, first, second):
+            super().__init__(f"{first} and {second}")
+
+    def each(table):
+        if table["n"][0] >= 5:
+            raise Odd(table["n"][0], "more")
+        return table
+
+    with pytest.raises(Odd, match="5 and more") as caught:
+        read_many(plates, each=each)
+    assert traceback.extract_tb(caught.tb)[-1].name == "each"
+
+
+@pytest.mark.system
+def test_a_url_that_is_not_found(plates, server, hurried):
+    urls = [f"{server}/{name}.par" for name in (0, 1, 2, "absent", 3)]
+    with pytest.raises(OSError, match="404") as caught:
+        read_many(urls)
+    assert caught.value.code == 404
+
+
+def test_a_file_that_only_the_caller_can_reach(plates, pool):
+    memory = pytest.importorskip("fsspec").filesystem("memory")
+    memory.pipe("/only-here.par", plates[7].read_bytes())
+    sources = [*plates[:3], "memory://only-here.par"]
+    table = read_many(sources, use_fsspec=True, on_error="skip")
+    assert table["n"].tolist() == [0, 1, 2, 7]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs /dev/fd")
+def test_an_open_descriptor_keeps_the_work_here(plates, hurried, placing):
+    with open(plates[7]) as file:
+        table = read_many([*plates[:3], f"/dev/fd/{file.fileno()}"], each=placing)
+    assert (table["n"].tolist(), table["away"].any()) == ([0, 1, 2, 7], False)
+
+
+@pytest.mark.parametrize("first_draw", [0, pytest.param(4, marks=pytest.mark.system)])
+@pytest.mark.parametrize("source", ["numpy", "random", "generator", "counter"])
+def test_numbers_are_drawn_as_in_a_loop(plates, hurried, source, first_draw):
+    def fresh():
+        np.random.seed(1)  # noqa: NPY002
+        random.seed(1)
+        generator = np.random.default_rng(1)
+        drawn = []
+        return {
+            "numpy": lambda: np.random.random(),  # noqa: NPY002
+            "random": lambda: random.random(),
+            "generator": lambda: generator.random(),
+            "counter": lambda: drawn.append(0) or len(drawn),
+        }[source]
+
+    draw = fresh()
+    expected = [0] * first_draw + [draw() for _ in range(8 - first_draw)]
+    draw = fresh()
+    table = read_many(
+        plates, each=lambda t: Table({"x": [draw() if t["n"][0] >= first_draw else 0]})
+    )
+    assert table["x"].tolist() == expected
+
+
+def test_what_cannot_be_pickled_is_read_here(plates, pool, placing):
+    lock = threading.Lock()
+    table = read_many(plates, each=lambda t: lock and placing(t))
+    assert table["away"].tolist() == [False] * 8
+
+    def with_lock(table):
+        table.meta["lock"] = threading.Lock() if table["n"][0] == 5 else None
+        return placing(table)
+
+    table = read_many(plates, each=with_lock)
+    assert table["n"].tolist() == list(range(8))
+    assert not table["away"][5:].any()
+
+
+@pytest.fixture
+def calibration(tmp_path, monkeypatch):
+    """Write a module of the user's own, with a gain."""
+
+    def write(gain):
+        (tmp_path / "calibration.py").write_text(
+            f"GAIN = {gain}\ndef apply(t):\n    t['n'] *= GAIN\n    return t\n"
+        )
+
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    write(2)
+    monkeypatch.syspath_prepend(tmp_path)
+    yield importlib.import_module("calibration"), write
+    del sys.modules["calibration"]
+
+
+@pytest.mark.system
+def test_workers_run_the_callers_code(plates, hurried, placing, calibration):
+    module, write = calibration
+
+    def gains():
+        table = read_many(plates, each=lambda t: placing(module.apply(t)))
+        assert table["away"].tolist() == AFTER_TWO
+        return set(table["n"][1:] / np.arange(1, 8))
+
+    write(3)
+    assert gains() == {2}
+    importlib.reload(module)
+    assert gains() == {3}
+    module.GAIN = 4
+    assert gains() == {4}
+
+
+@pytest.mark.system
+def test_a_worker_may_not_import_the_users_module(plates, hurried, calibration):
+    module, write = calibration
+    write(3)
+    table = read_many(plates, each=lambda t: __import__("calibration").apply(t))
+    assert table["n"].tolist() == [n * module.GAIN for n in range(8)]
+
+
+@pytest.mark.system
+def test_workers_have_todays_folder_and_environment(
+    plates, saved, hurried, placing, monkeypatch
+):
+    def each(table):
+        with open("night") as file:
+            return placing(Table({"x": [file.read() + os.environ["NIGHT"]]}))
+
+    for night in "ab":
+        monkeypatch.chdir(saved(night, f"{night}/night").parent)
+        monkeypatch.setenv("NIGHT", night)
+        table = read_many("../*.par", each=each)
+        assert values(table["x", "away"]) == {"x": [2 * night] * 8, "away": AFTER_TWO}
+
+
+def test_workers_have_astropys_settings(plates, pool, placing):
+    def each(table):
+        wavelength = (1 * u.Hz).to_value(u.m)
+        found = [iers.conf.auto_max_age, name_resolve.sesame_database.get()]
+        return placing(Table({"x": [repr([round(wavelength), *found])]}))
+
+    with (
+        u.add_enabled_equivalencies(u.spectral()),
+        iers.conf.set_temp("auto_max_age", 77.0),
+        name_resolve.sesame_database.set("ned"),
+    ):
+        table = read_many(plates, each=each)
+    assert set(table["x"]) == {"[299792458, 77.0, 'ned']"}
+    assert table["away"].tolist() == AFTER_TWO
+
+
+def test_workers_have_the_callers_warning_filters(plates, pool, placing):
+    def each(table):
+        table["x"] = 1 / (table["n"] - 5)
+        return placing(table)
+
+    with pytest.warns(RuntimeWarning, match="divide by zero") as caught:
+        assert read_many(plates, each=each)["away"].tolist() == AFTER_TWO
+    assert len(caught) == 1
+    with warnings.catch_warnings(action="error"), pytest.raises(RuntimeWarning):
+        read_many(plates, each=each)
+    with np.errstate(divide="raise"), pytest.raises(FloatingPointError):
+        read_many(plates, each=each)
+
+
+@contextmanager
+def spawned():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        yield executor
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("place", ["pool", "executor"])
+def test_units_do_not_show_where_they_were_read(saved, hurried, place):
+    texts = {"a": "m$be$nc", "b": "Angstroms", "c": "widget", "d": "ft", "e": "odd"}
+    columns = [f"column {name} double units={text}" for name, text in texts.items()]
+    path = saved(sdds(*columns, body="1\n1 2 3 4 5\n"))
+    enabled = [u.def_unit("widget"), u.imperial.ft]
+    with u.add_enabled_aliases({"Angstroms": u.AA}), u.add_enabled_units(enabled):
+        alone = Table.read(path, format="sdds")
+        with spawned() as executor:
+            table = read_many(
+                [path] * 4, executor=executor if place == "executor" else None
+            )
+        assert alone["b"].unit == u.AA
+        for name in texts:
+            assert table[name].unit == alone[name].unit
+    with recorded_warnings():  # FITS lacks some of these units
+        assert written(table[list(texts)][:1], format="fits") == written(
+            alone[list(texts)], format="fits"
+        )
+
+
+@pytest.mark.system
+def test_a_unit_that_each_has_brought_along(plates, hurried, placing):
+    adc = u.def_unit("adc")
+    table = read_many(plates, each=lambda t: placing(Table({"x": t["n"] * adc})))
+    assert table["x"].unit == adc
+    assert table["away"].tolist() == AFTER_TWO
+
+
+def test_headers_in_workers(plates, pool):
+    assert read_headers(plates, {"k": int})["k"].tolist() == list(range(8))
+
+
+def test_a_warning_that_is_an_error_is_no_reason_to_skip(plates, saved, pool):
+    saved(yanny("int n;", "3 stray"), "3.par")
+    warnings.simplefilter("error")
+    with pytest.raises(FormatWarning, match="after the last column"):
+        read_many(plates, on_error="skip")
+
+
+@pytest.mark.system
+def test_an_executors_error_that_cannot_be_pickled(plates, saved, server):
+    saved("<html>", "bad.par")
+    with spawned() as executor:
+        with pytest.raises(OSError, match=r"(?s)404.*absent\.par"):
+            read_many([f"{server}/absent.par"], executor=executor)
+        with pytest.raises(FormatError, match=r"bad\.par"):
+            read_many([f"{server}/bad.par"], executor=executor)
+
+
+def test_an_executors_threads_stop_at_the_next_file(plates, saved):
+    has_begun, may_go_on = threading.Event(), threading.Event()
+    seen = []
+
+    def each(table):
+        seen.append(table["n"][0])
+        if table["n"][0] == 1:
+            has_begun.set()
+            may_go_on.wait()
+        return table
+
+    def interrupt(*_):
+        has_begun.wait()
+        raise KeyboardInterrupt
+
+    with ThreadPoolExecutor(2) as executor:
+        paths = [plates[0]] * 64 + plates[1:]
+        with pytest.raises(KeyboardInterrupt):
+            read_many(paths, each=each, executor=executor, progress=interrupt)
+        may_go_on.set()
+    assert seen.count(0) == len(seen) - 1

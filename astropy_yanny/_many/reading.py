@@ -1,0 +1,243 @@
+"""Read a batch of files. This runs in the caller, or in any worker."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+from astropy.table import Table
+
+from .._core import strings
+from .._core.errors import FormatWarning, collecting_warnings, warn
+from .._core.files.source import open_source
+from .._core.options import ReadOptions
+from .._core.tables.building import RawColumn, RawTable
+from .._formats import READERS, Reader, reader_of
+from .keywords import KeywordTypes, converted, typed_values
+from .sources import File
+from .stacking import FileColumn, FileRows, Stack
+
+
+class ReadRequest(NamedTuple):
+    """What is to be read of each file."""
+
+    format: str | None  # None if each file is to tell
+    choice: Any  # the struct or page
+    options: ReadOptions
+    keywords: KeywordTypes | None  # None for all
+    skips_bad_files: bool
+    each: Callable[[Table], Table] | None = None
+    only_headers: bool = False
+
+    @property
+    def stacks_pages(self) -> bool:
+        """Whether each file's table has all its pages."""
+        return (self.format, self.choice) == ("sdds", "all")
+
+
+@dataclass
+class BatchResult:
+    """What came of some consecutive files."""
+
+    file_count: int = 0
+    parts: list[FileRows] = field(default_factory=list)
+    warnings: list[Warning] = field(default_factory=list)  # for the caller to issue
+    skipped: dict[str, str] = field(default_factory=dict)  # the reason for each file
+    found_names: set[str] = field(default_factory=set)  # of those that were selected
+    error: Exception | None = None  # of the last file, which could not be skipped
+
+
+class _Contents(NamedTuple):
+    """What was read of one file, before `each` has seen it."""
+
+    format: str
+    table: RawTable
+    keywords: dict[str, RawColumn]  # the added columns; one value serves all rows
+    varying_keywords: list[str]  # which are columns, since they differ between pages
+
+
+def read_batch(
+    files: Sequence[File], request: ReadRequest, should_stop: Callable[[], bool]
+) -> BatchResult:
+    """Read files in turn, up to one that gives an error, or until `should_stop`."""
+    results = []
+    for file in files:
+        results.append(read_file(file, request))
+        if results[-1].error is not None or should_stop():
+            break
+    return combined(results, request)
+
+
+def combined(results: Iterable[BatchResult], request: ReadRequest) -> BatchResult:
+    """Make one result of several, with fewer arrays to send."""
+    whole = BatchResult()
+    for result in results:
+        whole.file_count += result.file_count
+        whole.parts += result.parts
+        whole.warnings += result.warnings
+        whole.skipped |= result.skipped
+        whole.found_names |= result.found_names
+        whole.error = result.error
+    # Only equal layouts are joined here, so that the batching can't change the result.
+    if len(whole.parts) > 1 and not request.stacks_pages:
+        runs = groupby(whole.parts, FileRows.layout)
+        whole.parts = [Stack(run).join() for _, run in runs]
+    return whole
+
+
+def read_file(file: File, request: ReadRequest) -> BatchResult:
+    """Read one file. Its error and its warnings are returned, not raised."""
+    found_names: set[str] = set()
+    options = request.options._replace(found_names=found_names)
+    with collecting_warnings() as warnings:
+        result = _outcome(file, request, options)
+    result.warnings = warnings
+    result.found_names = found_names
+    return result
+
+
+def _outcome(file: File, request: ReadRequest, options: ReadOptions) -> BatchResult:
+    try:
+        contents = _read_contents(file, request, options)
+    except Exception as error:  # each library that fetches has errors of its own
+        if hasattr(error, "close"):  # an HTTPError holds its connection
+            error.close()
+        if request.skips_bad_files and _is_the_files_fault(error):
+            return _skip(file, error)
+        if file.name not in str(error):
+            error.add_note(f"This was in reading {file.name}")
+        return BatchResult(file_count=1, error=error)
+    table = contents.table
+    if request.each is not None:
+        try:
+            table = _apply(request.each, contents, request)
+        except Exception as error:
+            error.add_note(f"This was in each=, on the table of {file.name}")
+            return BatchResult(file_count=1, error=error)
+    return BatchResult(file_count=1, parts=[_file_rows(file.name, contents, table)])
+
+
+def _is_the_files_fault(error: Exception) -> bool:
+    return not isinstance(error, MemoryError | ImportError | TypeError)
+
+
+def _skip(file: File, error: Exception) -> BatchResult:
+    is_quoted = isinstance(error, KeyError) and error.args
+    reason = str(error.args[0]) if is_quoted else str(error)
+    warn(FormatWarning("the file is skipped", filename=file.name, advice=reason))
+    return BatchResult(file_count=1, skipped={file.name: reason})
+
+
+def _read_contents(file: File, request: ReadRequest, options: ReadOptions) -> _Contents:
+    with open_source(file.path, options) as stream:
+        reader = READERS[request.format] if request.format else reader_of(stream)
+        if request.only_headers:
+            headers = reader.read_keyword_rows(stream)
+            return _of_headers(file.name, reader, headers, request)
+        table = reader.read_raw(stream, request.choice, options)
+    return _with_keywords(file.name, reader, table, request)
+
+
+def _with_keywords(
+    file: str, reader: Reader, table: RawTable, request: ReadRequest
+) -> _Contents:
+    """Convert the keywords that were asked for to their types."""
+    constant, varying = {}, {}
+    for key, kind in (request.keywords or {}).items():
+        if key in table.meta:
+            cell = keyword_cell(reader, table.meta, key)
+            constant[key] = converted(cell, kind, key, file)
+        elif request.stacks_pages and key in table.columns:
+            varying[key] = converted(table.columns[key], kind, key, file)
+    table = table._replace(columns={**table.columns, **varying})
+    return _Contents(reader.NAME, table, constant, list(varying))
+
+
+def _apply(
+    each: Callable[[Table], Table], contents: _Contents, request: ReadRequest
+) -> RawTable:
+    """Run the user's function on a file's table."""
+    table = contents.table.as_table(request.options)
+    table.meta.update(typed_values(contents.keywords, request.keywords or {}))
+    returned = _raw_table(each(table))
+    for key in contents.varying_keywords:
+        if key not in returned.columns:
+            raise ValueError(f"each= must keep {key!r}, which differs between pages")
+    return returned
+
+
+def _of_headers(
+    file: str, reader: Reader, table: RawTable, request: ReadRequest
+) -> _Contents:
+    """The keywords are the file's own columns here, and `page` is the added one."""
+    types = request.keywords
+    if types is None:
+        types = dict.fromkeys(table.columns)
+    columns = {
+        key: converted(table.columns[key], kind, key, file)
+        for key, kind in types.items()
+        if key in table.columns
+    }
+    added = {}
+    if reader.CHOICE == "page":
+        added["page"] = RawColumn(np.arange(table.rows))
+    return _Contents(reader.NAME, RawTable(columns, {}, table.rows), added, [])
+
+
+def _file_rows(file: str, contents: _Contents, table: RawTable) -> FileRows:
+    keywords = {
+        key: FileColumn.of(filled(column, table.rows), file)
+        for key, column in contents.keywords.items()
+    }
+    columns = {name: FileColumn.of(raw, file) for name, raw in table.columns.items()}
+    return FileRows(
+        [file], [table.rows], {contents.format}, [table.meta], keywords, columns
+    )
+
+
+def keyword_cell(reader: Reader, meta: dict[str, Any], key: str) -> RawColumn:
+    """One row that has a keyword's value."""
+    return replace(
+        RawColumn.of_value(meta[key]), attributes=reader.keyword_attributes(meta, key)
+    )
+
+
+def filled(column: RawColumn, rows: int) -> RawColumn:
+    """Repeat a single value in so many rows. A full column stays as it is."""
+    if len(column.data) == rows:
+        return column
+    return replace(column, data=column.data.repeat(rows))
+
+
+def _raw_table(table: Table) -> RawTable:
+    if not isinstance(table, Table):
+        raise TypeError(f"each= must return a Table, not {type(table)}")
+    columns = {name: _raw_column(column) for name, column in table.columns.items()}
+    return RawTable(columns, dict(table.meta), len(table))
+
+
+def _raw_column(column: Any) -> RawColumn:
+    """Copy the data, so that a slice does not keep the whole file's alive."""
+    if not isinstance(column, np.ndarray) or column.dtype.names:
+        return RawColumn(column.copy())
+    attributes = {}
+    for key in ("unit", "description", "format", "meta"):
+        value = attrgetter(f"info.{key}")(column)
+        if value is not None:
+            attributes[key] = value
+    data = np.array(getattr(column, "unmasked", column))
+    mask = getattr(column, "mask", None)
+    mask = np.array(mask) if mask is not None and np.any(mask) else None
+    if data.dtype.kind == "T":  # numpy's strings of any length
+        data = data.astype(object)
+    if data.dtype.kind == "U":
+        width = data.itemsize // 4
+    elif data.dtype.kind == "S":
+        width = data.itemsize
+    elif data.dtype == object and set(map(type, data.flat)) in ({str}, {bytes}):
+        width = 0
+    else:
+        return RawColumn(data, mask, attributes=attributes)
+    return RawColumn(strings.encode_column(data), mask, True, width, attributes)
