@@ -67,7 +67,8 @@ def info(source: Source, **options: Unpack[ReadArguments]) -> Table:
     )
     # astropy prints no column that is wider than the screen, nor those before it.
     room = _SCREEN - len(table[table.colnames[:2]].pformat(max_width=-1)[0]) - 2
-    room, are_cut = max(room, 20), [len(text) > room for text in names]
+    are_cut = [len(text) > room for text in names]
+    room = max(room, 20)
     table["columns"].info.format = f"<.{room}s" if any(are_cut) else "<"
     if names and all(are_cut):  # one format serves every row
         table["columns"].info.format = f"{{:.{room - 3}s}}..."

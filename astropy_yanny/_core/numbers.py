@@ -93,8 +93,9 @@ def _nearest(text: bytes, dtype: DType, overflow: float | None = None) -> Any:
     info = np.finfo(dtype)
     value = abs(_exact(text))
     power = value.numerator.bit_length() - value.denominator.bit_length()
-    power -= value < Fraction(2) ** power
-    power = max(power, int(info.minexp)) - int(info.nmant)
+    if value < Fraction(2) ** power:
+        power -= 1
+    power = max(power, int(info.minexp)) - int(info.nmant)  # now that of the last bit
     mantissa = round(value / Fraction(2) ** power)
     if mantissa.bit_length() + power > info.maxexp:
         if overflow is None:
@@ -106,8 +107,12 @@ def _nearest(text: bytes, dtype: DType, overflow: float | None = None) -> Any:
 
 
 def _to_single(value: float, text: bytes) -> float:
-    # Rounding twice is wrong only where the double lies midway between two floats.
-    is_tie = math.ldexp(value, 25 - max(math.frexp(value)[1], -125)) % 2 == 1
+    """Round a double to a 32-bit float, as if the text were rounded directly."""
+    # Rounding twice is wrong only where the double lies midway between two floats,
+    # whose mantissas have 24 bits and whose least exponent is -125.
+    exponent = max(math.frexp(value)[1], -125)
+    half_steps = math.ldexp(value, 25 - exponent)
+    is_tie = half_steps % 2 == 1
     if is_tie and abs(value) <= _FLOAT32_OVERFLOW:
         excess = _exact(text) - Fraction(value)
         if excess:
@@ -129,10 +134,12 @@ def in_range(value: Number, dtype: DType) -> bool:
         return value in _integer_range(dtype)
     if isinstance(value, np.longdouble):
         return dtype.char == "g"
-    return dtype.char != "f" or not _FLOAT32_OVERFLOW <= abs(value) < math.inf
+    overflows_single = _FLOAT32_OVERFLOW <= abs(value) < math.inf
+    return not (dtype.char == "f" and overflows_single)
 
 
 def _integer_type(low: int, high: int, declared: DType) -> DType:
+    """The narrowest type that holds this range, and is no narrower than declared."""
     for dtype in (declared, *_INTEGER_TYPES):
         # A signed column stays signed as long as it can.
         suits = dtype.kind == "i" or declared.kind == "u" or dtype.itemsize == 8
@@ -149,7 +156,8 @@ def number_array(values: Sequence[Any], declared: DType) -> Array:
         if float in map(type, values):
             is_exact = all(float(value) == value for value in values)
             return np.array(values, _DOUBLE if is_exact else object)
-        low, high = min(values, default=0), max(values, default=0)
+        low = min(values, default=0)
+        high = max(values, default=0)
         return np.array(values, _integer_type(low, high, declared))
     strays = [value for value in values if not in_range(value, declared)]
     if not strays:
@@ -191,8 +199,9 @@ def to_common_type(blocks: Sequence[Array], declared: DType) -> list[Array]:
     if declared.kind == "f":
         dtype = np.result_type(*{block.dtype for block in blocks})
     elif any(map(has_fractions, blocks)):
-        values = (number_array([0.5, *b.ravel().tolist()], declared) for b in blocks)
-        dtype = np.result_type(*{doubles.dtype for doubles in values})
+        values = (value for block in blocks for value in block.ravel().tolist())
+        is_exact = all(float(value) == value for value in values)
+        dtype = _DOUBLE if is_exact else np.dtype(object)
     else:
         low = min(int(block.min(initial=0)) for block in blocks)
         high = max(int(block.max(initial=0)) for block in blocks)

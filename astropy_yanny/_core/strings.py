@@ -30,8 +30,11 @@ def decode(raw: bytes, encoding: str | None = None) -> str:
 
 def encode_character(text: str) -> bytes | None:
     """The single byte that `decode` turns into this text, if there is one."""
-    index = _LEGACY.find(text or "\0") if len(text) <= 1 else -1
-    return bytes([index]) if index >= 0 else None
+    if text == "":  # as numpy gives a NUL
+        return b"\0"
+    if len(text) == 1 and text in _LEGACY:
+        return bytes([_LEGACY.index(text)])
+    return None
 
 
 def lengths(raw: Array) -> Array:
@@ -68,56 +71,62 @@ def decode_column(
     raw: Array, encoding: str | None, *, as_bytes: bool, width: int = 0
 ) -> Array:
     """Make a column of `str`, or of UTF-8 as astropy keeps it, at least so wide."""
-    # A short cut for the small columns of ASCII that most files have.
-    if (
-        raw.nbytes <= _FEW_BYTES
-        and raw.dtype != object
-        and width <= limits.RESERVED_WIDTH
-    ):
-        if (data := raw.tobytes()).isascii() and not as_bytes:
-            is_full = any(data[raw.itemsize - 1 :: raw.itemsize])
-            used = raw.itemsize if is_full else longest(raw)
+    is_small = raw.nbytes <= _FEW_BYTES and width <= limits.RESERVED_WIDTH
+    if is_small and raw.dtype != object and not as_bytes:
+        data = raw.tobytes()
+        if data.isascii():  # a short cut for the columns that most files have
+            last_bytes = data[raw.itemsize - 1 :: raw.itemsize]
+            used = raw.itemsize if any(last_bytes) else longest(raw)
             return widen_ascii(raw, used, max(width, used, 1))
-    if raw.dtype == object:
-        is_odd = [
-            len(one) > limits.RESERVED_WIDTH or not one.isascii() for one in raw.flat
-        ]
-        rows = np.flatnonzero(is_odd)
-        plain = np.where(is_odd, np.array(b"", object), raw.ravel()).astype(bytes)
-        odd = raw.ravel()[rows]
-    else:
-        plain, codes = raw.ravel(), codes_of(raw)
-        rows = np.zeros(0, np.intp)
-        if codes.max(initial=0) > 127:
-            rows, plain = np.flatnonzero(codes.max(axis=1) > 127), plain.copy()
-        odd = plain[rows]
-        plain[rows] = b""
-    values: list[Any] = [decode(one.rstrip(b"\0"), encoding) for one in odd.tolist()]
+    plain, odd_rows = _without_odd_strings(raw)
+    odd_values: list[Any] = [
+        decode(one.rstrip(b"\0"), encoding) for one in raw.ravel()[odd_rows].tolist()
+    ]
     if as_bytes:
-        values = [value.encode() for value in values]
+        odd_values = [value.encode() for value in odd_values]
     used = longest(plain)
-    width = max(width, used, max(map(len, values), default=1))
+    width = max(width, used, max(map(len, odd_values), default=1))
 
     def total_length() -> int:
-        return int(lengths(plain).sum()) + sum(map(len, values))
+        return int(lengths(plain).sum()) + sum(map(len, odd_values))
 
-    def fixed() -> Array:
-        return (
-            plain.astype(f"S{width}") if as_bytes else widen_ascii(plain, used, width)
-        )
+    def at_fixed_width() -> Array:
+        if as_bytes:
+            return plain.astype(f"S{width}")
+        return widen_ascii(plain, used, width)
 
     if is_too_wide(raw.size, width, total_length):
         column = None
-        if raw.size * width * (1 if as_bytes else 4) <= limits.PADDED_BYTES:
+        character_size = 1 if as_bytes else 4
+        if raw.size * width * character_size <= limits.PADDED_BYTES:
             with suppress(MemoryError):
-                column = fixed()
+                column = at_fixed_width()
         if column is None:
             column = (plain if as_bytes else plain.astype(str)).astype(object)
     else:
-        column = fixed()
-    if values:
-        column[rows] = np.array(values, object)
+        column = at_fixed_width()
+    if odd_values:
+        column[odd_rows] = np.array(odd_values, object)
     return column.reshape(raw.shape)
+
+
+def _without_odd_strings(raw: Array) -> tuple[Array, Array]:
+    """Blank out the strings that are not ASCII, or that would make the array too wide.
+
+    Return a flat array of fixed width, and the places of those strings in it.
+    """
+    flat = raw.ravel()
+    if raw.dtype == object:
+        is_odd = [len(one) > limits.RESERVED_WIDTH or not one.isascii() for one in flat]
+        plain = np.where(is_odd, np.array(b"", object), flat).astype(bytes)
+        return plain, np.flatnonzero(is_odd)
+    codes = codes_of(raw)
+    if codes.max(initial=0) <= 127:
+        return flat, np.zeros(0, np.intp)
+    odd_rows = np.flatnonzero(codes.max(axis=1) > 127)
+    plain = flat.copy()
+    plain[odd_rows] = b""
+    return plain, odd_rows
 
 
 def pick(labels: Array, positions: Array) -> Array:
@@ -143,10 +152,12 @@ def encode_column(column: Array) -> Array:
     """Make UTF-8 of a column of text. Raises ValueError(reason, row) if it has none."""
     if column.dtype.kind == "U":
         native = np.ascontiguousarray(column, column.dtype.newbyteorder("="))
-        if (narrow := codec.narrow_ascii(native)) is not None:
+        narrow = codec.narrow_ascii(native)
+        if narrow is not None:
             return narrow
     elif column.dtype.kind == "S" and column.itemsize:
-        if np.count_nonzero(codes_of(column)) == lengths(column).sum():
+        has_inner_nul = np.count_nonzero(codes_of(column)) != lengths(column).sum()
+        if not has_inner_nul:
             return np.ascontiguousarray(column)
     encoded: list[bytes] = []
     for value in column.ravel().tolist():

@@ -21,15 +21,24 @@ class _Streams:
         while True:
             data = b""
             if self._stream.eof:
-                data = self._stream.unused_data
-                while not (data := data.lstrip(b"\0")):  # zeros may pad a stream
-                    if not (data := self._read(_READ_BYTES)):
-                        return b""
+                data = self._after_padding(self._stream.unused_data)
+                if not data:
+                    return b""
                 self._stream = self._start()
-            elif self._stream.needs_input and not (data := self._read(_READ_BYTES)):
-                raise EOFError
+            elif self._stream.needs_input:
+                data = self._read(_READ_BYTES)
+                if not data:
+                    raise EOFError
             if plain := bytes(self._stream.decompress(data, size)):
                 return plain
+
+    def _after_padding(self, data: bytes) -> bytes:
+        """Skip the zeros that may follow a stream. No bytes come if the file ends."""
+        while not data.lstrip(b"\0"):
+            data = self._read(_READ_BYTES)
+            if not data:
+                break
+        return data.lstrip(b"\0")
 
 
 class _GzipMember:
@@ -37,11 +46,14 @@ class _GzipMember:
 
     def __init__(self) -> None:
         self._zlib = importlib.import_module("zlib").decompressobj(wbits=31)
-        self.eof, self.needs_input, self.unused_data = False, True, b""
+        self.eof = False
+        self.needs_input = True
+        self.unused_data = b""
 
     def decompress(self, data: bytes, size: int) -> bytes:
         plain: bytes = self._zlib.decompress(self._zlib.unconsumed_tail + data, size)
-        self.eof, self.unused_data = self._zlib.eof, self._zlib.unused_data
+        self.eof = self._zlib.eof
+        self.unused_data = self._zlib.unused_data
         self.needs_input = len(plain) < size
         return plain
 
@@ -69,10 +81,9 @@ def compressed(chunks: Iterable[Chunk], compression: str | None) -> Iterator[Chu
         return
     if compression == "gzip":  # with no name or time, so that bytes are repeatable
         compressor = importlib.import_module("zlib").compressobj(6, wbits=31)
+    elif compression == "bz2":
+        compressor = importlib.import_module("bz2").BZ2Compressor()
     else:
-        module = importlib.import_module(compression)
-        compressor = (
-            module.BZ2Compressor if compression == "bz2" else module.LZMACompressor
-        )()
+        compressor = importlib.import_module("lzma").LZMACompressor()
     yield from filter(None, map(compressor.compress, chunks))
     yield compressor.flush()

@@ -56,12 +56,12 @@ class RawTable(NamedTuple):
         """Decode the strings, in threads if they are large, and wrap the arrays."""
 
         def decoded(column: RawColumn) -> Array:
-            as_bytes, width = options.character_as_bytes, column.width
+            as_bytes = options.character_as_bytes
             if column.labels is not None:
                 labels = strings.decode_column(column.labels, None, as_bytes=as_bytes)
                 return strings.pick(labels, column.data)
             return strings.decode_column(
-                column.data, None, as_bytes=as_bytes, width=width
+                column.data, None, as_bytes=as_bytes, width=column.width
             )
 
         texts = [column for column in self.columns.values() if column.is_text]
@@ -79,7 +79,8 @@ class RawTable(NamedTuple):
             if type(data) is not np.ndarray:  # a mixin, such as a Time
                 table[name] = data
                 continue
-            table.columns[name] = column = _column(name, data, raw)
+            column = _column(name, data, raw)
+            table.columns[name] = column
             column.parent_table = table
         table.meta = self.meta
         return table

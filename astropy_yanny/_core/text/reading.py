@@ -4,6 +4,7 @@ The codec converts plain rows in bulk. Each row that it is not sure of is split 
 format's own grammar and converted here, so all rules and messages are in Python.
 """
 
+import math
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from itertools import chain
@@ -126,7 +127,10 @@ class RowConverter:
         """Convert rows. If one raises a FormatError, those before it are kept."""
 
         def parse(batch: RowLines) -> Parsed:
-            return batch, *codec.parse_rows(*batch[:3], self._fields, self._dialect)
+            columns, unsure = codec.parse_rows(
+                batch.data, batch.starts, batch.ends, self._fields, self._dialect
+            )
+            return batch, columns, unsure
 
         batches = chain.from_iterable(map(_batches, groups))
         with closing(_parsed(parse, batches)) as results:  # so that its threads end
@@ -145,7 +149,8 @@ class RowConverter:
             try:
                 converted.append(self._convert_row(text, int(batch.numbers[row])))
             except FormatError as error:
-                count, failure = row, error
+                count = row
+                failure = error
                 break
         if len(unsure):
             block = self._patch(block, count, unsure, converted)
@@ -173,7 +178,7 @@ class RowConverter:
         if not self._is_patched:
             return columns
         pairs = zip(columns, self._wanted, strict=True)
-        return [refuse_rounding(*pair, self._report) for pair in pairs]
+        return [refuse_rounding(column, field, self._report) for column, field in pairs]
 
     def _convert_row(self, text: bytes, line: int) -> list[list[Any]]:
         row = []
@@ -216,10 +221,7 @@ def _parsed(
     """Threads take over from the first batch that is large enough to pay for them."""
 
     def is_large(batch: RowLines) -> bool:
-        least = _BATCH_BYTES // 2
-        return len(batch.data) > least and bool(
-            batch.ends[-1] - batch.starts[0] > least
-        )
+        return int(batch.ends[-1] - batch.starts[0]) > _BATCH_BYTES // 2
 
     for batch in batches:
         if codec.RELEASES_GIL and is_large(batch):
@@ -229,10 +231,11 @@ def _parsed(
 
 
 def _batches(rows: RowLines) -> Iterator[RowLines]:
+    """Split lines into equal parts of about a megabyte."""
     count = len(rows.starts)
     if count > _LEAST_BATCH_ROWS:
         parts = round(int((rows.ends - rows.starts).sum()) / _BATCH_BYTES)
-        step = max(_LEAST_BATCH_ROWS, -(-count // max(parts, 1)))
+        step = max(_LEAST_BATCH_ROWS, math.ceil(count / max(parts, 1)))
         yield from (rows.part(slice(at, at + step)) for at in range(0, count, step))
     elif count:
         yield rows

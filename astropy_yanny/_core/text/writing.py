@@ -24,7 +24,8 @@ _CELL_OVERHEAD = 12  # text is longer than the same number in memory
 
 def row_batches(columns: Sequence[PlainColumn], cell_bytes: int) -> list[slice]:
     """Split the rows so that a batch takes about a megabyte in the file."""
-    if not columns or not (count := len(columns[0].data)):
+    count = len(columns[0].data) if columns else 0
+    if count == 0:
         return []
     row_bytes = sum(
         column.data.size // count * (column.data.itemsize + cell_bytes)
@@ -50,6 +51,7 @@ def format_rows(
     """Yield the rows as lines that start with the prefix."""
 
     def spelled(column: PlainColumn, batch: slice) -> Array | None:
+        """A batch's words as the file is to have them, or None if the codec can do."""
         values = column.data[batch]
         if values.dtype.char == "g":
             words = list(map(format_number, values.flat))
@@ -59,7 +61,8 @@ def format_rows(
                 for value in values.ravel().tolist():
                     words.append(spell(value, column))
             except ValueError as error:
-                row = batch.start + len(words) // (values.size // len(values))
+                cells_per_row = values.size // len(values)
+                row = batch.start + len(words) // cells_per_row
                 raise column.refusal(str(error), row) from None
         else:
             return None

@@ -35,33 +35,58 @@ def read_rows(
     """Return the wanted columns of the chosen rows, and the number of all the rows."""
     sizes = sizes_of(fields)
     if all(sizes):
-        if (remaining := buffer.stream.remaining) is not None:  # take no part of a row
+        remaining = buffer.stream.remaining
+        if remaining is not None:  # take no part of a row
             count = min(count, (buffer.held + remaining) // sum(sizes))
         if not any(field.wanted for field in fields):
             return [], buffer.skip(count * sum(sizes)) // sum(sizes)
         if choice:
             return _pick_fixed(buffer, fields, count, order, choice)
         return _read_fixed(buffer, fields, count, order)
+    return _read_with_strings(buffer, fields, count, order, choice)
+
+
+def _read_with_strings(
+    buffer: ReadBuffer,
+    fields: Sequence[Field],
+    count: int,
+    order: Order,
+    choice: RowChoice | None,
+) -> tuple[list[Array], int]:
+    """Rows differ in size, so take those that are whole in the buffer, and read on."""
+    sizes = sizes_of(fields)
     converts = any(field.wanted for field in fields)
-    blocks, done = [], 0
+    blocks = []
+    done = 0
     while done < count:
-        data, start = buffer.data, buffer.position
+        data = buffer.data
+        start = buffer.position
         rows, buffer.position = codec.measure_rows(
             data, start, count - done, sizes, order
         )
         chosen = choice.within(done, rows) if choice else slice(None)
         kept = len(range(rows)[chosen]) if converts else 0
         if kept:
-            run = np.array([start]), np.array([rows])
-            block = codec.unpack_rows(data, *run, fields, order)[0]
-            blocks.append(
-                [column[chosen].copy() for column in block] if choice else block
-            )
-        buffer.stream.discount((buffer.position - start) * (rows - kept) // (rows or 1))
+            block = _unpack(data, start, rows, fields, order)
+            if choice:
+                block = [column[chosen].copy() for column in block]
+            blocks.append(block)
+        if kept < rows:
+            buffer.stream.discount((buffer.position - start) * (rows - kept) // rows)
         done += rows
         if done < count and (bad_length(buffer, sizes, order) or not buffer.extend()):
             break
     return join_blocks(blocks, fields), done
+
+
+def _unpack(
+    data: bytes, start: int, rows: int, fields: Sequence[Field], order: Order
+) -> list[Array]:
+    """Convert so many whole rows from an offset on."""
+    starts = np.array([start])
+    counts = np.array([rows])
+    columns, _ = codec.unpack_rows(data, starts, counts, fields, order)
+    return columns
 
 
 def bad_length(buffer: ReadBuffer, sizes: Sequence[int], order: Order) -> int | None:
@@ -109,11 +134,13 @@ def _pick_fixed(
     choice: RowChoice,
 ) -> tuple[list[Array], int]:
     """Skip to the chosen rows, and take them in spans of about a chunk."""
-    row_size, start = sum(sizes_of(fields)), buffer.offset
+    row_size = sum(sizes_of(fields))
+    start = buffer.offset
     rows = choice.rows[: choice.among(count)]
     stride = rows.step * row_size
     per_span = 1 if stride > _SEEK_BYTES else max(_CHUNK_BYTES // stride, 1)
-    picked, blocks = bytearray(), []
+    picked = bytearray()
+    blocks = []
 
     def convert() -> None:
         block = [
@@ -126,7 +153,8 @@ def _pick_fixed(
     for index in range(0, len(rows), per_span):
         span = rows[index : index + per_span]
         buffer.skip(start + span[0] * row_size - buffer.offset)
-        data = buffer.take(size := (span[-1] - span[0] + 1) * row_size)
+        size = (span[-1] - span[0] + 1) * row_size
+        data = buffer.take(size)
         found = np.frombuffer(data, f"V{row_size}", len(data) // row_size)[:: rows.step]
         picked += found.tobytes()
         buffer.stream.discount(len(data) - found.nbytes)
@@ -147,7 +175,7 @@ def read_packed_rows(
     count: int,
     order: Order,
 ) -> tuple[list[Array], int]:
-    """Like `read_rows`, where booleans or lengths are of CERN's short types."""
+    """Read rows with CERN's booleans or short lengths, by way of the usual form."""
     if len(fields) == 1 and not fields[0].is_text:
         narrow = [fields[0]._replace(dtype=np.dtype(packing[0]))]
         columns, rows = read_rows(buffer, narrow, min(count, 2**56), order)
@@ -160,17 +188,24 @@ def read_packed_rows(
         return buffer.take(size)
 
     def usual_form(size: int, packed_as: str | None) -> bytes:
-        if size and not packed_as:
+        """Read one value, whose usual size is 0 if it is a string."""
+        if size == 0:
+            return usual_string(packed_as)
+        if packed_as is None:
             return take(size)
-        # A short length is taken as unsigned, since none can be negative.
-        raw = take(int(packed_as[1]) if packed_as else 4)
-        number = int.from_bytes(raw, byteorder, signed=size > 0 or not packed_as)
-        head = number.to_bytes(size or 4, byteorder, signed=True)
-        return head if size else head + take(number)
+        boolean = int.from_bytes(take(1), byteorder, signed=True)
+        return boolean.to_bytes(size, byteorder, signed=True)
 
-    usual, sizes = [], sizes_of(fields)
+    def usual_string(packed_as: str | None) -> bytes:
+        if packed_as is None:
+            length = int.from_bytes(take(4), byteorder, signed=True)
+        else:  # taken as unsigned, since no length can be negative
+            length = int.from_bytes(take(np.dtype(packed_as).itemsize), byteorder)
+        return length.to_bytes(4, byteorder, signed=True) + take(length)
+
+    usual = []
+    sizes = sizes_of(fields)
     with suppress(EOFError):
         for _ in range(count):
             usual.append(b"".join(map(usual_form, sizes, packing)))  # noqa: PERF401
-    run = np.array([0]), np.array([len(usual)])
-    return codec.unpack_rows(b"".join(usual), *run, fields, order)[0], len(usual)
+    return _unpack(b"".join(usual), 0, len(usual), fields, order), len(usual)

@@ -19,7 +19,8 @@ from .reading import LONG_COUNT
 
 def binary_pages(pages: PlainPages, layout: Layout) -> Iterator[Chunk]:
     """Yield pages."""
-    order, counts = BYTE_ORDERS[layout.byteorder or "little"], pages.counts
+    order = BYTE_ORDERS[layout.byteorder or "little"]
+    counts = pages.counts
     arrays: list[Chunk] = []
     for array in pages.arrays:
         if max(array.data.shape) >= 2**31:
@@ -41,14 +42,17 @@ def binary_pages(pages: PlainPages, layout: Layout) -> Iterator[Chunk]:
 def _by_page(
     columns: Sequence[PlainColumn], counts: list[int], order: Order
 ) -> Iterable[Iterable[Chunk]]:
+    """The bytes of each page's rows, given how many rows each has."""
     if len(counts) == 1:
         return [_binary_rows(columns, order)]
-    sizes = np.zeros(sum(counts) + 1, np.int64)
+    row_sizes = np.zeros(sum(counts), np.int64)
     for column in columns:
-        sizes[1:] += _field(column).dtype.itemsize or 4 + strings.lengths(column.data)
-    return cut_into_pages(
-        b"".join(_binary_rows(columns, order)), sizes.cumsum(), counts
-    )
+        if type_of(column) == "string":
+            row_sizes += 4 + strings.lengths(column.data)  # its length comes first
+        else:
+            row_sizes += _field(column).dtype.itemsize
+    row_starts = np.append(0, row_sizes.cumsum())
+    return cut_into_pages(b"".join(_binary_rows(columns, order)), row_starts, counts)
 
 
 def _field(column: PlainColumn) -> Field:

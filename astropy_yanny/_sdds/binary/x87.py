@@ -13,7 +13,7 @@ RAW = np.dtype("V16")
 _PARTS = np.dtype([("mantissa", "<u8"), ("exponent", "<u2"), ("padding", "V6")])
 _SWAP_12 = [*range(11, -1, -1), *range(12, 16)]
 _BIAS = 16383 + 63  # with the mantissa as a whole number
-_SPECIAL = 0x7FFF
+_SPECIAL = 0x7FFF  # the exponent of an infinity or a NaN
 _TOP_BIT = np.uint64(1 << 63)
 
 
@@ -33,10 +33,8 @@ def decode(raw: Array, order: Order, dtype: DType) -> tuple[Array, bool]:
             _looks_reversed(codes)[:, None], codes[:, ::-1], codes[:, _SWAP_12]
         )
     parts = np.ascontiguousarray(codes).view(_PARTS)[:, 0]
-    mantissa, exponent = (
-        parts["mantissa"],
-        parts["exponent"].astype(np.int32) & _SPECIAL,
-    )
+    mantissa = parts["mantissa"]
+    exponent = parts["exponent"].astype(np.int32) & _SPECIAL  # without the sign bit
     power = np.maximum(exponent, 1) - _BIAS
     with np.errstate(all="ignore"):
         values = np.ldexp(mantissa.astype(dtype), power)

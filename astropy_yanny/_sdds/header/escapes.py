@@ -31,7 +31,9 @@ _STRICT_ESCAPE = re.compile(rb'\\([0-7]{1,3}|[\\"!nrt])?')
 
 def _unescaped(match: re.Match[bytes]) -> bytes:
     code = match[1]
-    return bytes([int(code, 8) % 256 if code.isdigit() else _NAMED[code[0]]])
+    if code.isdigit():
+        return bytes([int(code, 8) % 256])
+    return bytes([_NAMED[code[0]]])
 
 
 def _octal(match: re.Match[bytes]) -> bytes:
@@ -58,9 +60,9 @@ def spell(value: bytes) -> bytes:
 def spell_character(value: bytes) -> bytes:
     """Write a character as one word."""
     is_plain = b"!" <= value < b"\x7f" and value not in b",;"
-    return (
-        _TO_ESCAPE.sub(_escaped, value) if is_plain else b"\\%03o" % ord(value or b"\0")
-    )
+    if is_plain:
+        return _TO_ESCAPE.sub(_escaped, value)
+    return b"\\%03o" % ord(value or b"\0")  # numpy gives a NUL as no bytes
 
 
 def spell_fixed(value: bytes) -> bytes:

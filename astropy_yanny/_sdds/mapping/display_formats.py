@@ -20,6 +20,7 @@ _CONVERSIONS = {
     "string": ("s",),
 }
 _OF_FLOATS = tuple("eEfgG")
+# What it allows between the % and the letter.
 _OPTIONS = {"character": "", "string": "-0123456789"}
 _OF_NUMBERS = "-+. 0123456789"
 
@@ -50,14 +51,16 @@ def printf_format(format: Any, type_name: str, recorded: str | None) -> str | No
     elif isinstance(format, str) and (spec := _PYTHON.fullmatch(format)):
         format = f"%{spec[1]}"
     match = _PRINTF.fullmatch(format) if isinstance(format, str) else None
-    if not match or match[2].strip(_OPTIONS.get(type_name, _OF_NUMBERS)):
+    if not match:
         return None
     before, options, conversion, letter, after = match.groups()
+    if not set(options) <= set(_OPTIONS.get(type_name, _OF_NUMBERS)):
+        return None
     if conversions is _OF_FLOATS:
         conversion = letter
     elif not (is_unchanged and conversion in conversions):
         is_suited = letter in ("cs" if type_name in _OPTIONS else "diu")
         conversion = conversions[0] if is_suited else ""
-    return (
-        f"{before}%{options}{conversion}{after}" if conversion in conversions else None
-    )
+    if conversion not in conversions:
+        return None
+    return f"{before}%{options}{conversion}{after}"

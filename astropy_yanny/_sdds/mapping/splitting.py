@@ -71,7 +71,8 @@ class SplitTable:
         """Find each group's own array, of those that `meta` lists for every page."""
         found = {}
         for key, length in lengths.items():
-            if not isinstance(listed := self.meta.get(key), list):
+            listed = self.meta.get(key)
+            if not isinstance(listed, list):
                 continue
             if (
                 numbers is not None
@@ -94,14 +95,14 @@ class SplitTable:
     ) -> list[PlainColumn]:
         """Take columns away to be parameters, and move their definitions along."""
         definitions = dict(recorded(self.meta, "parameters"))
-        of_columns, parameters = dict(recorded(self.meta, "columns")), []
+        of_columns = dict(recorded(self.meta, "columns"))
+        parameters = []
         for old_name, name in names.items():
             column = columns.pop(old_name)
             values = column.data[self._groups.first_rows]
             parameters.append(replace(column, name=name, data=values, kind="parameter"))
             definitions[name] = of_columns.pop(old_name, {})
-            held = self.meta.get(name, [])
-            if not isinstance(held, list | tuple) and not getattr(held, "ndim", 0):
+            if name in self.meta and not _is_array(self.meta[name]):
                 skip_meta(
                     name, "a column of that name becomes the parameter", self._report
                 )
@@ -112,35 +113,38 @@ class SplitTable:
 
     def runs(self) -> Iterator[PlainPages]:
         """Yield the pages, small ones together. Without rows, one run has no page."""
-        edges, first = self._groups.edges, 0
-        row_bytes = sum(column.data.itemsize for column in self._columns) or 1
-        pages, names = (
-            len(edges) - 1,
-            {parameter.name for parameter in self._parameters},
-        )
-        while True:
-            end = (
-                int(edges.searchsorted(edges[first] + _RUN_BYTES // row_bytes, "right"))
-                - 1
-            )
-            end = min(first + 1 if self._arrays else max(end, first + 1), pages)
-            arrays_of_page = {
-                key: each[first] for key, each in self._arrays.items() if each
-            }
-            constant, arrays = plain_meta(
-                self.meta | arrays_of_page, self._report, names
-            )
-            parameters = [replace(p, data=p.data.repeat(end - first)) for p in constant]
-            parameters += [replace(p, data=p.data[first:end]) for p in self._parameters]
-            parameters.sort(key=lambda p: self._order.get(p.name, len(self._order)))
-            rows = self._groups.order[edges[first] : edges[end]]
-            columns = [
-                replace(c, data=c.data[rows], row_numbers=rows) for c in self._columns
-            ]
-            counts = np.diff(edges[first : end + 1]) * bool(columns)
-            yield PlainPages(counts.tolist(), parameters, arrays, columns)
-            if (first := end) == pages:
-                return
+        edges = self._groups.edges
+        page_count = len(edges) - 1
+        if page_count == 0:
+            yield self._run(0, 0)
+        row_bytes = sum(column.data.itemsize for column in self._columns)
+        rows_per_run = _RUN_BYTES // max(row_bytes, 1)
+        first = 0
+        while first < page_count:
+            end = first + 1
+            if not self._arrays:  # which the pages of a run must share
+                last_edge = edges.searchsorted(edges[first] + rows_per_run, "right") - 1
+                end = max(end, int(last_edge))
+            yield self._run(first, end)
+            first = end
+
+    def _run(self, first: int, end: int) -> PlainPages:
+        """The pages from the number `first` up to `end`."""
+        edges = self._groups.edges
+        own_arrays = {key: each[first] for key, each in self._arrays.items() if each}
+        names = {parameter.name for parameter in self._parameters}
+        constant, arrays = plain_meta(self.meta | own_arrays, self._report, names)
+        parameters = [replace(p, data=p.data.repeat(end - first)) for p in constant]
+        parameters += [replace(p, data=p.data[first:end]) for p in self._parameters]
+        parameters.sort(key=lambda p: self._order.get(p.name, len(self._order)))
+        rows = self._groups.order[edges[first] : edges[end]]
+        columns = [
+            replace(c, data=c.data[rows], row_numbers=rows) for c in self._columns
+        ]
+        counts = np.diff(edges[first : end + 1]).tolist()
+        if not columns:
+            counts = [0] * len(counts)
+        return PlainPages(counts, parameters, arrays, columns)
 
 
 class _Groups:
@@ -160,15 +164,22 @@ class _Groups:
         _, firsts, found = np.unique(
             codes, axis=0, return_index=True, return_inverse=True
         )
-        ranks = firsts.argsort().argsort()
-        self._of_row = ranks[found.ravel()].repeat(np.diff(starts, append=count))
-        self.first_rows = starts[np.sort(firsts)]
-        self.order = self._of_row.argsort(kind="stable")
+        ranks = firsts.argsort().argsort()  # of each key, by its first appearance
+        run_lengths = np.diff(starts, append=count)
+        self._of_row = ranks[found.ravel()].repeat(run_lengths)  # the group of each row
+        self.first_rows = starts[np.sort(firsts)]  # of each group
+        self.order = self._of_row.argsort(kind="stable")  # the rows, group by group
+        # Where in that order each group starts, and where the last ends.
         self.edges = np.append(0, np.bincount(self._of_row).cumsum())
 
     def is_constant(self, values: Array) -> bool:
         """Whether a column has one value in each group."""
         return not _differ(values, values[self.first_rows][self._of_row]).any()
+
+
+def _is_array(value: Any) -> bool:
+    """An array in `meta` may share its name with a parameter."""
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
 
 
 def _differ(first: Array, second: Array) -> Array:

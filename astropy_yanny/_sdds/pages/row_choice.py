@@ -16,10 +16,12 @@ class RowChoice(NamedTuple):
     @classmethod
     def of(cls, rows: slice, count: int | None) -> "RowChoice":
         """Apply a slice. Only one that counts from the start can do without a count."""
-        return cls(*ascending(rows, _ENDLESS if is_forward(rows) else count or 0))
+        if is_forward(rows):
+            return cls(*ascending(rows, _ENDLESS))
+        return cls(*ascending(rows, 0 if count is None else count))
 
     def after(self, done: int) -> "RowChoice":
-        """The same choice, counted from a later row."""
+        """Count the chosen rows anew, after so many have been read."""
         rest = self.rows[self.among(done) :]
         return self._replace(rows=range(rest.start - done, rest.stop - done, rest.step))
 
@@ -30,8 +32,6 @@ class RowChoice(NamedTuple):
     def within(self, done: int, count: int) -> slice:
         """Which of a block of rows are chosen, given how many came before it."""
         rows = self.rows[self.among(done) : self.among(done + count)]
-        return (
-            slice(rows[0] - done, rows[-1] - done + 1, rows.step)
-            if rows
-            else slice(0, 0, 1)
-        )
+        if not rows:
+            return slice(0, 0, 1)
+        return slice(rows[0] - done, rows[-1] - done + 1, rows.step)

@@ -57,12 +57,14 @@ def fixed_words(line: bytes, lengths: Sequence[int], done: int) -> list[bytes]:
     """
     line = _before_comment(line)
     words: list[bytes] = []
-    position, end = 0, len(line.rstrip())
+    position = 0
+    end_of_text = len(line.rstrip())
     while position < len(line):
         index = (done + len(words)) % len(lengths)
         length = lengths[index]
-        if position >= end and (not length or (index == 0 and words)):
-            break
+        starts_another_row = index == 0 and len(words) > 0
+        if position >= end_of_text and (length == 0 or starts_another_row):
+            break  # spaces may be a field of this row, but not a word or a new row
         if length:
             field = line[position : position + abs(length)]
             words.append(spell(unescape(field.strip() if length < 0 else field)))

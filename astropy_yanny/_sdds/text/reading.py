@@ -114,7 +114,8 @@ class TextPageReader(PageReader):
         return self._lines.is_spent if count is None else found != count
 
     def end_page(self, count: int | None, found: int) -> None:
-        unfinished_words, _, _ = self._unfinished.take()
+        unfinished_words = self._unfinished.words
+        self._unfinished.clear()
         try:
             if unfinished_words and count is None:
                 raise self._lines.end_error("within a row", self._report)

@@ -3,6 +3,7 @@
 The elements of an array are taken as the rows of a table with one column.
 """
 
+import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -28,20 +29,21 @@ def note_extra_words(
     report.note("words after the last value", advice, line=line, column=name, text=text)
 
 
+@dataclasses.dataclass
 class UnfinishedRow:
-    """The first lines of a row that a growing file has only in part."""
+    """The words so far of a row that takes several lines.
 
-    def __init__(self) -> None:
-        self.keep([], 0, 0)
+    In a growing file, it waits here until the rest comes.
+    """
 
-    def keep(self, words: list[bytes], first_line: int, lines: int) -> None:
-        """Hold words until the rest comes."""
-        self._parts = words, first_line, lines
+    words: list[bytes] = dataclasses.field(default_factory=list)
+    first_line: int = 0
+    lines: int = 0
 
-    def take(self) -> tuple[list[bytes], int, int]:
-        """Return what was kept, and forget it."""
-        parts, self._parts = self._parts, ([], 0, 0)
-        return parts
+    def clear(self) -> None:
+        """Make room for the next row."""
+        self.words = []
+        self.lines = 0
 
 
 class TextRowReader:
@@ -75,8 +77,11 @@ class TextRowReader:
             return self._passed
         # The codec may have been given rows past the one at fault.
         converted = self.converter.rows
-        rest = self._choice.rows[converted:] if self._choice else [converted]
-        return min(rest[0], self._passed) if rest else self._passed
+        if self._choice is None:
+            return min(converted, self._passed)
+        if converted == len(self._choice.rows):
+            return self._passed
+        return min(self._choice.rows[converted], self._passed)
 
     def read(self, count: int | None, choice: RowChoice | None = None) -> None:
         """Read so many rows, or with None those up to an empty line.
@@ -93,17 +98,22 @@ class TextRowReader:
         self._is_cut_by_error = False
 
     def _chosen(self, batch: RowLines) -> RowLines:
-        done, self._passed = self._passed, self._passed + len(batch.starts)
+        done = self._passed
+        self._passed += len(batch.starts)
         if self._choice is None:
             return batch
         chosen = batch.part(self._choice.within(done, len(batch.starts)))
         unused = (batch.ends - batch.starts).sum() - (chosen.ends - chosen.starts).sum()
         self._lines.stream.discount(int(unused))
         # Copies, since a view would keep the offsets of all the lines alive.
-        return RowLines(batch.data, *(part.copy() for part in chosen[1:]))
+        return RowLines(
+            batch.data, chosen.starts.copy(), chosen.ends.copy(), chosen.numbers.copy()
+        )
 
     def _line_rows(self, count: int | None) -> Iterator[RowLines]:
-        lines, found = self._lines, 0
+        """Yield rows that are a line each, but not a last one that may be cut."""
+        lines = self._lines
+        found = 0
         for batch in lines.take_rows(count):
             found += len(batch.starts)
             if lines.unended is None or batch.numbers[-1] != lines.unended:
@@ -154,41 +164,54 @@ class TextRowReader:
         yield batch()
 
     def _word_rows(self, count: int | None) -> Iterator[tuple[list[bytes], int]]:
-        lines, size, done = self._lines, len(self._fields), 0
-        held, first, used_lines = self._unfinished.take()
-        while done != count and (text := lines.peek()) is not None:
+        """Yield the words of each row, with the number of its first line."""
+        lines = self._lines
+        row = self._unfinished
+        size = len(self._fields)
+        done = 0
+        while done != count:
+            text = lines.peek()
+            if text is None:
+                break
             number = lines.number
             lines.advance()
             if text.isspace():
                 if count is None:
                     break
                 continue
-            first = first if held else number
-            held += self._words(text, number, len(held))
-            used_lines += 1
+            if not row.words:
+                row.first_line = number
+            row.words += self._words(text, number, len(row.words))
+            row.lines += 1
             if number == lines.unended:
-                if self._is_cut(
-                    count is not None and len(held) < (count - done) * size
-                ):
-                    del held[-1:]
-                    if len(held) < size:
+                is_short = count is not None and len(row.words) < (count - done) * size
+                if self._is_cut(is_short):
+                    del row.words[-1:]
+                    if len(row.words) < size:
+                        row.clear()
                         return
-            if self._lines_per_row == 0:
-                rows = len(held) // size
-                rows = rows if count is None else min(rows, count - done)
-                for row in range(rows):
-                    yield held[row * size : (row + 1) * size], number if row else first
-                del held[: rows * size]
-                done, first = done + rows, number if rows else first
-            elif used_lines == self._lines_per_row or len(held) >= size:
-                yield self._checked(held, first), first
-                held, used_lines, done = [], 0, done + 1
-        if held and lines.is_spent and lines.stream.is_followed:
-            self._unfinished.keep(held, first, used_lines)
-        elif held and done == count:
-            note_extra_words(held, first, self._fields[-1].name, self._report)
-        elif held and count is None:
-            self._checked(held, first)
+            if self._lines_per_row == 0:  # then a line may have several rows
+                used = 0
+                while len(row.words) - used >= size and done != count:
+                    yield row.words[used : used + size], row.first_line
+                    row.first_line = number
+                    used += size
+                    done += 1
+                del row.words[:used]
+            elif row.lines == self._lines_per_row or len(row.words) >= size:
+                words_of_row = row.words
+                row.clear()
+                yield self._checked(words_of_row, row.first_line), row.first_line
+                done += 1
+        if row.words and lines.is_spent and lines.stream.is_followed:
+            return  # the rest of it may yet come
+        left_over = row.words
+        row.clear()
+        if left_over and done == count:
+            last_name = self._fields[-1].name
+            note_extra_words(left_over, row.first_line, last_name, self._report)
+        elif left_over and count is None:
+            self._checked(left_over, row.first_line)
 
     def _words(self, text: bytes, line: int, done: int = 0) -> list[bytes]:
         try:

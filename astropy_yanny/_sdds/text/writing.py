@@ -48,9 +48,10 @@ def _off_buffer_edges(text: bytes, is_whole_line: bool) -> bytes:
     """
     starts = codec.index_lines(text)[0]
     lengths = np.diff(starts) - 1
-    powers = np.frexp(lengths)[1]
+    powers = np.frexp(lengths)[1]  # of the next power of two
     gaps = 2 ** powers.astype(np.int64) - lengths
-    at_edge = np.flatnonzero(gaps <= powers - (_OFFICIAL_BUFFER.bit_length() - 2))
+    doublings = powers - (_OFFICIAL_BUFFER.bit_length() - 1)
+    at_edge = np.flatnonzero(gaps <= doublings + 1)
     if not len(at_edge):
         return text
     lines = text.split(b"\n")
@@ -58,9 +59,8 @@ def _off_buffer_edges(text: bytes, is_whole_line: bool) -> bytes:
         line = lines[index]
         if is_whole_line and not line.startswith(b'"'):  # or the spaces would count
             line = b'"%s"' % line
-        lines[index] = line.ljust(
-            lengths[index] + gaps[index] + 2
-        )  # one space is not enough
+        # One space past the edge is not enough.
+        lines[index] = line.ljust(lengths[index] + gaps[index] + 2)
     return b"\n".join(lines)
 
 
@@ -71,36 +71,40 @@ def value_lines(columns: Sequence[PlainColumn]) -> list[bytes]:
 
 def text_pages(pages: PlainPages, first_number: int, layout: Layout) -> Iterator[Chunk]:
     """Yield pages, given the number of the first from 0."""
-    counts, arrays = pages.counts, b""
-    for array in pages.arrays:
-        arrays += " ".join(map(str, array.data.shape)).encode() + b"\n"
-        arrays += b"".join(_text_rows([replace(array, data=array.data.ravel())]))
+    counts = pages.counts
+    arrays = b"".join(map(_array_text, pages.arrays))
     parameters = [value_lines([parameter]) for parameter in pages.parameters]
-    ends = np.cumsum(counts)[np.flatnonzero(counts)] - 1
+    last_rows = np.cumsum(counts)[np.flatnonzero(counts)] - 1
     last_lines = iter(
-        value_lines([replace(c, data=c.data[ends]) for c in pages.columns])
+        value_lines([replace(c, data=c.data[last_rows]) for c in pages.columns])
     )
     bodies: Iterable[Iterable[Chunk]] = [_text_rows(pages.columns)]
     if len(counts) > 1:
         text = b"".join(_text_rows(pages.columns))
         bodies = cut_into_pages(text, codec.index_lines(text)[0], counts)
     for index, (count, body) in enumerate(zip(counts, bodies, strict=True)):
-        head = b"".join([lines[index] for lines in parameters]) + arrays
+        start = b"".join([lines[index] for lines in parameters]) + arrays
         if pages.columns and not layout.no_row_counts:
-            head += b"%20d\n" % count  # the toolkit needs the room to add rows
-        elif pages.columns and not (count or head):
+            start += b"%20d\n" % count  # the toolkit needs the room to add rows
+        elif pages.columns and count == 0 and not start:
             raise ValueError("a file without row counts can't end with an empty page")
-        end = next(last_lines) if count else head
-        length = max(len(end) - end.rfind(b"\n", 0, -1) - 2, 0)
-        lead = page_break(pages, layout) if index else b""
-        yield lead + PAGE_COMMENT % (first_number + index + 1, length) + head
+        length = _length_of_last_line(next(last_lines) if count else start)
+        lead = page_break(pages, layout) if index > 0 else b""
+        yield lead + PAGE_COMMENT % (first_number + index + 1, length) + start
         yield from body
+
+
+def _array_text(array: PlainColumn) -> bytes:
+    """A line of dimensions, and then a line for each element."""
+    dimensions = " ".join(map(str, array.data.shape)).encode() + b"\n"
+    return dimensions + b"".join(_text_rows([replace(array, data=array.data.ravel())]))
+
+
+def _length_of_last_line(text: bytes) -> int:
+    return len(text.removesuffix(b"\n").rpartition(b"\n")[2])
 
 
 def page_break(pages: PlainPages, layout: Layout) -> bytes:
     """What goes between pages. After the last, the official library adds its own."""
-    return (
-        b"\n"
-        if layout.mode == "ascii" and layout.no_row_counts and pages.columns
-        else b""
-    )
+    is_uncounted = layout.mode == "ascii" and layout.no_row_counts
+    return b"\n" if is_uncounted and pages.columns else b""
