@@ -13,6 +13,7 @@ from ..._core.enums import Coding
 from ..._core.numbers import cast_exactly, shortest_double
 from ..._core.options import listing
 from ..._core.report import Report
+from ..._core.tables.elements import element_name
 from ..._core.tables.flatten import check_distinct, flatten, flatten_value, skip_meta
 from ..._core.tables.plain import PlainColumn, cast_column
 from ..._kernel.fields import CHARACTER, Array
@@ -102,7 +103,7 @@ def _elements(column: PlainColumn) -> Iterator[PlainColumn]:
     if 0 in column.data.shape[1:]:
         raise column.refusal("its arrays are empty")
     for index in np.ndindex(column.data.shape[1:]):
-        name = column.name + "".join(f"[{number}]" for number in index)
+        name = element_name(column.name, index)
         yield replace(column, name=name, data=column.data[:, *index])
 
 

@@ -12,6 +12,7 @@ from astropy.table import Table
 from ..._core import limits, strings
 from ..._core.options import unique_name
 from ..._core.report import Report
+from ..._core.tables.elements import array_name, is_whole_array
 from ..._core.tables.flatten import check_distinct, flatten
 from ..._core.tables.plain import PlainColumn, cast_column
 from ..._kernel.fields import Array
@@ -29,7 +30,6 @@ _TYPE_OF_DTYPE = {
 }  # fmt: skip
 _NAME = re.compile(rf"(?!/[/*]){NAME}")
 _LABEL = re.compile(r"(?!/[/*])[^\s#{},;=]++")
-_ELEMENT = re.compile(r"(.+)\[(\d+)\]")
 _RESERVED = frozenset({"typedef", "char", *NUMBER_TYPES})
 
 
@@ -72,14 +72,14 @@ def _regrouped(columns: list[PlainColumn]) -> list[PlainColumn]:
     """Make one array of `x[0]`, `x[1]`..., as which an SDDS file holds it."""
 
     def array_of(column: PlainColumn) -> Any:
-        element = _ELEMENT.fullmatch(column.name)
+        name = array_name(column.name)
         kind = "text" if column.is_text else column.data.dtype
-        return element and (element[1], kind, column.unit, column.description)
+        return (name, kind, column.unit, column.description) if name else None
 
     regrouped = []
     for array, run in groupby(columns, array_of):
         parts = list(run)
-        if array and all(c.name == f"{array[0]}[{n}]" for n, c in enumerate(parts)):
+        if array and is_whole_array(array[0], [part.name for part in parts]):
             data = np.stack([part.data for part in parts], axis=1)
             parts = [replace(parts[0], name=array[0], data=data, mask=None)]
         regrouped += parts
