@@ -1,6 +1,7 @@
 """The error and the warning, and how a warning reaches the user's own line."""
 
 import sys
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,17 @@ from astropy.utils.exceptions import AstropyUserWarning
 _QUOTED_LENGTH = 80
 _LIBRARY_PACKAGES = frozenset({"astropy", "astropy_yanny", "contextlib", "importlib"})
 _collected: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a file can't steer the terminal."""
+    if text.isprintable():
+        return text
+    return "".join(char if _is_shown(char) else ascii(char).strip("'") for char in text)
+
+
+def _is_shown(char: str) -> bool:
+    return char.isprintable() or unicodedata.category(char) == "Zs"  # a kind of space
 
 
 class _Finding(Exception):
@@ -71,7 +83,7 @@ class _Finding(Exception):
     def __str__(self) -> str:
         line = None if self.line is None else f"line {self.line}"
         place = ", ".join(filter(None, (self.filename, line)))
-        return f"{place}: {self.message}" if place else self.message
+        return printable(f"{place}: {self.message}" if place else self.message)
 
 
 class FormatError(_Finding, ValueError):

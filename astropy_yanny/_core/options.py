@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import Any, Literal, NamedTuple, TypedDict, TypeVar
 
-from .errors import UnknownColumnError
+from .errors import UnknownColumnError, printable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,7 +31,9 @@ READ_OPTIONS = """\
         How many bytes a compressed file may expand to. By default it is the larger of
         256 MiB and 200 times the compressed size.
     cache, use_fsspec, fsspec_kwargs : optional
-        How a URL is fetched, as in `astropy.utils.data.get_readable_fileobj`."""
+        How a URL is fetched, as in `astropy.utils.data.get_readable_fileobj`.
+        ``Table.read`` keeps ``cache`` for itself, and ignores it if ``format`` is
+        given. This package's own functions always follow it."""
 
 
 def documents(*, options: str) -> Callable[[Function], Function]:
@@ -199,7 +201,7 @@ def listing(names: Iterable[str], most: int = 100) -> str:
     shown = list(names)
     if len(shown) > most:
         shown[most:] = [f"and {len(shown) - most} more"]
-    return ", ".join(shown) or "none"
+    return printable(", ".join(shown)) if shown else "none"
 
 
 def unique_name(name: str, taken: set[str]) -> str:

@@ -1,12 +1,13 @@
 """Wildcards, and the options for URLs."""
 
 import gzip
+from functools import partial
 
 import pytest
 from astropy.table import Table
-from helpers import read_sdds, read_yanny, sdds, yanny
+from helpers import read_sdds, read_yanny, sdds, stream, yanny
 
-from astropy_yanny import info, read_keywords, read_many, read_pages
+from astropy_yanny import convert, info, read_keywords, read_many, read_pages
 
 TEXT = sdds(
     *(f'column "{name}" long' for name in ("betax", "betay", "b*", "m[0]")),
@@ -60,6 +61,33 @@ def test_the_cache(server, saved, tmp_path, monkeypatch):
     ]:
         saved(f"k {value}\n", "a.par")
         assert read_keywords(f"{server}/a.par", cache=cache) == {"k": str(expected)}
+
+
+def converted(url, **options):
+    convert(url, file := stream(""), format="yanny", **options)
+    return read_yanny(file.getvalue())
+
+
+@pytest.mark.parametrize("name", ["a.par", "a.par.gz"])
+@pytest.mark.parametrize(
+    ("read", "is_cached"),
+    [
+        (converted, True),
+        (read_many, True),
+        (Table.read, True),
+        (partial(Table.read, format="yanny"), False),  # as the docstring says
+    ],
+)
+def test_who_follows_the_cache(
+    server, saved, tmp_path, monkeypatch, name, read, is_cached
+):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    found = []
+    for number in (1, 2):
+        text = yanny("int n;", number).encode()
+        saved(gzip.compress(text) if name.endswith(".gz") else text, name)
+        found.append(read(f"{server}/{name}", cache=True)["n"][0])
+    assert found == [1, 1 if is_cached else 2]
 
 
 @pytest.mark.parametrize("option", ["cache", "use_fsspec", "fsspec_kwargs"])
