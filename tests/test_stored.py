@@ -207,6 +207,19 @@ def test_the_record_of_an_alias():
     assert units_written(Table({"x": [1.0] * u.ct / u.s}, meta=meta)) == ["pages/s"]
 
 
+def test_a_converted_fits_file_that_records_what_was_written(tmp_path):
+    """Since then, n and the struct were renamed, and the unit of x was deleted."""
+    extras = """{order: [typedef], meta: {}, columns: {n: {unit: au}, x: {unit:
+    !astropy.units.Unit {unit: m}}}, struct: S, tunits: {n: '', x: m},
+    checksums: {n: 833873520}}"""
+    meta = {"EXTNAME": "S", "TYPEDEF": "T", "YANNYEXT": json.dumps(extras)}
+    table = Table([[5], [6]], names=["m", "x"], dtype=["i2", "i2"], meta=meta)
+    table.write(tmp_path / "old.fits")
+    assert main(["convert", str(tmp_path / "old.fits"), str(tmp_path / "new.par")]) == 0
+    table = Table.read(tmp_path / "new.par", struct="T")
+    assert (str(table["m"].unit), table["x"].unit) == ("au", None)
+
+
 def test_a_pickled_result_of_read_structs():
     stored = (
         b"castropy_yanny._yanny.structs\nStructs\n)\x81}(Vkeywords\n}Vk\nV1\nsV_comments\n"

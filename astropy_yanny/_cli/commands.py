@@ -3,7 +3,6 @@
 import os
 import re
 import sys
-import unicodedata
 import warnings
 from argparse import Namespace
 from collections import deque
@@ -13,7 +12,7 @@ from typing import Any
 from astropy.table import Table
 
 from .. import FormatError, FormatWarning, convert, info, iter_pages, read_structs
-from .._core.errors import UsageError
+from .._core.errors import UsageError, printable
 from .._core.files.source import rereadable
 from .._core.options import ReadOptions
 from .._core.report import PARTIAL_RESULT
@@ -21,30 +20,22 @@ from .._core.report import PARTIAL_RESULT
 _MOST_PAGES = 40
 
 
-def escaped(text: str) -> str:
-    """Spell out control characters, so that a file can't steer the terminal."""
-    if text.isprintable():
-        return text
-    is_plain = (c.isprintable() or unicodedata.category(c) == "Zs" for c in text)
-    return "".join(
-        c if ok else ascii(c)[1:-1] for c, ok in zip(text, is_plain, strict=True)
-    )
-
-
 def _print(*lines: str) -> None:
     for line in lines:
-        print(escaped(line).rstrip())
+        print(printable(line).rstrip())
 
 
 def _print_table(table: Table, indent: str = "", **options: Any) -> None:
     for column in list(table.itercols()):
         if column.ndim > 1:  # or astropy would abridge it
-            table[column.name] = [escaped(" ".join(map(str, cell))) for cell in column]
+            table[column.name] = [
+                printable(" ".join(map(str, cell))) for cell in column
+            ]
         elif column.dtype.kind in "UO":  # before the columns are aligned
             cells = column.tolist()
             if not all(str(cell).isprintable() for cell in cells):
                 table[column.name] = column.astype(object)
-                table[column.name][:] = [escaped(str(cell)) for cell in cells]
+                table[column.name][:] = [printable(str(cell)) for cell in cells]
     _print(
         *(
             indent + line
@@ -64,6 +55,14 @@ def _rows(count: int) -> str:
     return "1 row" if count == 1 else f"{count} rows"
 
 
+def _in_brief(value: Any) -> str:
+    """A value as it prints, or an array's type and shape."""
+    if not getattr(value, "shape", ()):
+        return str(value)
+    kind = "str" if value.dtype.kind in "UO" else value.dtype
+    return f"{kind}{list(value.shape)}"
+
+
 def _source(path: str) -> Any:
     return sys.stdin.buffer if path == "-" else path
 
@@ -80,9 +79,7 @@ def run_info(arguments: Namespace) -> int:
         _print("", "Parameters and arrays of the first page" if is_sdds else "Keywords")
     for key, values in keywords.items():
         for value in values if isinstance(values, list) else [values]:
-            shape = getattr(value, "shape", ())
-            shown = f"{value.dtype}{list(shape)}" if shape else value
-            _print(f"  {key} = {shown} {summary.meta['units'].get(key, '')}")
+            _print(f"  {key} = {_in_brief(value)} {summary.meta['units'].get(key, '')}")
     if is_sdds:
         _print("", f"Pages: {len(summary)}, with {_rows(summary['rows'].sum())} in all")
         _print(

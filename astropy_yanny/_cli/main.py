@@ -11,8 +11,8 @@ from typing import Any
 from astropy.io.registry import IORegistryError
 
 from .. import __version__
-from .._core.errors import UsageError
-from .commands import escaped, run_check, run_convert, run_info, run_show
+from .._core.errors import UsageError, printable
+from .commands import run_check, run_convert, run_info, run_show
 
 _NAME = "astropy-yanny"
 _EXPECTED = (OSError, ValueError, LookupError, TypeError, ImportError, IORegistryError)
@@ -20,6 +20,7 @@ _EXPECTED = (OSError, ValueError, LookupError, TypeError, ImportError, IORegistr
 _OPTION = re.compile(r"\b(input_format|format|mode|struct|page|encoding)=(?![\w\"'])")
 _WORDING = {
     "partial=True": "--partial",
+    "escape_formulas=True": "--escape-formulas",
     'the argument "overwrite=True"': "--overwrite",
     ", or use read_pages()": "",
     ", or use read_structs()": "",
@@ -80,6 +81,11 @@ def _parser() -> argparse.ArgumentParser:
     )
     command.add_argument("--format", help="of OUT, if its extension does not tell")
     command.add_argument("--mode", choices=("ascii", "binary"), help="of SDDS pages")
+    command.add_argument(
+        "--escape-formulas",
+        action="store_true",
+        help="in CSV, put a ' before text that a spreadsheet would run",
+    )
     command.add_argument("--overwrite", action="store_true", help="replace OUT")
     command = add(
         "check", run_check, "report each irregularity; exit with 1 if there is any"
@@ -96,7 +102,7 @@ def _say(kind: str, message: object) -> None:
     for in_python, here in _WORDING.items():
         text = text.replace(in_python, here)
     text = _OPTION.sub(lambda option: "--" + option[1].replace("_", "-"), text)
-    print(f"{_NAME}: {kind}: {escaped(text)}", file=sys.stderr)
+    print(f"{_NAME}: {kind}: {printable(text)}", file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,31 +1,43 @@
 """Give columns a form that the target can hold, and undo that on the way back."""
 
-import re
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 
 from .._core import strings
 from .._core.numbers import cast_exactly
+from .._core.tables.elements import array_name, element_name, is_whole_array
 from .._core.tables.flatten import stacked_lists
 
 _WITH_ARRAYS = ("fits", "hdf5", "ecsv", "parquet", "asdf")
-_ELEMENT = re.compile(r"(.+)\[\d+\]")
 
 
 def has_arrays(format: str, *, of_strings: bool = True) -> bool:
     """Whether a format of astropy's has array columns."""
-    is_for_numbers = format == "votable" and not of_strings
-    return is_for_numbers or any(name in format for name in _WITH_ARRAYS)
+    if format == "votable":
+        return not of_strings
+    return any(name in format for name in _WITH_ARRAYS)
 
 
 def holds_strings(column: Column) -> bool:
     """Whether a column has strings as objects."""
-    is_objects = isinstance(column, np.ndarray) and column.dtype == object
-    return is_objects and all(
-        type(cell) in (str, bytes) for cell in np.asarray(column).flat
-    )
+    if not isinstance(column, np.ndarray) or column.dtype != object:
+        return False
+    return all(type(cell) in (str, bytes) for cell in np.asarray(column).flat)
+
+
+def texts_of(column: Any) -> list[str]:
+    """A column's strings, with "" for a masked one. Other columns have none."""
+    if not isinstance(column, np.ndarray):
+        return []
+    if column.dtype.kind not in "US" and not holds_strings(column):
+        return []
+    cells = np.asarray(column).ravel().tolist()
+    for index in np.flatnonzero(np.ma.getmaskarray(column)):
+        cells[index] = ""
+    return [strings.decode(cell) if isinstance(cell, bytes) else cell for cell in cells]
 
 
 def settle_objects(table: Table) -> None:
@@ -35,18 +47,11 @@ def settle_objects(table: Table) -> None:
             continue
         data, mask = stacked_lists(np.asarray(column), getattr(column, "mask", None))
         if holds_strings(column):
-            data = strings.decode_column(
-                strings.encode_column(data), None, as_bytes=False
-            )
-        _replace(
-            table,
-            [name],
-            {
-                name: data
-                if mask is None or not mask.any()
-                else np.ma.array(data, mask=mask)
-            },
-        )
+            encoded = strings.encode_column(data)
+            data = strings.decode_column(encoded, None, as_bytes=False)
+        if mask is not None and mask.any():
+            data = np.ma.array(data, mask=mask)
+        replace_columns(table, [name], {name: data})
 
 
 def split_arrays(table: Table, format: str) -> None:
@@ -55,28 +60,24 @@ def split_arrays(table: Table, format: str) -> None:
         if not isinstance(column, Column) or column.ndim == 1:
             continue
         if not has_arrays(format, of_strings=column.dtype.kind in "USO"):
-            indices = np.ndindex(column.shape[1:])
             parts = {
-                name + "".join(f"[{n}]" for n in i): column.data[:, *i] for i in indices
+                element_name(name, index): column.data[:, *index]
+                for index in np.ndindex(column.shape[1:])
             }
-            _replace(table, [name], parts)
+            replace_columns(table, [name], parts)
 
 
 def join_arrays(table: Table) -> None:
     """Undo `split_arrays`. A reader of text may have given the parts several types."""
-
-    def stem(name: str) -> str | None:
-        return (element := _ELEMENT.fullmatch(name)) and element[1]
-
-    for name, run in groupby(table.colnames, stem):
+    for array, run in groupby(table.colnames, array_name):
         names = list(run)
-        if name and name not in table.columns:
-            is_numbered = names == [f"{name}[{n}]" for n in range(len(names))]
-            if is_numbered and _are_alike([table[each] for each in names]):
-                data = np.ma.stack([table[each].data for each in names], axis=1)
-                _replace(
-                    table, names, {name: data if np.ma.is_masked(data) else data.data}
-                )
+        if not array or array in table.columns or not is_whole_array(array, names):
+            continue
+        parts = [table[name] for name in names]
+        if _are_alike(parts):
+            data = np.ma.stack([part.data for part in parts], axis=1)
+            joined = data if np.ma.is_masked(data) else data.data
+            replace_columns(table, names, {array: joined})
 
 
 def _are_alike(parts: list[Column]) -> bool:
@@ -84,13 +85,17 @@ def _are_alike(parts: list[Column]) -> bool:
     if len({(str(part.unit), part.description) for part in parts}) > 1:
         return False
     dtype = np.result_type(*(part.dtype for part in parts))
-    is_exact = (cast_exactly(np.asarray(part), dtype)[1] is None for part in parts)
-    return dtype.kind != "f" or all(is_exact)
+    if dtype.kind != "f":
+        return True
+    return all(cast_exactly(np.asarray(part), dtype)[1] is None for part in parts)
 
 
-def _replace(table: Table, names: list[str], arrays: dict[str, np.ndarray]) -> None:
+def replace_columns(
+    table: Table, names: list[str], arrays: dict[str, np.ndarray]
+) -> None:
     """Put arrays in the place of columns, with the attributes of the first of those."""
-    old, index = table[names[0]], table.colnames.index(names[0])
+    old = table[names[0]]
+    index = table.colnames.index(names[0])
     attributes = {key: getattr(old, key) for key in ("unit", "description", "meta")}
     table.remove_columns(names)
     for offset, (name, data) in enumerate(arrays.items()):

@@ -21,6 +21,7 @@ def convert(
     input_format: str | None = None,
     format: str | None = None,
     mode: Literal["binary", "ascii"] | None = None,
+    escape_formulas: bool = False,
     overwrite: bool = False,
     **options: Unpack[ReadArguments],
 ) -> None:
@@ -46,6 +47,9 @@ def convert(
         the source's content and the target's extension decide.
     mode : {"binary", "ascii"}, optional
         The mode of SDDS pages that are written.
+    escape_formulas : bool, optional
+        For CSV, put a ``'`` before each string or name that a spreadsheet would run as
+        a formula, such as ``=SUM(A1)``. By default such text is kept, with a warning.
     overwrite : bool, optional
         Replace a file that exists. If the write fails, the file is left as it was.
     **options
@@ -64,6 +68,15 @@ def convert(
         raise UsageError("pass struct= or page=, but not both")
     if columns is not None:
         options["include_names"] = columns
-    format = target_format(target, format, mode, overwrite=overwrite)
+    format = target_format(
+        target, format, mode, overwrite=overwrite, escape_formulas=escape_formulas
+    )
     tables = read_tables(source, input_format, struct, page, options)
-    write_tables(tables, target, format, mode, overwrite=overwrite)
+    write_tables(
+        tables,
+        target,
+        format,
+        mode,
+        overwrite=overwrite,
+        escape_formulas=escape_formulas,
+    )

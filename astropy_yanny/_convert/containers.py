@@ -1,5 +1,6 @@
 """HDF5 and VOTable files, which hold several tables by name, and Parquet."""
 
+import re
 import warnings
 from typing import Any, TypeAlias
 
@@ -17,19 +18,25 @@ def page_names(count: int) -> list[str]:
     return [f"PAGE{number}" for number in range(count)]
 
 
-def free_name(name: str | None, tables: dict[str, Table]) -> str:
+def is_page_name(name: str) -> bool:
+    """Whether a name is one of those that `page_names` gives."""
+    return re.fullmatch(r"PAGE\d+", name) is not None
+
+
+def free_name(name: str | None, tables: Tables) -> str:
     """A name that no earlier table of the file has."""
-    name = name or "TABLE"
+    if not name:
+        name = "TABLE"
     while name in tables:
         name += f"_{len(tables)}"
     return name
 
 
-def read_hdf5(path: Source) -> dict[str, Table]:
+def read_hdf5(path: Source) -> Tables:
     """Read every table, in the order of their creation if the file keeps that."""
     import h5py
 
-    tables: dict[str, Table] = {}
+    tables: Tables = {}
 
     def visit(group: Any) -> None:
         for name, item in group.items():
@@ -44,7 +51,7 @@ def read_hdf5(path: Source) -> dict[str, Table]:
     return tables
 
 
-def write_hdf5(tables: dict[str, Table], path: str) -> None:
+def write_hdf5(tables: Tables, path: str) -> None:
     """Write a dataset for each table."""
     import h5py
 
@@ -55,11 +62,11 @@ def write_hdf5(tables: dict[str, Table], path: str) -> None:
             table.write(file, format="hdf5", path=name or "TABLE", serialize_meta=True)
 
 
-def read_votable(path: Source) -> dict[str, Table]:
+def read_votable(path: Source) -> Tables:
     """Read every table."""
     from astropy.io import votable
 
-    tables: dict[str, Table] = {}
+    tables: Tables = {}
     for element in votable.parse(path).iter_tables():
         table = element.to_table(use_names_over_ids=True)
         for key in ("ID", "name"):
@@ -68,7 +75,7 @@ def read_votable(path: Source) -> dict[str, Table]:
     return tables
 
 
-def write_votable(tables: dict[str, Table], path: str) -> None:
+def write_votable(tables: Tables, path: str) -> None:
     """Write one resource that has all the tables."""
     from astropy.io.votable import exceptions, tree
 

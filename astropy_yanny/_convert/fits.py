@@ -1,52 +1,56 @@
 """FITS files with an extension for each table, which come back as they went in.
 
 A keyword becomes a card where a card holds it exactly. The rest of `meta`, and what
-FITS has no place for about the columns, is kept as YAML in the card ``YANNYEXT``.
+FITS has no place for about the columns, is left to `fits_extras`.
 """
 
 import io
-import json
 import re
 import warnings
+import zlib
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from astropy.io import fits
 from astropy.io.fits.connect import REMOVE_KEYWORDS, is_column_keyword
-from astropy.io.misc import yaml
 from astropy.table import Column, Table
-from astropy.units import Unit
+from astropy.units import UnrecognizedUnit
 from astropy.utils.exceptions import AstropyUserWarning
 
 from .._core import strings
-from .._core.errors import warn
+from .._core.errors import FormatError, printable, warn
 from .._core.files.source import Source
+from . import fits_extras
 from .columns import holds_strings
-from .containers import free_name
+from .containers import Tables, free_name, is_page_name
 
-_EXTRAS = "YANNYEXT"
-_RESERVED = {*REMOVE_KEYWORDS, *"EXTNAME EXTVER COMMENT HISTORY CONTINUE END".split()}
-_RESERVED |= {_EXTRAS, "SIMPLE", "EXTEND", "BSCALE", "BZERO", "CHECKSUM", "DATASUM"}
+_RESERVED = {
+    *REMOVE_KEYWORDS,
+    *"EXTNAME EXTVER COMMENT HISTORY CONTINUE END SIMPLE EXTEND".split(),
+    *"BSCALE BZERO CHECKSUM DATASUM".split(),
+    fits_extras.KEYWORD,
+}
 _VARIABLE_TEXT = re.compile(r"1?[PQ]A")
-_ATTRIBUTES = ("unit", "description", "format", "meta")
 
 
-def write(tables: dict[str, Table], path: str) -> None:
+def write(tables: Tables, path: str) -> None:
     """Write a binary table for each."""
     extensions = [_extension(name, table) for name, table in tables.items()]
     fits.HDUList([fits.PrimaryHDU(), *extensions]).writeto(path)
+
+
+def _is_reserved(key: str) -> bool:
+    """Whether a keyword has a meaning of its own to FITS."""
+    upper = key.upper()
+    return upper in _RESERVED or is_column_keyword(upper) or "NAXIS" in upper
 
 
 def _card(key: Any, value: Any) -> Any:
     """A card that reads back as this key and value, or None."""
     if not isinstance(key, str) or type(value) not in (str, int, float):
         return None
-    if (
-        key.upper() in _RESERVED
-        or is_column_keyword(key.upper())
-        or "NAXIS" in key.upper()
-    ):
+    if _is_reserved(key):
         return None
     is_standard = len(key) <= 8 and key.isupper() and key.isidentifier()
     with warnings.catch_warnings(), suppress(ValueError, Warning, fits.VerifyError):
@@ -59,37 +63,62 @@ def _card(key: Any, value: Any) -> Any:
 
 
 def _extension(name: str, table: Table) -> Any:
-    bare, columns = Table(), {}
+    bare = Table()
+    attributes = {}
     for key, column in table.columns.items():
         if not isinstance(column, Column):  # a mixin, which astropy has ways for
             bare[key] = column
             continue
-        held = {each: getattr(column.info, each) for each in _ATTRIBUTES}
-        columns[key] = {
-            each: v for each, v in held.items() if v is not None and v != {}
-        }
+        attributes[key] = fits_extras.attributes_of(column)
         bare[key] = _storable(key, column)
-        with suppress(ValueError, AttributeError):
-            bare[key].unit = Unit(held["unit"].to_string("fits"), format="fits")
+        if not isinstance(column.unit, UnrecognizedUnit):  # to FITS, "Tm" is a length
+            bare[key].unit = fits_extras.fits_unit(column.unit)
     buffer = io.BytesIO()
     bare.write(buffer, format="fits")
-    extension = fits.HDUList.fromstring(buffer.getvalue(), uint=True)[1]
+    stored = buffer.getvalue()
+    # From an HDU of its own, since one whose data were looked at is encoded anew.
+    checksums = _checksums(fits.HDUList.fromstring(stored)[1])
+    extension = fits.HDUList.fromstring(stored, uint=True)[1]
     extension = _with_variable_text(extension, table)
     extension.name = name
-    carded, others = set(), {}
-    for key, value in table.meta.items():
-        if str(key).upper() not in carded and (card := _card(key, value)):
-            extension.header.append(card, end=True)
-            carded.add(key.upper())
-        else:
-            others[key] = value
-    extras = {"order": list(table.meta), "meta": others, "columns": columns}
-    # As JSON, since a card can hold only printable ASCII.
-    text = json.dumps(yaml.dump(extras, sort_keys=False, default_flow_style=True))
-    extension.header.append(
-        (_EXTRAS, text.replace(" ", "\\u0020").replace("'", "\\u0027"))
+    cards, without_card = _cards(table.meta)
+    for card in cards:
+        extension.header.append(card, end=True)
+    typedef = str(table.meta.get("typedef", ""))
+    extras = fits_extras.Extras(
+        order=list(table.meta),
+        meta=without_card,
+        columns=attributes,
+        struct=extension.name if typedef.upper() == extension.name else "",
+        tunits={key: fits_extras.tunit_of(bare[key].unit) for key in attributes},
+        checksums=checksums,
     )
+    extension.header.append((fits_extras.KEYWORD, fits_extras.to_text(extras)))
     return extension
+
+
+def _cards(meta: dict[Any, Any]) -> tuple[list[Any], dict[Any, Any]]:
+    """Return a card for each entry that can have one, and the other entries."""
+    cards = {}  # by the key in upper case, since FITS programs ignore letter case
+    without_card = {}
+    for key, value in meta.items():
+        card = _card(key, value)
+        if card is None or key.upper() in cards:
+            without_card[key] = value
+        else:
+            cards[key.upper()] = card
+    return list(cards.values()), without_card
+
+
+def _checksums(extension: Any) -> dict[str, int]:
+    """Of each column's stored bytes, except where they are all zero or none."""
+    stored = extension.data.view(np.ndarray)
+    checksums = {}
+    for name in stored.dtype.names or ():
+        data = stored[name].tobytes()
+        if data.strip(b"\0"):
+            checksums[name] = zlib.crc32(data)
+    return checksums
 
 
 def _with_variable_text(extension: Any, table: Table) -> Any:
@@ -107,6 +136,7 @@ def _with_variable_text(extension: Any, table: Table) -> Any:
 
 
 def _storable(name: str, column: Any) -> Any:
+    """A column's values, in a type that FITS holds exactly."""
     data = np.asarray(column)
     if data.dtype.kind == "U" or holds_strings(column):
         try:
@@ -127,36 +157,71 @@ def _storable(name: str, column: Any) -> Any:
     return np.ma.array(data, mask=column.mask) if np.ma.is_masked(column) else data
 
 
-def read(path: Source) -> dict[str, Table]:
+def read(source: Source, filename: str) -> Tables:
     """Read every table extension."""
-    tables: dict[str, Table] = {}
-    with fits.open(
-        path, memmap=False, uint=True, character_as_bytes=True
-    ) as extensions:
-        for number, extension in enumerate(extensions):
-            if isinstance(extension, fits.BinTableHDU | fits.TableHDU):
-                table, name = _table(extension), extension.name
-                if _EXTRAS not in extension.header:  # as Table.write leaves a struct
-                    name = str(table.meta.pop("TYPEDEF", name))
+    tables: Tables = {}
+    with fits.open(source, memmap=False, uint=True, character_as_bytes=True) as hdus:
+        for number, hdu in enumerate(hdus):
+            if isinstance(hdu, fits.BinTableHDU | fits.TableHDU):
+                name, table = _named_table(hdu, _extras(hdu, number, filename))
                 tables[free_name(name, tables)] = table
-            elif extension.size:
-                message = f"{path}: HDU {number} is not a table, so is not converted"
-                warn(AstropyUserWarning(message))
+            elif hdu.size:
+                reason = f"HDU {number} is not a table, so is not converted"
+                warn(AstropyUserWarning(f"{printable(filename)}: {reason}"))
     return tables
+
+
+def _extras(extension: Any, number: int, filename: str) -> fits_extras.Extras | None:
+    """Take our own card out of the header, and parse it."""
+    if fits_extras.KEYWORD not in extension.header:
+        return None
+    try:
+        extras = fits_extras.from_text(extension.header[fits_extras.KEYWORD])
+    except (ValueError, fits.VerifyError) as error:
+        raise FormatError(
+            f"the card {fits_extras.KEYWORD} of HDU {number} is malformed: {error}",
+            filename=filename,
+            advice="Delete the card, to convert the file without what that holds.",
+        ) from error
+    extension.header.remove(fits_extras.KEYWORD, remove_all=True)
+    return extras
+
+
+def _named_table(
+    extension: Any, extras: fits_extras.Extras | None
+) -> tuple[str, Table]:
+    variable_texts = _variable_text_as_bytes(extension.header)  # before data are read
+    if extras is None:
+        table = _table(extension, variable_texts)
+        # Table.write leaves a struct's name in this card.
+        return str(table.meta.pop("TYPEDEF", extension.name)), table
+    checksums = _checksums(extension)
+    table = _table(extension, variable_texts)
+    table.meta = fits_extras.filled_meta(table.meta, extras, _is_reserved)
+    fits_extras.fill_columns(table, extras, checksums)
+    name = extension.name
+    typedef = table.meta.get("typedef")
+    if not isinstance(typedef, str) or typedef.upper() == name or is_page_name(name):
+        return name, table
+    # Both cards name the struct, so the one that has been edited wins.
+    if name in ("", extras.struct):
+        return typedef.upper(), table
+    table.meta["typedef"] = name
+    return name, table
 
 
 def _variable_text_as_bytes(header: Any) -> set[str]:
     """Retype such columns: as text, astropy needs the square of a string's length."""
     names = set()
     for number in range(1, header["TFIELDS"] + 1):
-        if _VARIABLE_TEXT.match(format := header[f"TFORM{number}"]):
+        format = header[f"TFORM{number}"]
+        if _VARIABLE_TEXT.match(format):
             header[f"TFORM{number}"] = format.replace("A", "B", 1)
             names.add(header.get(f"TTYPE{number}"))
     return names
 
 
-def _table(extension: Any) -> Table:
-    texts = _variable_text_as_bytes(extension.header)
+def _table(extension: Any, variable_texts: set[str]) -> Table:
     has_times = any(column.coord_type for column in extension.columns)
     table = Table.read(
         extension, format="fits", mask_invalid=False, astropy_native=has_times
@@ -165,14 +230,6 @@ def _table(extension: Any) -> Table:
     for column in table.itercols():
         if isinstance(column, np.ndarray) and column.dtype.kind == "S":
             column[...] = np.char.rstrip(np.asarray(column), b" ")  # FITS's padding
-        elif column.info.name in texts:
+        elif column.info.name in variable_texts:
             column[:] = [strings.decode(bytes(cell).rstrip(b"\0")) for cell in column]
-    if _EXTRAS not in table.meta:
-        return table
-    extras = yaml.load(json.loads(table.meta.pop(_EXTRAS)))
-    meta = table.meta | extras["meta"]
-    table.meta = {key: meta[key] for key in extras["order"] if key in meta} | meta
-    for name in extras["columns"].keys() & set(table.colnames):
-        for attribute, value in extras["columns"][name].items():
-            setattr(table[name].info, attribute, value)
     return table

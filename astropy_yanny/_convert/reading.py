@@ -9,7 +9,7 @@ from astropy.utils.data import get_readable_fileobj
 
 from .._core.errors import UsageError
 from .._core.files.source import Source, rereadable
-from .._core.options import ReadArguments, ReadOptions
+from .._core.options import ReadArguments, ReadOptions, listing
 from .._formats import READERS
 from .._sdds.connect import identify as is_sdds
 from .._sdds.connect import read_pages
@@ -18,12 +18,6 @@ from .._yanny.connect import read_structs
 from . import containers, fits
 from .columns import has_arrays, join_arrays
 from .containers import Tables, page_names
-
-_READERS = {
-    "fits": fits.read,
-    "hdf5": containers.read_hdf5,
-    "votable": containers.read_votable,
-}
 
 
 def read_tables(
@@ -37,27 +31,44 @@ def read_tables(
     checked = ReadOptions.of(options)
     source = rereadable(source, checked)
     name = source if isinstance(source, str) else getattr(source, "name", "the file")
-    format = format or _identified(source, name)
+    if not format:
+        format = _identified(source, name)
     if format in READERS:
-        return _read_ours(source, format, {"struct": struct, "page": page}, options)
-    if format in _READERS:
-        tables = _READERS[format](source)
-    else:
-        encoding = {"encoding": checked.encoding} if checked.encoding else {}
-        table = Table.read(source, format=format, **encoding)
-        tables = {str(table.meta.get("typedef", "TABLE")): table}
-    for table in () if has_arrays(format) else tables.values():
-        join_arrays(table)
+        # Checking has used up any iterator, and a file may be read twice.
+        options = options | {
+            "include_names": checked.include_names,
+            "exclude_names": checked.exclude_names,
+        }
+        return _read_ours(source, format, struct, page, options)
+    tables = _read_with_astropy(source, str(name), format, checked.encoding)
     if not tables:
         raise ValueError(f"{name} holds no table")
+    if not has_arrays(format):
+        for table in tables.values():
+            join_arrays(table)
     if struct is not None or page is not None:
         tables = _chosen(tables, name, struct, page)
     available = dict.fromkeys(n for table in tables.values() for n in table.colnames)
     wanted = checked.select(list(available), name)
     for key, table in tables.items():
         table.remove_columns(set(table.colnames) - wanted)
-        tables[key] = table[checked.rows] if checked.rows and table.columns else table
+        if checked.rows and table.columns:
+            tables[key] = table[checked.rows]
     return tables
+
+
+def _read_with_astropy(
+    source: Source, name: str, format: str, encoding: str | None
+) -> Tables:
+    if format == "fits":
+        return fits.read(source, name)
+    if format == "hdf5":
+        return containers.read_hdf5(source)
+    if format == "votable":
+        return containers.read_votable(source)
+    options = {"encoding": encoding} if encoding else {}
+    table = Table.read(source, format=format, **options)
+    return {str(table.meta.get("typedef", "TABLE")): table}
 
 
 def _identified(source: Any, name: str) -> str:
@@ -79,12 +90,13 @@ def _identified(source: Any, name: str) -> str:
 
 
 def _read_ours(
-    source: Any, format: str, choices: dict[str, Any], options: ReadArguments
+    source: Any, format: str, struct: str | None, page: Any, options: ReadArguments
 ) -> Tables:
-    key = READERS[format].CHOICE
-    choice, (other,) = choices.pop(key), choices
-    if choices[other] is not None:
-        raise UsageError(f"the file has {key}s, not {other}s; use {key}=")
+    if format == "yanny" and page is not None:
+        raise UsageError("the file has structs, not pages; use struct=")
+    if format == "sdds" and struct is not None:
+        raise UsageError("the file has pages, not structs; use page=")
+    choice = struct if format == "yanny" else page
     tables: Tables = {}
     if choice is None and format == "yanny":
         tables = _unqualified(dict(read_structs(source, **options)))
@@ -96,6 +108,7 @@ def _read_ours(
         tables = dict(zip(names, pages, strict=True))
     if tables:
         return tables
+    # A choice was made, or the file has only keywords.
     if not isinstance(source, str):
         source.seek(0)
     table = Table.read(source, choice, format=format, **options)
@@ -108,10 +121,12 @@ def _chosen(tables: Tables, file: str, struct: str | None, page: Any) -> Tables:
         names = [name for name in names if name.upper() == struct.upper()]
     elif isinstance(page, str):
         raise UsageError("page= must be a number, except for an SDDS file")
+    elif -len(names) <= page < len(names):
+        names = [names[page]]
     else:
-        names = names[page:][:1] if page >= -len(names) else []
+        names = []
     if not names:
-        raise LookupError(f"{file} has no such table; it has {', '.join(tables)}")
+        raise LookupError(f"{file} has no such table; it has {listing(tables)}")
     return {names[0]: tables[names[0]]}
 
 
@@ -121,7 +136,8 @@ def _unqualified(tables: Tables) -> Tables:
         meta = {}
         for key, value in table.meta.items():
             struct, dot, rest = key.partition(".")
-            if not (dot and struct in tables) or rest in table.meta:
+            is_qualified = bool(dot) and struct in tables and rest not in table.meta
+            if not is_qualified:
                 meta[key] = value
             elif struct == name:
                 meta[rest] = value

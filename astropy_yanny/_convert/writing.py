@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,15 @@ from astropy.utils.exceptions import AstropyUserWarning
 from astropy.utils.misc import NOT_OVERWRITING_MSG
 
 from .._core import limits
-from .._core.errors import UsageError, warn
+from .._core.errors import UsageError, printable, warn
 from .._core.files.signatures import compression_for, has_suffix
 from .._core.files.source import Source
+from .._core.options import listing
 from .._core.targets.base import mode_of
 from .._core.targets.opening import open_target
 from .._sdds.connect import write_pages
 from .._yanny.connect import write_structs
-from . import containers, fits
+from . import containers, fits, formulas, text
 from .columns import settle_objects, split_arrays
 from .containers import Tables, page_names
 
@@ -28,6 +30,7 @@ _WRITERS = {
     "votable": containers.write_votable,
 }
 _KEEP_META = ("fits", "hdf5", "ecsv", "parquet")
+_BINARY = ("fits", "hdf5", "parquet", "asdf")
 _NOT_KEYWORDS = ("typedef", "__sdds__")
 
 
@@ -38,7 +41,12 @@ def _name_of(target: Any) -> str:
 
 
 def target_format(
-    target: Source, format: str | None, mode: str | None, *, overwrite: bool
+    target: Source,
+    format: str | None,
+    mode: str | None,
+    *,
+    overwrite: bool,
+    escape_formulas: bool,
 ) -> str:
     """Settle the format, and refuse what can be refused before anything is read."""
     name = _name_of(target)
@@ -51,6 +59,10 @@ def target_format(
         format = str(formats[0] if formats else "sdds")
     if mode and format != "sdds":
         raise UsageError(f"mode= is for SDDS, but {name} is to be {format}")
+    if escape_formulas and not formulas.is_csv(format):
+        raise UsageError(
+            f"escape_formulas=True is for CSV, but {name} is to be {format}"
+        )
     if format not in ("yanny", "sdds", "fits") and compression_for(name):
         raise UsageError(f"astropy does not compress {format}")
     if not (overwrite or hasattr(target, "write")) and os.path.lexists(name):
@@ -59,7 +71,13 @@ def target_format(
 
 
 def write_tables(
-    tables: Tables, target: Source, format: str, mode: Any, *, overwrite: bool
+    tables: Tables,
+    target: Source,
+    format: str,
+    mode: Any,
+    *,
+    overwrite: bool,
+    escape_formulas: bool,
 ) -> None:
     """Write all the tables, or ask for a choice if the format can't hold them."""
     if format == "yanny":
@@ -72,11 +90,11 @@ def write_tables(
                 del tables[name].meta["typedef"]
         write_pages(list(tables.values()), target, mode=mode, overwrite=overwrite)
     else:
-        _write_with_astropy(tables, target, format, overwrite)
+        _write_with_astropy(tables, target, format, overwrite, escape_formulas)
 
 
 def _write_with_astropy(
-    tables: Tables, target: Source, format: str, overwrite: bool
+    tables: Tables, target: Source, format: str, overwrite: bool, escape_formulas: bool
 ) -> None:
     if len(tables) > 1 and format not in _WRITERS:
         raise _choice_needed(tables, f"{format} holds only one")
@@ -87,38 +105,57 @@ def _write_with_astropy(
         split_arrays(table, format)
         if not any(name in format for name in _KEEP_META):
             _strip_for_plain_format(table, format)
+        if escape_formulas:
+            formulas.escape_formulas(table)
+        elif formulas.is_csv(format):
+            formulas.warn_of_formulas(table)
     # The libraries behind astropy need a path, and don't write safely to it.
     with tempfile.TemporaryDirectory() as folder:
-        path, table = os.path.join(folder, "table"), next(iter(tables.values()))
+        path = os.path.join(folder, "table")
         try:
-            if format in _WRITERS:
-                _WRITERS[format](tables, path)
-            elif format == "parquet":
-                containers.write_parquet(table, path)
-            else:
-                table.write(path, format=format)
-        except Exception as error:  # each of them has errors of its own
-            raise ValueError(
-                f"cannot write {_name_of(target)} as {format}: {error}"
-            ) from error
+            _write_file(tables, path, format)
+        except Warning:  # which the user has made an error
+            raise
+        except Exception as error:  # each library has errors of its own
+            message = f"cannot write {_name_of(target)} as {format}: {error}"
+            raise ValueError(printable(message)) from error
         mode = mode_of(overwrite=overwrite, append=False)
         with open(path, "rb") as file, open_target(target, mode) as output:
             output.write(iter(lambda: file.read(limits.MIB), b""))
 
 
+def _write_file(tables: Tables, path: str, format: str) -> None:
+    first = next(iter(tables.values()))
+    if format in _WRITERS:
+        _WRITERS[format](tables, path)
+    elif format == "parquet":
+        containers.write_parquet(first, path)
+    else:
+        text.write(first, path, format)
+    if not any(name in format for name in _BINARY):
+        for index, table in enumerate(tables.values()):
+            read = partial(_read_back, path, format, index)
+            text.warn_of_lost_text(table, format, read)
+
+
+def _read_back(path: str, format: str, index: int) -> Table:
+    if format == "votable":
+        return list(containers.read_votable(path).values())[index]
+    return Table.read(path, format=format)
+
+
 def _strip_for_plain_format(table: Table, format: str) -> None:
     for column in table.itercols():
         column.info.format = None  # it would round the values that are written
-    if keys := [str(key) for key in table.meta if key not in _NOT_KEYWORDS]:
-        warn(
-            AstropyUserWarning(
-                f"{format} has no place for the keywords {', '.join(keys)}"
-            )
-        )
+    for key in _NOT_KEYWORDS:
+        table.meta.pop(key, None)
+    if table.meta:
+        keys = printable(", ".join(map(str, table.meta)))
+        warn(AstropyUserWarning(f"{format} has no place for the keywords {keys}"))
 
 
 def _choice_needed(tables: Tables, reason: str) -> UsageError:
-    choice = f"struct=, among {', '.join(tables)}"
+    choice = f"struct=, among {listing(tables)}"
     if list(tables) == page_names(len(tables)):
         choice = f"page=, from 0 to {len(tables) - 1} or 'all'"
     return UsageError(
@@ -131,8 +168,9 @@ def _write_yanny(tables: Tables, path: Source, overwrite: bool) -> None:
     metas = [table.meta for table in tables.values()]
     if len(metas) == 1:
         ((name, table),) = tables.items()
-        name = name if table.columns or "typedef" in table.meta else ""
-        table.write(path, format="yanny", struct=name or None, overwrite=overwrite)
+        is_struct = bool(name) and bool(table.columns or "typedef" in table.meta)
+        struct = name if is_struct else None
+        table.write(path, format="yanny", struct=struct, overwrite=overwrite)
         return
     keywords = {}
     for key in dict.fromkeys(key for meta in metas for key in meta):

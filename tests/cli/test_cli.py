@@ -279,6 +279,16 @@ def test_csv_is_not_rounded_and_its_lost_keywords_are_named(run, saved):
     assert "only keywords" in run("convert plan.par plan.csv", 1)
 
 
+def test_formulas(run, saved):
+    saved(yanny("char s[];", "=A1"), "a.par")
+    assert "Pass --escape-formulas to" in run("convert a.par a.csv")
+    assert run("convert a.par b.csv --escape-formulas") == ""
+    assert Table.read("b.csv")["s"][0] == "'=A1"
+    assert "--escape-formulas is for CSV" in run(
+        "convert a.par a.fits --escape-formulas", 2
+    )
+
+
 def test_structs_keep_their_names_by_way_of_sdds(run, saved):
     saved(yanny("int n;", 1) + "typedef struct { int n; } T;\nT 2\n", "two.par")
     run("convert two.par two.sdds")

@@ -1,0 +1,182 @@
+"""Strings that a text format, or a spreadsheet, would take for something else."""
+
+import csv
+import io
+import warnings
+
+import numpy as np
+import pytest
+from astropy.table import Table
+from helpers import read_sdds, recorded_warnings, sdds, stream, values, written, yanny
+
+from astropy_yanny import convert
+
+COLOURS = {"s": ["#ff0000", "blue", "# 2"], "n": [1, 2, 3]}
+QUOTING = "ecsv basic fast_basic commented_header tab rdb csv fixed_width".split()
+
+
+def converted(columns, format, **options):
+    """A dict of columns goes by way of SDDS, which holds any string. A text is CSV."""
+    if isinstance(columns, str):
+        source, options["input_format"] = stream(columns), "ascii.csv"
+    else:
+        source = stream(written(Table(columns), format="sdds"))
+    convert(source, target := stream(""), format=format, **options)
+    return target.getvalue().decode()
+
+
+@pytest.mark.parametrize("format", ["ascii", *(f"ascii.{name}" for name in QUOTING)])
+def test_a_row_that_starts_like_a_comment_is_kept(format):
+    assert values(Table.read(converted(COLOURS, format), format=format)) == COLOURS
+
+
+@pytest.mark.parametrize(
+    ("columns", "format"),
+    [
+        ({"col1": ["#a", "b"]}, "ascii.no_header"),
+        ({"a": ["", "x"], "b": ["#a", "y"]}, "ascii.tab"),
+    ],
+)
+def test_other_lines_that_start_like_a_comment(columns, format):
+    table = Table.read(converted(columns, format), format=format, guess=False)
+    assert values(table.filled("") if table.has_masked_values else table) == columns
+
+
+@pytest.mark.parametrize("format", ["ascii.ecsv", "ascii.basic"])
+def test_a_name_that_starts_like_a_comment(format):
+    table = Table.read(converted("#,n\n1,2\n", format), format=format)
+    assert values(table) == {"#": [1], "n": [2]}
+
+
+def test_quoted_ecsv_keeps_all_else(tmp_path):
+    text = yanny("char s[8]; float v[2];\n double x; # (unit: m)\n", '"#a" {1 2} 0.1')
+    convert(stream("k v\n" + text), tmp_path / "a.ecsv")
+    table = Table.read(tmp_path / "a.ecsv")
+    assert values(table) == {"s": ["#a"], "v": [[1, 2]], "x": [0.1]}
+    assert (table["x"].unit, table.meta["k"]) == ("m", "v")
+
+
+@pytest.mark.parametrize(
+    ("columns", "format"),
+    [
+        ({"s": ["#ff0000", "blue567"], "n": [1, 2]}, "ascii.fixed_width_two_line"),
+        ({"s": ["%a", "b"], "n": [1, 2]}, "ascii.latex"),
+        ({"s": ["a", "", "b"]}, "ascii.fixed_width_two_line"),
+        ({"s": ["a\n#b\nc", "d"]}, "ascii.ecsv"),
+        ({"s": [" a"]}, "jsviewer"),
+    ],
+)
+def test_what_cannot_be_kept_is_told(columns, format):
+    with pytest.warns(UserWarning, match="read.* back"):
+        converted(columns, format)
+
+
+@pytest.mark.parametrize("format", ["ascii.ecsv", "ascii.csv", "ascii.ipac", "votable"])
+@pytest.mark.parametrize("cell", [" a", "a ", "  ", " 12"])
+def test_lost_spaces_are_told(format, cell):
+    with pytest.warns(UserWarning, match="column 's'.* spaces at the ends"):
+        converted({"n": [1, 2], "s": [cell, "3"]}, format)
+
+
+@pytest.mark.parametrize("format", ["hdf5", "parquet"])
+def test_the_formats_that_the_warning_names_keep_every_string(tmp_path, format):
+    for module in ["h5py"] if format == "hdf5" else ["pandas", "pyarrow"]:
+        pytest.importorskip(module)
+    columns = {"s": ["#a", " b ", "", "c\n\n#d", "é"]}
+    convert(stream(written(Table(columns), format="sdds")), tmp_path / f"a.{format}")
+    convert(tmp_path / f"a.{format}", back := stream(""), format="sdds")
+    assert values(read_sdds(back.getvalue())) == columns
+
+
+@pytest.mark.parametrize("name", ["a.ecsv", "a.fits"])
+def test_nothing_is_written_if_the_warning_is_an_error(tmp_path, name):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        with pytest.raises(UserWarning, match="spaces"):
+            convert(stream(yanny("char s[];", '"a "')), tmp_path / name)
+    assert not (tmp_path / name).exists()
+
+
+FORMULAS = ["=SUM(A1)", "+A1", "-A1", "@SUM(A1)", "-1+2", "-2+3+cmd|x", "=1", "-e"]
+HARMLESS = ["-12:30:00", "+05 30 00.5", "-12d30m", "-5", "+.5e-3", "-", "--", "a=b"]
+
+
+def rows_of(text):
+    return list(csv.reader(io.StringIO(text)))
+
+
+@pytest.mark.parametrize("cell", FORMULAS)
+def test_a_formula(cell):
+    columns = {"s": ["a", cell], "n": [-1, -2]}
+    with pytest.warns(UserWarning, match="column 's'.*formula.*escape_formulas=True"):
+        assert rows_of(converted(columns, "ascii.csv"))[2] == [cell, "-2"]
+    escaped = converted(columns, "ascii.csv", escape_formulas=True)
+    assert rows_of(escaped)[1:] == [["a", "-1"], [f"'{cell}", "-2"]]
+
+
+@pytest.mark.parametrize("escapes", [False, True])
+def test_signed_values_are_no_formulas(escapes):
+    text = converted({"s": HARMLESS}, "ascii.csv", escape_formulas=escapes)
+    assert text.splitlines()[1:] == HARMLESS
+
+
+def test_a_formula_in_a_name_or_in_an_array():
+    columns = "=A1,v[0],v[1]\n1,a,@C1\n"
+    with recorded_warnings() as found:
+        converted(columns, "ascii.csv")
+    assert sum("formula" in str(warning) for warning in found) == 2
+    assert rows_of(converted(columns, "ascii.csv", escape_formulas=True)) == [
+        ["'=A1", "v[0]", "v[1]"],
+        ["1", "a", "'@C1"],
+    ]
+
+
+def test_a_formula_after_spaces():
+    text = converted({"s": ["\t=B1"]}, "ascii.csv", escape_formulas=True)
+    assert rows_of(text)[1] == ["'\t=B1"]
+
+
+def test_formulas_in_bytes_and_beside_masks(tmp_path):
+    column = np.ma.array([b"=A1", b"", b"a"], mask=[False, True, False])
+    Table({"s": column, "n": [1, 2, 3]}).write(tmp_path / "a.fits")
+    convert(tmp_path / "a.fits", tmp_path / "a.csv", escape_formulas=True)
+    assert (tmp_path / "a.csv").read_text().split() == ["s,n", "'=A1,1", ",2", "a,3"]
+
+
+def test_only_csv_has_formulas():
+    assert "=A1" in converted({"s": ["=A1"]}, "ascii.ecsv")
+    with pytest.raises(ValueError, match="is for CSV"):
+        converted({"s": ["=A1"]}, "ascii.ecsv", escape_formulas=True)
+
+
+ESC = "\x1b[2J"
+ODD = sdds(
+    f'parameter "p{ESC}" string',
+    "parameter typedef string",
+    f'column "={ESC}" string',
+    body=f'v\na{ESC}\n1\n" é{ESC} "\nv\nb{ESC}\n1\nx\n',
+)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"format": "ascii.csv", "page": 0},
+        {"format": "ascii.csv"},
+        {"format": "ascii.ecsv", "page": 0},
+        {"format": "ascii.ipac", "page": 0},
+        {"format": "fits"},
+        {"format": "votable"},
+        {"format": "yanny"},
+        {"format": "sdds", "columns": ["absent"]},
+    ],
+)
+def test_no_message_has_a_control_character(options):
+    errors = []
+    with recorded_warnings() as found:
+        try:
+            convert(stream(ODD), stream(""), **options)
+        except ValueError as error:
+            errors.append(error)
+    assert found + errors
+    assert all(str(message).isprintable() for message in found + errors)
