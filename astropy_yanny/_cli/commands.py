@@ -5,7 +5,6 @@ import re
 import sys
 import warnings
 from argparse import Namespace
-from collections import deque
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -26,22 +25,18 @@ def _print(*lines: str) -> None:
 
 
 def _print_table(table: Table, indent: str = "", **options: Any) -> None:
-    for column in list(table.itercols()):
+    """Print every row and column. Cells are escaped first, so that they align."""
+    shown = table.copy(copy_data=False)
+    for name, column in table.columns.items():
         if column.ndim > 1:  # or astropy would abridge it
-            table[column.name] = [
-                printable(" ".join(map(str, cell))) for cell in column
-            ]
-        elif column.dtype.kind in "UO":  # before the columns are aligned
-            cells = column.tolist()
-            if not all(str(cell).isprintable() for cell in cells):
-                table[column.name] = column.astype(object)
-                table[column.name][:] = [printable(str(cell)) for cell in cells]
-    _print(
-        *(
-            indent + line
-            for line in table.pformat(max_lines=-1, max_width=-1, **options)
-        )
-    )
+            shown[name] = [printable(" ".join(map(str, cell))) for cell in column]
+        elif column.dtype.kind in "UO":
+            cells = list(map(str, column.tolist()))
+            if not all(cell.isprintable() for cell in cells):
+                shown[name] = column.astype(object)
+                shown[name][:] = list(map(printable, cells))
+    for line in shown.pformat(max_lines=-1, max_width=-1, **options):
+        _print(indent + line)
 
 
 def _print_columns(columns: list[dict[str, str]]) -> None:
@@ -72,34 +67,42 @@ def run_info(arguments: Namespace) -> int:
     summary = info(
         _source(arguments.file), partial=arguments.partial, encoding=arguments.encoding
     )
-    keywords, columns = summary.meta["keywords"], summary.meta["columns"]
-    is_sdds = summary.meta["format"] == "sdds"
     _print(f"{arguments.file}: {summary.meta['format']}")
-    if keywords:
-        _print("", "Parameters and arrays of the first page" if is_sdds else "Keywords")
-    for key, values in keywords.items():
+    if summary.meta["format"] == "sdds":
+        _print_keywords(summary, "Parameters and arrays of the first page")
+        _print_pages(summary)
+    else:
+        _print_keywords(summary, "Keywords")
+        _print_structs(summary)
+    return 0
+
+
+def _print_keywords(summary: Table, title: str) -> None:
+    if summary.meta["keywords"]:
+        _print("", title)
+    for key, values in summary.meta["keywords"].items():
+        unit = summary.meta["units"].get(key, "")
         for value in values if isinstance(values, list) else [values]:
-            _print(f"  {key} = {_in_brief(value)} {summary.meta['units'].get(key, '')}")
-    if is_sdds:
-        _print("", f"Pages: {len(summary)}, with {_rows(summary['rows'].sum())} in all")
-        _print(
-            *(
-                f"  page {page}: {_rows(rows)}"
-                for page, rows, _ in summary[:_MOST_PAGES]
-            )
-        )
-        if len(summary) > _MOST_PAGES:
-            _print(f"  and {len(summary) - _MOST_PAGES} more")
-        _print("", "Columns" if columns else "No columns")
-        _print_columns(columns)
-        return 0
+            _print(f"  {key} = {_in_brief(value)} {unit}")
+
+
+def _print_pages(summary: Table) -> None:
+    _print("", f"Pages: {len(summary)}, with {_rows(summary['rows'].sum())} in all")
+    for page, rows, _ in summary[:_MOST_PAGES]:
+        _print(f"  page {page}: {_rows(rows)}")
+    if len(summary) > _MOST_PAGES:
+        _print(f"  and {len(summary) - _MOST_PAGES} more")
+    _print("", "Columns" if summary.meta["columns"] else "No columns")
+    _print_columns(summary.meta["columns"])
+
+
+def _print_structs(summary: Table) -> None:
     by_struct: dict[str, list[dict[str, str]]] = {}
-    for column in columns:
+    for column in summary.meta["columns"]:
         by_struct.setdefault(column["struct"], []).append(column)
     for struct, rows, _ in summary:
         _print("", f"Struct {struct}: {_rows(rows)}")
         _print_columns(by_struct.get(struct, []))
-    return 0
 
 
 def _identified(path: str, encoding: str | None) -> tuple[Any, str]:
@@ -129,21 +132,30 @@ def run_show(arguments: Namespace) -> int:
         partial=arguments.partial,
         encoding=arguments.encoding,
     )
+    if arguments.columns and table.columns:
+        table = table[_in_order_of(arguments.columns, table.colnames)]
+    _print_table(table)
+    return 0
+
+
+def _in_order_of(patterns: list[str], names: list[str]) -> list[str]:
+    """Sort names by the first pattern that each matches. One without comes first."""
+    literal_brackets = [pattern.replace("[", "[[]") for pattern in patterns]
 
     def place(name: str) -> int:
-        patterns = [given.replace("[", "[[]") for given in arguments.columns or ()]
-        return next(
-            (n for n, each in enumerate(patterns) if fnmatchcase(name, each)), -1
-        )
+        for index, pattern in enumerate(literal_brackets):
+            if fnmatchcase(name, pattern):
+                return index
+        return -1
 
-    _print_table(table[sorted(table.colnames, key=place)] if table.columns else table)
-    return 0
+    return sorted(names, key=place)
 
 
 def run_convert(arguments: Namespace) -> int:
     """Convert a file, or the part of it that is chosen."""
     options = {key: value for key, value in vars(arguments).items() if key != "run"}
-    source, target = _source(options.pop("input")), options.pop("output")
+    source = _source(options.pop("input"))
+    target = options.pop("output")
     convert(source, sys.stdout.buffer if target == "-" else target, **options)
     return 0
 
@@ -155,7 +167,8 @@ def _findings(path: str, encoding: str | None) -> list[FormatError | FormatWarni
         try:
             source, format = _identified(path, encoding)
             if format == "sdds":
-                deque(iter_pages(source, partial=True, encoding=encoding), maxlen=0)
+                for _ in iter_pages(source, partial=True, encoding=encoding):
+                    pass
             else:
                 read_structs(source, partial=True, encoding=encoding)
         except FormatError as error:

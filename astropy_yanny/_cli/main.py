@@ -60,8 +60,11 @@ def _parser() -> argparse.ArgumentParser:
             "--encoding", help="of the input, if it is not UTF-8 or cp1252"
         )
         if run is not run_check:
-            summary = "take the whole rows before any damage"
-            command.add_argument("--partial", action="store_true", help=summary)
+            command.add_argument(
+                "--partial",
+                action="store_true",
+                help="take the whole rows before any damage",
+            )
         command.set_defaults(run=run)
         return command
 
@@ -119,7 +122,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         # Python would flush again as it exits, and complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0 if arguments.run is not run_check else 1
+        return 1 if arguments.run is run_check else 0  # check prints only faults
     except KeyboardInterrupt:
         return 130
     except _EXPECTED as error:

@@ -19,7 +19,7 @@ from astropy.units import UnrecognizedUnit
 from astropy.utils.exceptions import AstropyUserWarning
 
 from .._core import strings
-from .._core.errors import FormatError, printable, warn
+from .._core.errors import FormatError, warn
 from .._core.files.source import Source
 from . import fits_extras
 from .columns import holds_strings
@@ -167,7 +167,7 @@ def read(source: Source, filename: str) -> Tables:
                 tables[free_name(name, tables)] = table
             elif hdu.size:
                 reason = f"HDU {number} is not a table, so is not converted"
-                warn(AstropyUserWarning(f"{printable(filename)}: {reason}"))
+                warn(AstropyUserWarning(f"{filename}: {reason}"))
     return tables
 
 

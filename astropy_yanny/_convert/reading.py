@@ -7,7 +7,7 @@ from astropy.io import registry
 from astropy.table import Table
 from astropy.utils.data import get_readable_fileobj
 
-from .._core.errors import UsageError
+from .._core.errors import UsageError, printable
 from .._core.files.source import Source, rereadable
 from .._core.options import ReadArguments, ReadOptions, listing
 from .._formats import READERS
@@ -31,6 +31,7 @@ def read_tables(
     checked = ReadOptions.of(options)
     source = rereadable(source, checked)
     name = source if isinstance(source, str) else getattr(source, "name", "the file")
+    name = printable(str(name))
     if not format:
         format = _identified(source, name)
     if format in READERS:
@@ -40,7 +41,7 @@ def read_tables(
             "exclude_names": checked.exclude_names,
         }
         return _read_ours(source, format, struct, page, options)
-    tables = _read_with_astropy(source, str(name), format, checked.encoding)
+    tables = _read_with_astropy(source, name, format, checked.encoding)
     if not tables:
         raise ValueError(f"{name} holds no table")
     if not has_arrays(format):
@@ -72,17 +73,15 @@ def _read_with_astropy(
 
 
 def _identified(source: Any, name: str) -> str:
-    path = source if isinstance(source, str) else None
+    is_path = isinstance(source, str)
     # Ours are asked first: astropy's way fails on a gzip file with a damaged end.
-    with open(path, "rb") if path else nullcontext(source) as file:
+    with open(source, "rb") if is_path else nullcontext(source) as file:
         for format, identify in (("sdds", is_sdds), ("yanny", is_yanny)):
-            if identify("read", str(name), file):
+            if identify("read", name, file):
                 return format
     with get_readable_fileobj(source, "binary", show_progress=False) as file:
-        formats = registry.identify_format(
-            "read", Table, path or str(name), file, [file], {}
-        )
-    if path is None:
+        formats = registry.identify_format("read", Table, name, file, [file], {})
+    if not is_path:
         source.seek(0)
     if len(formats) == 1:
         return str(formats[0])
@@ -112,7 +111,8 @@ def _read_ours(
     if not isinstance(source, str):
         source.seek(0)
     table = Table.read(source, choice, format=format, **options)
-    return {table.meta.get("typedef", "PAGE0" if format == "sdds" else ""): table}
+    default_name = page_names(1)[0] if format == "sdds" else ""
+    return {table.meta.get("typedef", default_name): table}
 
 
 def _chosen(tables: Tables, file: str, struct: str | None, page: Any) -> Tables:

@@ -50,23 +50,24 @@ def target_format(
 ) -> str:
     """Settle the format, and refuse what can be refused before anything is read."""
     name = _name_of(target)
+    shown = printable(name)
     if format is None:
         formats = registry.identify_format("write", Table, name, None, [name], {})
         if mode and formats == ["yanny"] and not has_suffix(name, ".par"):
             formats = []  # mode= wins over what the file holds now
         if len(formats) != 1 and not mode:
-            raise UsageError(f"the format of {name} is not evident; pass format=")
+            raise UsageError(f"the format of {shown} is not evident; pass format=")
         format = str(formats[0] if formats else "sdds")
     if mode and format != "sdds":
-        raise UsageError(f"mode= is for SDDS, but {name} is to be {format}")
+        raise UsageError(f"mode= is for SDDS, but {shown} is to be {format}")
     if escape_formulas and not formulas.is_csv(format):
         raise UsageError(
-            f"escape_formulas=True is for CSV, but {name} is to be {format}"
+            f"escape_formulas=True is for CSV, but {shown} is to be {format}"
         )
     if format not in ("yanny", "sdds", "fits") and compression_for(name):
         raise UsageError(f"astropy does not compress {format}")
     if not (overwrite or hasattr(target, "write")) and os.path.lexists(name):
-        raise FileExistsError(NOT_OVERWRITING_MSG.format(name))
+        raise FileExistsError(NOT_OVERWRITING_MSG.format(shown))
     return format
 
 
@@ -177,12 +178,12 @@ def _write_yanny(tables: Tables, path: Source, overwrite: bool) -> None:
         is_comments = key == "comments" and isinstance(metas[0].get(key, []), list)
         if key in _NOT_KEYWORDS or is_comments:
             continue
-        if all(
-            key in meta and np.array_equal(meta[key], metas[0][key]) for meta in metas
-        ):
-            keywords[key] = metas[0][key]
+        values = {name: t.meta[key] for name, t in tables.items() if key in t.meta}
+        first, *others = values.values()
+        is_shared = len(values) == len(tables)
+        if is_shared and all(np.array_equal(first, other) for other in others):
+            keywords[key] = first
         else:
-            for name, table in tables.items():
-                if key in table.meta:
-                    keywords[f"{name.upper()}.{key}"] = table.meta[key]
+            for name, value in values.items():
+                keywords[f"{name.upper()}.{key}"] = value
     write_structs(tables, path, keywords, overwrite=overwrite)

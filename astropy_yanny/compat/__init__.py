@@ -20,7 +20,7 @@ from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
 
 from .._core import strings
-from .._core.errors import warn
+from .._core.errors import printable, warn
 from .._core.files.source import Source
 from .._core.report import Report
 from .._core.targets.base import Mode
@@ -63,7 +63,7 @@ def _as_in_pydl(kind: type[Exception], name: str, message: str) -> Any:
 
 def _error(kind: type[Exception], message: str) -> Any:
     """Make an error of this kind that `except PydlutilsException` catches too."""
-    return _as_in_pydl(kind, "PydlutilsException", message)
+    return _as_in_pydl(kind, "PydlutilsException", printable(message))
 
 
 class yanny(OrderedDict[str, Any]):
