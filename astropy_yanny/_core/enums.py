@@ -131,7 +131,8 @@ def without_clashes(pairs: Sequence[tuple[str, int]]) -> dict[str, int]:
         first_codes.setdefault(label, code)
     reserved = set(first_codes.values())
     free_codes = (code for code in count() if code not in reserved)
-    joined, taken = {}, set()
+    joined = {}
+    taken = set()
     for label, code in first_codes.items():
         joined[label] = next(free_codes) if code in taken else code
         taken.add(code)

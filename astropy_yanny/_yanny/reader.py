@@ -1,20 +1,20 @@
 """Choose the structs of a Yanny file to read, and say when a choice can't be met."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
 
-from .._core.errors import warn
+from .._core.errors import FormatError, warn
 from .._core.files.source import Source, Stream, open_source
 from .._core.options import ReadOptions, listing
 from .._core.report import Report
 from .._core.tables.building import RawColumn, RawTable
 from .._core.tables.equality import common_entries as common_meta
 from .._core.tables.summary import Summary, column_summary
-from .grammar.document import Document, Keywords, scan
-from .mapping.to_table import convert_structs, make_meta
+from .grammar.document import Keywords, scan
+from .mapping.to_table import ConvertedStructs, convert_structs, make_meta
 from .structs import Structs
 
 __all__ = [
@@ -27,7 +27,8 @@ __all__ = [
     "summarize",
 ]
 
-NAME, CHOICE = "yanny", "struct"
+NAME = "yanny"
+CHOICE = "struct"
 
 
 def keyword_attributes(meta: Mapping[Any, Any], key: str) -> dict[str, Any]:
@@ -35,11 +36,18 @@ def keyword_attributes(meta: Mapping[Any, Any], key: str) -> dict[str, Any]:
     return {}
 
 
-def _finish(document: Document, report: Report, found: Iterable[int] = ()) -> None:
-    """Raise or note any damage, given how much of each part was `found` before it."""
-    if document.damage:
-        report.stop_at(document.damage, has_rows=any(found))
+def _finish(damage: FormatError | None, report: Report, *, has_content: bool) -> None:
+    """Raise or note any damage, given whether anything came before it, and warn."""
+    if damage:
+        report.stop_at(damage, has_rows=has_content)
     report.flush()
+
+
+def _finished_tables(converted: ConvertedStructs) -> dict[str, RawTable]:
+    tables = converted.tables()
+    has_rows = any(table.rows for table in tables.values())
+    _finish(converted.damage, converted.report, has_content=has_rows)
+    return tables
 
 
 def read_keywords(source: Source, options: ReadOptions) -> Keywords:
@@ -50,7 +58,7 @@ def read_keywords(source: Source, options: ReadOptions) -> Keywords:
 
 def _keywords(stream: Stream) -> Keywords:
     document = scan(stream, stream.report)
-    _finish(document, stream.report, [len(document.keywords)])
+    _finish(document.damage, stream.report, has_content=bool(document.keywords))
     return document.keywords
 
 
@@ -65,9 +73,12 @@ def read_keyword_rows(stream: Stream) -> RawTable:
 def read_structs(source: Source, options: ReadOptions) -> Structs:
     """Read every struct."""
     with open_source(source, options) as stream:
-        document, report = scan(stream, stream.report), stream.report
-    tables = convert_structs(document, list(document.structs), options, report)
-    _finish(document, report, (table.rows for table in tables.values()))
+        document = scan(stream, stream.report)
+    converted = convert_structs(
+        document, list(document.structs), options, stream.report
+    )
+    document = converted.document  # which frees the text
+    tables = _finished_tables(converted)
     finished = {name: raw.as_table(options) for name, raw in tables.items()}
     return Structs(finished, document.keywords, tuple(document.comments))
 
@@ -79,17 +90,19 @@ def read_struct(source: Source, name: str | None, options: ReadOptions) -> Table
 
 
 def read_raw(stream: Stream, name: str | None, options: ReadOptions) -> RawTable:
-    """The same, short of making the Table."""
-    document, report = scan(stream, stream.report), stream.report
+    """Read one struct, by default the first, in a form that can be stacked."""
+    report = stream.report
+    document = scan(stream, report)
     names = list(document.structs)
     if name is not None and str(name).upper() not in names:
-        _finish(document, report)
+        _finish(document.damage, report, has_content=False)
         raise KeyError(
             f"{report.filename} has no struct {name}; it has {listing(names)}"
         )
     chosen = names[:1] if name is None else [str(name).upper()]
-    tables = convert_structs(document, chosen, options, report)
-    _finish(document, report, (table.rows for table in tables.values()))
+    converted = convert_structs(document, chosen, options, report)
+    document = converted.document  # which frees the text
+    tables = _finished_tables(converted)
     if name is None and len(names) > 1:
         message = (
             f"{report.filename} has several structs, so the first is read. "
@@ -101,9 +114,9 @@ def read_raw(stream: Stream, name: str | None, options: ReadOptions) -> RawTable
 
 def summarize(stream: Stream) -> Summary:
     """Describe the structs without converting a row."""
-    document, report = scan(stream, stream.report), stream.report
+    document = scan(stream, stream.report)
     counts = [len(rows) for rows in document.rows.values()]
-    _finish(document, report, counts)
+    _finish(document.damage, stream.report, has_content=any(counts))
     definitions = {
         name: [
             column_summary(m.name, m.type + m.sizes, m.unit, m.description)

@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Mapping
-from copy import copy
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -48,16 +47,19 @@ def parse(
         text = stream.peek_rest()
         report = stream.report
         document = scan(stream, report)
-    converted = copy(document)  # which loses its text
+    structs = document.structs
     if as_doubles:
-        converted.structs = {
+        structs = {
             name: struct._replace(members=tuple(map(_as_double, struct.members)))
-            for name, struct in document.structs.items()
+            for name, struct in structs.items()
         }
-    names = [name for name in document.structs if only in (None, name)]
-    tables = convert_structs(converted, names, ReadOptions(), report)
+    names = [name for name in structs if only in (None, name)]
+    converted = convert_structs(
+        replace(document, structs=structs), names, ReadOptions(), report
+    )
     if converted.damage:
         raise converted.damage
+    tables = converted.tables()
     report.flush()
     if as_str:
         tables = {name: _decoded(table) for name, table in tables.items()}

@@ -77,7 +77,8 @@ def encoding_of(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    even, odd = head[0:8:2], head[1:8:2]
+    even = head[0:8:2]
+    odd = head[1:8:2]
     if len(odd) == 4:
         if all(even) and not any(odd):
             return "utf-16-le"

@@ -15,7 +15,7 @@ def to_one_type(blocks: Sequence[Array], field: Field) -> list[Array]:
     return numbers.to_common_type(blocks, field.dtype)
 
 
-def join_blocks(blocks: list[list[Array]], fields: Sequence[Field]) -> list[Array]:
+def join_and_free(blocks: list[list[Array]], fields: Sequence[Field]) -> list[Array]:
     """Make whole columns of the wanted fields.
 
     The blocks are used up: each column's parts are freed as soon as they are joined,

@@ -18,7 +18,7 @@ from .. import limits, numbers, strings
 from ..enums import UNKNOWN, Coding, no_label
 from ..errors import FormatError
 from ..report import Report
-from ..tables.blocks import join_blocks, to_one_type
+from ..tables.blocks import join_and_free, to_one_type
 from ..threads import ordered_map
 
 # Given a line and its number: the words of each field, or None for one that is missing.
@@ -79,7 +79,8 @@ def convert_word(
             raise report.error(no_label(value), line=line, column=field.name, text=word)
         return position
     if field.dtype.kind != "f" and isinstance(value, float):
-        reason, advice = _FRACTION, "It is read as float64; declare it as a double."
+        reason = _FRACTION
+        advice = "It is read as float64; declare it as a double."
     elif not numbers.in_range(value, field.dtype):
         reason = f"out of the range of {field.dtype.name}"
         advice = "A wider type is used; declare one."
@@ -174,7 +175,7 @@ class RowConverter:
 
     def finish(self) -> list[Array]:
         """Return the wanted columns, with strings as bytes."""
-        columns = join_blocks(self._blocks, self._fields)
+        columns = join_and_free(self._blocks, self._fields)
         if not self._is_patched:
             return columns
         pairs = zip(columns, self._wanted, strict=True)

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from ..._core.files.buffer import ReadBuffer
-from ..._core.tables.blocks import join_blocks
+from ..._core.tables.blocks import join_and_free
 from ..._kernel import codec
 from ..._kernel.fields import Array, Field, Order
 from ..pages.row_choice import RowChoice
@@ -76,7 +76,7 @@ def _read_with_strings(
         done += rows
         if done < count and (bad_length(buffer, sizes, order) or not buffer.extend()):
             break
-    return join_blocks(blocks, fields), done
+    return join_and_free(blocks, fields), done
 
 
 def _unpack(
@@ -165,7 +165,7 @@ def _pick_fixed(
     if picked:
         convert()
     buffer.skip(start + count * row_size - buffer.offset)
-    return join_blocks(blocks, fields), (buffer.offset - start) // row_size
+    return join_and_free(blocks, fields), (buffer.offset - start) // row_size
 
 
 def read_packed_rows(

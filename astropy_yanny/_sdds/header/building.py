@@ -82,7 +82,8 @@ class HeaderBuilder:
                 command.name, command.body, self._encoding, self._version
             )
         except FormatError as error:
-            error.line = command.line + (error.line or 0)
+            lines_into_command = 0 if error.line is None else error.line
+            error.line = command.line + lines_into_command
             raise
         for key in unknown:
             reason = f"an unknown field of &{command.name}"

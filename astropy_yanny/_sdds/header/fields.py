@@ -72,7 +72,8 @@ def _value(key: str, raw: bytes, encoding: str | None, version: int) -> str | in
     try:
         text = strings.decode(plain, encoding)
     except UnicodeError:
-        reason, advice = f"not valid {encoding}", "Pass the true encoding=."
+        reason = f"not valid {encoding}"
+        advice = "Pass the true encoding=."
         raise FormatError(reason, text=raw, advice=advice) from None
     if key == "sdds" and _INTEGER.fullmatch(text):
         return int(text)

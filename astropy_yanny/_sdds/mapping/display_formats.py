@@ -26,7 +26,7 @@ _OF_NUMBERS = "-+. 0123456789"
 
 
 def python_format(printf: str | None, type_name: str) -> str | None:
-    """The same format for `column.format`, if it adds something and can't fail.
+    """A `format_string` as `column.format`, if it adds something and can't fail.
 
     Integers get none. Arithmetic and `QTable` turn them into floats and keep the
     format, which would then hide their decimals or raise.

@@ -106,7 +106,8 @@ def _of_column_meta(
     enum: Mapping[str, Any], plain: PlainColumn, report: Report
 ) -> Coding:
     """The labels in a column's `meta`, where `vstack` may have joined several lists."""
-    labels, codes = list(enum.get("values", ())), list(enum["codes"])
+    labels = list(enum.get("values", ()))
+    codes = list(enum["codes"])
     if len(labels) != len(codes):
         raise ValueError(f"there are {len(labels)} labels but {len(codes)} codes")
     pairs = list(zip(labels, codes, strict=True))

@@ -33,10 +33,10 @@ def keyword_attributes(meta: Mapping[Any, Any], key: str) -> dict[str, Any]:
 
 
 def _definition(meta: Mapping[Any, Any], key: str) -> Any:
-    parameters, arrays = recorded(meta, "parameters"), recorded(meta, "arrays")
-    return (
-        parameters.get(key) or arrays.get(key) or arrays.get(key.removesuffix("[]"), {})
-    )
+    if parameter := recorded(meta, "parameters").get(key):
+        return parameter
+    arrays = recorded(meta, "arrays")
+    return arrays.get(key) or arrays.get(key.removesuffix("[]"), {})
 
 
 def common_meta(metas: Sequence[dict[str, Any]]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 from ..._core import numbers, strings
 from ..._core.options import unique_name
 from ..._core.report import Report
-from ..._core.tables.blocks import join_blocks
+from ..._core.tables.blocks import join_and_free
 from ..._core.tables.building import RawColumn, RawTable
 from ..._core.tables.equality import same_value
 from ..._core.text.reading import convert_word, refuse_rounding
@@ -158,7 +158,7 @@ class TableMaker:
                     meta[key] = arrays
                     stacked["arrays"][key] = len(arrays)
         fields = [column.field() for column in self._columns]
-        raw = join_blocks([run.columns for run in runs], fields)
+        raw = join_and_free([run.columns for run in runs], fields)
         for column, field in zip(raw, fields, strict=True):
             refuse_rounding(column, field, self._report)
         columns |= self._file_columns(raw)

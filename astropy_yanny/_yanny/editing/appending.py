@@ -2,7 +2,6 @@
 
 import operator
 from collections.abc import Iterator
-from copy import copy
 from itertools import chain
 from typing import NamedTuple
 
@@ -86,16 +85,15 @@ def _scan(stream: Stream, _: int) -> tuple[_OldFile, StandIn]:
     old = stream.read()
     stream.rewind()
     document = scan(stream, Report(stream.name))
-    if document.lines.unended and not document.damage:
+    damage = document.damage
+    if document.lines.unended and not damage:
         # A line end would make a last row that is cut short look whole.
-        last, checked = len(document.lines.numbers) - 1, copy(document)
+        last = len(document.lines.numbers) - 1
         names = [name for name, rows in document.rows.items() if last in rows[-1:]]
-        convert_structs(
-            checked, names, ReadOptions(rows=slice(-1, None)), Report(stream.name)
-        )
-        document.damage = checked.damage
-    if document.damage:
-        raise document.damage
+        options = ReadOptions(rows=slice(-1, None))
+        damage = convert_structs(document, names, options, Report(stream.name)).damage
+    if damage:
+        raise damage
     separator = separator_after(document, old.removesuffix(b"\x1a"), b"\n")
     lines = document.lines
     kept = [

@@ -65,11 +65,11 @@ def update(
 def _old_tables(
     document: Document, tables: list[Declared], name: str
 ) -> Iterable[RawTable]:
-    document, names = copy(document), [table.struct.name for table in tables]
+    names = [table.struct.name for table in tables]
     old = convert_structs(document, names, ReadOptions(), Report(name))
-    if document.damage:
-        raise document.damage
-    return old.values()
+    if old.damage:
+        raise old.damage
+    return old.tables().values()
 
 
 class _Updater:

@@ -1,6 +1,7 @@
 """Convert the rows of a Yanny file's structs to columns."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,15 +25,39 @@ class _ConvertedStruct(NamedTuple):
     struct: Struct
     converter: RowConverter
     wanted: list[tuple[int, Member]]  # with each one's place in a row
-    lines: Array
-    short_rows: dict[int, int]
+    lines: Array  # the number of each row's line
+    short_rows: dict[int, int]  # how many fields they have, by their line
     step: int  # -1 if they are wanted from the last to the first
+    damage: FormatError | None  # in the row after these
+
+
+class ConvertedStructs(NamedTuple):
+    """Rows that are converted, but not yet joined into columns of their full size.
+
+    It holds none of the file's text, so a caller can free that before `tables`.
+    """
+
+    document: Document  # without the text, and with any damage that the rows showed
+    structs: list[_ConvertedStruct]
+    report: Report
+
+    @property
+    def damage(self) -> FormatError | None:
+        """The first in the file, of what has been looked at."""
+        return self.document.damage
+
+    def tables(self) -> dict[str, RawTable]:
+        """Make a table of each struct's rows before the damage. Call this once."""
+        return {
+            rows.struct.name: _table(self.document, rows, self.report)
+            for rows in self.structs
+        }
 
 
 def convert_structs(
     document: Document, names: list[str], options: ReadOptions, report: Report
-) -> dict[str, RawTable]:
-    """Convert the structs of these names. The document's text is then dropped."""
+) -> ConvertedStructs:
+    """Convert the rows of the structs of these names."""
     structs = [document.structs[name] for name in names]
     columns = dict.fromkeys(m.name for struct in structs for m in struct.members)
     try:
@@ -42,12 +67,14 @@ def convert_structs(
             raise document.damage from None
         raise
     _check_size(document, structs, report)
-    converted = [
-        _convert(document, struct, selected, options.rows, report) for struct in structs
-    ]
-    # Free the text before the columns take their full size.
-    document.lines = document.lines._replace(data=b"")
-    return {rows.struct.name: _table(document, rows, report) for rows in converted}
+    converted = []
+    for struct in structs:
+        rows = _convert(document, struct, selected, options.rows, report)
+        converted.append(rows)
+        if rows.damage:  # the next structs are converted only up to there
+            document = replace(document, damage=rows.damage)
+    without_text = replace(document, lines=document.lines._replace(data=b""))
+    return ConvertedStructs(without_text, converted, report)
 
 
 def _check_size(document: Document, structs: Sequence[Struct], report: Report) -> None:
@@ -71,7 +98,8 @@ def _convert(
     chosen: slice | None,
     report: Report,
 ) -> _ConvertedStruct:
-    lines, rows = document.lines, document.rows[struct.name]
+    lines = document.lines
+    rows = document.rows[struct.name]
     if document.damage:
         rows = rows[lines.numbers[rows] < document.damage.line]
     step = 1
@@ -82,25 +110,34 @@ def _convert(
     splitter = RowSplitter(fields, report, lines.unended)
     converter = RowConverter(fields, DIALECT, splitter, report)
     numbers = lines.numbers[rows]
+    damage = None
     try:
         converter.add(
             [RowLines(lines.data, lines.starts[rows], lines.starts[rows + 1], numbers)]
         )
     except FormatError as error:
-        document.damage = error
+        damage = error
     wanted = [(n, m) for n, m in enumerate(struct.members, 1) if m.name in selected]
     return _ConvertedStruct(
-        struct, converter, wanted, numbers[: converter.rows], splitter.short_rows, step
+        struct,
+        converter,
+        wanted,
+        numbers[: converter.rows],
+        splitter.short_rows,
+        step,
+        damage,
     )
 
 
 def _table(document: Document, rows: _ConvertedStruct, report: Report) -> RawTable:
-    arrays, lines = rows.converter.finish(), rows.lines
+    arrays = rows.converter.finish()
+    lines = rows.lines
     if document.damage:  # which may have been met in a later struct's rows
         lines = lines[lines < document.damage.line]
         arrays = [array[: len(lines)] for array in arrays]
     if rows.step < 0:
-        lines, arrays = lines[::-1], [array[::-1].copy() for array in arrays]
+        lines = lines[::-1]
+        arrays = [array[::-1].copy() for array in arrays]
     field_counts = None
     if rows.short_rows:
         whole = len(rows.struct.members) + 1
@@ -109,7 +146,8 @@ def _table(document: Document, rows: _ConvertedStruct, report: Report) -> RawTab
     for (place, member), data in zip(rows.wanted, arrays, strict=True):
         enum = document.enum_of(member)
         missing = None if field_counts is None else field_counts <= place
-        columns[member.name] = column = _column(member, enum, data, missing)
+        column = _column(member, enum, data, missing)
+        columns[member.name] = column
         if enum:
             _check_labels(data, missing, member, enum, lines, report)
         elif column.is_text and member.type != "char":
