@@ -10,7 +10,7 @@ from ._info import info
 from ._many.connect import read_headers, read_many
 from ._registry import register as _register
 from ._sdds.connect import iter_pages, read_pages, read_parameters, write_pages
-from ._yanny.connect import read_keywords, read_structs, write_structs
+from ._yanny.connect import edit, read_keywords, read_structs, write_structs
 
 __version__ = "0.1.0"
 
@@ -19,6 +19,7 @@ __all__ = [
     "FormatWarning",
     "active_codec",
     "convert",
+    "edit",
     "info",
     "iter_pages",
     "read_headers",

@@ -1,11 +1,28 @@
-"""Random edits of a table, for the property test and the fuzzer of update=True."""
+"""Edits of a table, for the tests and the fuzzer of update=True."""
+
+from collections import Counter
 
 import numpy as np
-from helpers import values
+from astropy.table import Table, vstack
+from helpers import recorded_warnings, values
 
 from astropy_yanny import read_structs, write_structs
+from astropy_yanny._core.files.source import open_source
+from astropy_yanny._core.options import ReadOptions
+from astropy_yanny._yanny.grammar.lines import read_lines
 
 TEXTS = ["new", "a b", "", "ñ", "#", "{x}", "much longer than before", "C:\\"]
+
+
+def updated(path, statement, struct="S", **options):
+    """Run a statement on the table `t`, update the file, and return the warnings."""
+    with recorded_warnings():
+        table = Table.read(path, format="yanny", struct=struct)
+    scope = {"t": table, "np": np, "vstack": vstack}
+    exec(statement, scope)
+    with recorded_warnings() as caught:
+        scope["t"].write(path, format="yanny", update=True, **options)
+    return caught
 
 
 def apply_edits(table, random):
@@ -47,9 +64,18 @@ def apply_edits(table, random):
     return touched
 
 
+def comment_lines(path):
+    """Count the lines that have only a comment."""
+    with open_source(path, ReadOptions()) as source:
+        lines = read_lines(source, source.report).data.split(b"\n")
+    return Counter(line.strip() for line in lines if line.lstrip().startswith(b"#"))
+
+
 def assert_updates(structs, path):
-    """The file reads as the tables, and a second update finds nothing to do."""
+    """The file reads as the tables, keeps its comments, and needs no second update."""
+    comments = comment_lines(path)
     write_structs(structs, path, update=True)
+    assert comment_lines(path) >= comments
     copy, once = read_structs(path), path.read_bytes()
     assert list(copy) == list(structs)
     keywords = dict(structs.keywords)

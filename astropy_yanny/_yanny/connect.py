@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 from .._core.options import READ_OPTIONS, ReadOptions, documents
 
 if TYPE_CHECKING:
+    import os
     from collections.abc import Mapping
+    from contextlib import AbstractContextManager
 
     from astropy.table import Table
     from numpy.typing import NDArray
@@ -34,7 +36,10 @@ _WRITE_OPTIONS = """\
         Change only what differs from the file, which must exist. Its comments, layout
         and other structs stay as they are. A keyword that is `None` is removed.
     encoding : str, optional
-        With ``update=True``, the encoding that the file had to be read with."""
+        With ``update=True``, the encoding that the file had to be read with.
+    remove_rows : bool, optional
+        With ``update=True``, remove the rows that a table lacks, and the values that a
+        repeated keyword lacks, without the warning that otherwise comes first."""
 
 
 def identify(origin: str, path: Any, file: Any, /, *args: Any, **kwargs: Any) -> bool:
@@ -160,6 +165,7 @@ def write_table(
     append: bool = False,
     update: bool = False,
     encoding: str | None = None,
+    remove_rows: bool = False,
 ) -> None:
     """
     Write a table as one struct of a Yanny (``.par``) file.
@@ -196,6 +202,7 @@ def write_table(
         keyword_comments=keyword_comments,
         enums=enums,
         encoding=encoding,
+        remove_rows=remove_rows,
     )
 
 
@@ -211,6 +218,7 @@ def write_structs(
     append: bool = False,
     update: bool = False,
     encoding: str | None = None,
+    remove_rows: bool = False,
 ) -> None:
     """
     Write any number of tables as the structs of one Yanny file.
@@ -247,4 +255,65 @@ def write_structs(
         keyword_comments=keyword_comments,
         enums=enums,
         encoding=encoding,
+        remove_rows=remove_rows,
     )
+
+
+def edit(
+    path: str | os.PathLike[str],
+    *,
+    enums: Enums | None = None,
+    keyword_comments: Mapping[str, str] | None = None,
+    character_as_bytes: bool = False,
+    strict: bool = False,
+    encoding: str | None = None,
+) -> AbstractContextManager[Structs]:
+    """
+    Read a Yanny file, let a ``with`` block change it, and update it, under one lock.
+
+    No other writer comes between the read and the update, so nobody's change is lost.
+    The others wait for at most 10 seconds, so keep the block short. The file changes
+    as with ``update=True, remove_rows=True``. After an exception in the block, nothing
+    is written.
+
+    Parameters
+    ----------
+    path : path-like
+        The file, which must exist. It may be compressed.
+    enums, keyword_comments : dict, optional
+        As for `write_structs`.
+    character_as_bytes, strict : bool, optional
+        As for `read_structs`.
+    encoding : str, optional
+        The file's encoding. By default a byte-order mark decides, else UTF-8, else
+        cp1252.
+
+    Returns
+    -------
+    context manager
+        It gives the file's tables and keywords, as `read_structs` does.
+
+    Raises
+    ------
+    OSError
+        If the file stays locked, if the block itself writes to it, or if a writer that
+        takes no lock has changed it by the end of the block. Nothing is then written.
+
+    Examples
+    --------
+    ::
+
+        with astropy_yanny.edit("opLimits.par") as structs:
+            structs["speclimit"]["hivalue"][3] = 12
+            structs.keywords["mjd"] = 60310
+    """
+    from .locked_edit import locked_edit
+
+    options = ReadOptions.of(
+        {
+            "character_as_bytes": character_as_bytes,
+            "strict": strict,
+            "encoding": encoding,
+        }
+    )
+    return locked_edit(path, options, enums, keyword_comments)

@@ -10,12 +10,13 @@ from astropy.table import Table
 from .._core.files.compression import Chunk
 from .._core.files.source import Source
 from .._core.report import Report
-from .._core.targets.base import Mode, gathered
+from .._core.targets.base import Mode, Target, gathered
 from .._core.targets.opening import open_target
 from .editing.appending import append
 from .editing.updating import update
-from .mapping.from_table import Declared, Enums, declare
+from .mapping.from_table import Declared, Enums, choose_struct, with_declared_types
 from .mapping.keywords import Preamble, gather
+from .mapping.stacked import note_possible_copies
 from .schema import MAGIC
 from .structs import Structs
 from .writing import header
@@ -32,33 +33,84 @@ def write_structs(
     keyword_comments: Mapping[str, str] | None = None,
     enums: Enums | None = None,
     encoding: str | None = None,
+    remove_rows: bool = False,
 ) -> None:
     """Write tables by name. Under the name None, a table's `meta` says what it is."""
     if encoding and mode != "update":
         raise ValueError(
             "encoding= is for update=True; other files are written as UTF-8"
         )
-    read = tables if isinstance(tables, Structs) else None
-    tables = {name: _as_table(table) for name, table in tables.items()}
-    preamble = gather(tables.values(), keywords, read)
-    preamble.comments = _checked_comments(keyword_comments or {})
+    if remove_rows and mode != "update":
+        raise ValueError("remove_rows= is for update=True")
     with open_target(target, mode) as output:
-        report = Report(output.name)
-        for key in (key for key, text in preamble.comments.items() if "#" in text):
-            reason = f"pydl takes the comment of {key!r}, up to its '#', for its value"
-            report.note(reason, "Leave the '#' out of the comment.")
-        # An update tells of masked cells only if it has to write them.
-        of_masks = Report(output.name) if mode == "update" else report
-        declared = _declare_all(tables, enums or {}, of_masks)
         if mode == "update":
-            update(output, declared, preamble, encoding, report, of_masks)
+            update_structs(
+                tables,
+                output,
+                keywords=keywords,
+                keyword_comments=keyword_comments,
+                enums=enums,
+                encoding=encoding,
+                remove_rows=remove_rows,
+            )
             return
-        for key in preamble.comments.keys() - preamble.keywords.keys():
-            raise ValueError(f"keyword_comments= names {key!r}, which is no keyword")
+        report = Report(output.name)
+        preamble = _preamble(tables, keywords, keyword_comments, report)
+        for key in preamble.comments:
+            if key not in preamble.keywords:
+                raise ValueError(
+                    f"keyword_comments= names {key!r}, which is no keyword"
+                )
+        chosen = _choose_structs(tables, enums, report)
+        declared = [with_declared_types(table) for table in chosen]
         if output.old_size:
             append(output, declared, preamble, report)
-        else:
-            output.write(gathered(new_file(declared, preamble, report)))
+            return
+        if preamble.may_be_stacked and not preamble.opening_comments:
+            note_possible_copies(preamble.keywords, report)
+        output.write(gathered(new_file(declared, preamble, report)))
+
+
+def update_structs(
+    tables: Mapping[Any, Any],
+    output: Target,
+    *,
+    keywords: Mapping[str, Any] | None,
+    keyword_comments: Mapping[str, str] | None,
+    enums: Enums | None,
+    encoding: str | None,
+    remove_rows: bool,
+) -> None:
+    """Update a file that is open and locked."""
+    report = Report(output.name)
+    mask_report = Report(output.name)
+    preamble = _preamble(tables, keywords, keyword_comments, report)
+    update(
+        output,
+        _choose_structs(tables, enums, mask_report),
+        preamble,
+        report,
+        mask_report=mask_report,
+        encoding=encoding,
+        remove_rows=remove_rows,
+    )
+
+
+def _preamble(
+    tables: Mapping[Any, Any],
+    keywords: Mapping[str, Any] | None,
+    keyword_comments: Mapping[str, str] | None,
+    report: Report,
+) -> Preamble:
+    read = tables if isinstance(tables, Structs) else None
+    preamble = gather(map(_as_table, tables.values()), keywords, read, report)
+    if keyword_comments is not None:
+        preamble.comments = _checked_comments(keyword_comments)
+    for key, text in preamble.comments.items():
+        if "#" in text:
+            reason = f"pydl takes the comment of {key!r}, up to its '#', for its value"
+            report.note(reason, "Leave the '#' out of the comment.")
+    return preamble
 
 
 def _checked_comments(comments: Any) -> dict[str, str]:
@@ -80,21 +132,27 @@ def _own_name(table: Table) -> str | None:
         return str(table.meta["typedef"])
     if "TYPEDEF" in table.meta:  # as FITS spells it
         return str(table.meta["TYPEDEF"])
-    return re.sub(r"[^\w.+-]", "_", str(table.meta.get("EXTNAME", "")).strip()) or None
+    extension = str(table.meta.get("EXTNAME", "")).strip()
+    return re.sub(r"[^\w.+-]", "_", extension) if extension else None
 
 
-def _declare_all(
-    tables: Mapping[Any, Table], enums: Enums, report: Report
+def _choose_structs(
+    tables: Mapping[Any, Any], enums: Enums | None, report: Report
 ) -> list[Declared]:
-    declared = [
-        declare(_own_name(table) if name is None else str(name), table, enums, report)
-        for name, table in tables.items()
-        if name is not None or table.columns or "typedef" in table.meta
-    ]
+    if enums is None:
+        enums = {}
+    declared = []
+    for name, given in tables.items():
+        table = _as_table(given)
+        if name is not None:
+            declared.append(choose_struct(str(name), table, enums, report))
+        elif table.columns or "typedef" in table.meta:  # or it has only keywords
+            declared.append(choose_struct(_own_name(table), table, enums, report))
     if len({table.struct.name for table in declared}) < len(declared):
         raise ValueError("two structs have the same name, apart from its letter case")
-    for column in set(enums).difference(*(table.enums for table in declared)):
-        raise ValueError(f"enums= names the column {column!r}, which is not there")
+    for name in enums:
+        if not any(name in table.enums for table in declared):
+            raise ValueError(f"enums= names the column {name!r}, which is not there")
     return declared
 
 

@@ -6,105 +6,125 @@ import numpy as np
 
 from ..._core.report import Report
 from ..._core.tables.equality import same_value
+from ..._kernel.fields import Array
 from ..grammar.document import keyword_span, split_keyword
 from ..mapping.keywords import Preamble
 from ..writing import header
-from .lines import NewValue, arrange, with_values
+from .lines import (
+    NewValue,
+    note_removed,
+    rearrange,
+    slots_of,
+    with_values,
+)
 from .matching import NEW, origins
 from .text import EditableText
 
 
 def update_preamble(
-    text: EditableText, preamble: Preamble, structs: set[str], report: Report
+    text: EditableText,
+    preamble: Preamble,
+    structs: set[str],
+    report: Report,
+    *,
+    remove_rows: bool,
 ) -> None:
     """Change, add and remove keywords, and add the comments that the file lacks."""
-    document, given, opening = (
-        text.document,
-        preamble.keywords,
-        preamble.opening_comments,
-    )
-    if (
-        opening
-        and "comments" not in given
-        and isinstance(document.keywords.get("comments"), list)
-    ):
-        given, opening = given | {"comments": opening}, []  # a repeated keyword, here
-    for key in preamble.comments.keys() - given.keys() - document.keywords.keys():
-        raise ValueError(f"keyword_comments= names {key!r}, which is no keyword")
+    document = text.document
+    given = preamble.keywords
+    for key in preamble.comments:
+        if key not in given and key not in document.keywords:
+            raise ValueError(f"keyword_comments= names {key!r}, which is no keyword")
     changed = {
         key: value
         for key, value in given.items()
         if value is not None and not same_value(document.keywords.get(key), value)
     }
     values = header.keyword_values(changed, structs, report)
-    values |= {key: [] for key, value in given.items() if value is None}
-    lines: dict[str, dict[int, str]] = defaultdict(dict)
-    for index, _, line in document.lines.each(document.keyword_lines):
-        key, value = split_keyword(line)
-        lines[key][index] = value
-    known = {comment.strip() for comment in document.comments}
-    comments = [c for c in opening if str(c).strip() not in known]
-    comments = [c for c in header.comment_texts(comments) if c.strip() not in known]
-    if comments:
-        text.insert(
-            _after_comments(text), header.joined(header.comment_lines(comments))
-        )
-    if new := {key: texts for key, texts in values.items() if key not in lines}:
+    _add_comments(text, preamble.opening_comments)
+    if new := {k: texts for k, texts in values.items() if k not in document.keywords}:
         text.insert(_home(text), header.joined(header.keyword_lines(new, preamble)))
-    for key, old in lines.items():
-        if key in values or key in preamble.comments:
-            _update_keyword(
-                text, key, old, values.get(key, list(old.values())), preamble
-            )
+    for key, lines in _lines_by_keyword(text).items():
+        if key in given and given[key] is None:
+            for index in lines:
+                text.replace_lines(index, index, b"")
+        elif key in values or key in preamble.comments:
+            old = [_value_in(text, index) for index in lines]
+            texts = values.get(key, old)
+            found = _origins_of_values(old, texts)
+            if not remove_rows:
+                what = f"values of the keyword {key}"
+                note_removed(text, np.array(lines), found, what, report)
+            _update_keyword(text, key, np.array(lines), found, texts, preamble)
 
 
-def _after_comments(text: EditableText) -> int:
-    """The offset after the comments that open the file."""
-    end = 0
-    for index in range(len(text.starts) - 1):
-        if (line := text.blanked(text.line(index)).lstrip()).startswith(b"#"):
-            end = index + 1
-        elif line:
-            break
-    return int(text.starts[end])
+def _lines_by_keyword(text: EditableText) -> dict[str, list[int]]:
+    lines = defaultdict(list)
+    for index in text.document.keyword_lines.tolist():
+        key, _ = split_keyword(text.joined_line(index))
+        lines[key].append(index)
+    return lines
+
+
+def _value_in(text: EditableText, index: int) -> str:
+    _, value = split_keyword(text.joined_line(index))
+    return value
+
+
+def _add_comments(text: EditableText, comments: list[str]) -> None:
+    """Add those that the file lacks after the comments that open it."""
+    known = {comment.strip() for comment in text.document.comments}
+    # Writing may split or respell a comment, so both of its forms are looked for.
+    new = [comment for comment in comments if comment.strip() not in known]
+    new = [line for line in header.comment_texts(new) if line.strip() not in known]
+    if new:
+        offset = text.starts[text.opening_lines]
+        text.insert(offset, header.joined(header.comment_lines(new)))
 
 
 def _home(text: EditableText) -> int:
     """Where new keywords go: after the others, and above the structs if some are."""
-    lines, typedefs = text.document.keyword_lines, text.document.typedefs
-    above = lines[lines < typedefs[0].lines.start] if typedefs else lines
+    lines = text.document.keyword_lines
     if not len(lines):
-        return _after_comments(text)
-    return int(text.starts[(above if len(above) else lines)[-1] + 1])
+        return int(text.starts[text.opening_lines])
+    if typedefs := text.document.typedefs:
+        above = lines[lines < typedefs[0].lines.start]
+        if len(above):
+            lines = above
+    return int(text.starts[lines[-1] + 1])
+
+
+def _origins_of_values(old: list[str], new: list[str]) -> Array:
+    """For each new value of a keyword, find the index of an old one, or `NEW`."""
+    found = origins([np.array(old, object)[:, None]], [np.array(new, object)[:, None]])
+    if (found == NEW).all():  # then the first line keeps its comment
+        found[0] = 0
+    return found
 
 
 def _update_keyword(
     text: EditableText,
     key: str,
-    old: dict[int, str],
-    new: list[str],
+    lines: Array,
+    found: Array,
+    values: list[str],
     preamble: Preamble,
 ) -> None:
-    indices, old_values = np.array(list(old)), list(old.values())
-    before, after = (np.array(texts, object)[:, None] for texts in (old_values, new))
-    found, fresh = origins([before], [after]), {}
-    if len(new) and (found == NEW).all():  # then the first line keeps its comment
-        found[0] = 0
-    for row, (origin, value) in enumerate(zip(found.tolist(), new, strict=True)):
+    """Give a keyword's `lines` new values, whose origins among them are `found`."""
+    fresh = {}
+    for row, (origin, value) in enumerate(zip(found.tolist(), values, strict=True)):
         if origin == NEW:
-            fresh[row] = text.encoded(
-                header.joined(header.keyword_lines({key: [value]}, preamble))
-            )
+            line = header.joined(header.keyword_lines({key: [value]}, preamble))
+            fresh[row] = text.encoded(line)
             continue
-        line = text.line(indices[origin])
-        if value != old_values[origin]:
+        line = text.line(lines[origin])
+        if value != _value_in(text, lines[origin]):
             line = _with_value(text, line, key, value)
         if key in preamble.comments:
-            line = _with_comment(
-                text, line, header.keyword_comment(key, value, preamble)
-            )
+            comment = header.keyword_comment(key, value, preamble)
+            line = _with_comment(text, line, comment)
         fresh[row] = line
-    arrange(text, indices, found, fresh, home=0)
+    rearrange(text, lines, found, slots_of(found, len(lines)), fresh, tops={})
 
 
 def _with_value(text: EditableText, line: bytes, key: str, value: str) -> bytes:
@@ -127,7 +147,9 @@ def _with_value(text: EditableText, line: bytes, key: str, value: str) -> bytes:
 
 def _with_comment(text: EditableText, line: bytes, comment: str) -> bytes:
     blanked = text.blanked(line)
-    end, line_end = keyword_span(blanked)[1], len(line.rstrip(b"\r\n"))
+    _, end = keyword_span(blanked)
+    line_end = len(line.rstrip(b"\r\n"))
     if comment and b"#" in blanked[end:]:  # it starts where the old one did
-        end, comment = blanked.index(b"#", end), comment.lstrip()
+        end = blanked.index(b"#", end)
+        comment = comment.lstrip()
     return line[:end] + text.encoded(comment.encode()) + line[line_end:]

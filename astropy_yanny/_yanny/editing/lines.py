@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core import strings
+from ..._core.report import Report
 from ..._kernel.fields import Array
 from .matching import NEW, rows_that_stay
 from .text import EditableText
@@ -14,40 +15,83 @@ from .text import EditableText
 _WIDE_GAP = re.compile(rb"\S  +\S")
 
 
-def arrange(
+def is_in_order(origins: Array, old_count: int) -> bool:
+    """Whether no row is added, removed or moved."""
+    return np.array_equal(origins, np.arange(old_count))
+
+
+def removed_lines(lines: Array, origins: Array) -> Array:
+    """Those of some lines that are the origin of no row."""
+    return np.delete(lines, origins[origins != NEW])
+
+
+def note_removed(
+    text: EditableText, lines: Array, origins: Array, what: str, report: Report
+) -> None:
+    """Warn of the lines that no row comes from. `what` is such as "rows of T"."""
+    removed = removed_lines(lines, origins)
+    if len(removed):
+        first = "" if len(removed) == 1 else ", starting with"
+        report.note(
+            f"the update removes {len(removed)} of the {what}{first}",
+            "If that is meant, pass remove_rows=True. If others add to the file, "
+            "change it with astropy_yanny.edit().",
+            line=text.line_number(removed[0]),
+            text=strings.decode(text.line(removed[0]).strip()),
+        )
+
+
+def slots_of(origins: Array, old_count: int) -> list[list[int]]:
+    """For each old line, list the rows that go in its place.
+
+    A row that is new or has moved follows the row before it.
+    """
+    origin_of = origins.tolist()
+    kept = [row for row, origin in enumerate(origin_of) if origin != NEW]
+    slot_of = {row: origin_of[row] for row in rows_that_stay(origin_of)}
+    if len(slot_of) < 0.75 * len(kept):  # a sort, which fills the lines that are there
+        slot_of = dict(zip(kept, sorted(origin_of[row] for row in kept), strict=True))
+    slots: list[list[int]] = [[] for _ in range(old_count)]
+    slot = min(slot_of.values(), default=0)
+    for row in range(len(origin_of)):
+        slot = slot_of.get(row, slot)
+        slots[slot].append(row)
+    return slots
+
+
+def change_in_place(
+    text: EditableText, lines: Array, fresh: Mapping[int, bytes]
+) -> None:
+    """Replace some of the lines of these indices. `fresh` has their bytes, by row."""
+    for row, line in fresh.items():
+        text.replace_lines(lines[row], lines[row], line)
+
+
+def rearrange(
     text: EditableText,
     lines: Array,
     origins: Array,
+    slots: list[list[int]],
     fresh: Mapping[int, bytes],
-    home: int,
+    tops: Mapping[int, int],
 ) -> None:
-    """Replace the lines of these indices by rows that have these origins among them.
+    """Put rows in the place of the lines of these indices, as `slots_of` gives them.
 
-    `fresh` has the bytes of each row that is new or changed. If there are no lines, the
-    rows go to the offset `home`.
+    `fresh` has the bytes of each row that is new or changed. For a line that takes the
+    lines above it along, `tops` has the index of the first of those.
     """
-    starts, ends = text.starts[lines], text.starts[lines + 1]
-    if np.array_equal(origins, np.arange(len(lines))):
-        for row, line in fresh.items():
-            text.replace(starts[row], ends[row], line)
-        return
-    listed = origins.tolist()
-    kept = [row for row, origin in enumerate(listed) if origin != NEW]
-    slots = {row: listed[row] for row in rows_that_stay(listed)}
-    if 4 * len(slots) < 3 * len(kept):  # a sort, which fills the lines that are there
-        slots = dict(zip(kept, sorted(listed[row] for row in kept), strict=True))
-    slot = next(iter(slots.values()), 0)
-    contents: list[list[bytes]] = [[] for _ in range(max(len(lines), 1))]
-    for row, origin in enumerate(listed):
-        slot = slots.get(row, slot)
-        contents[slot].append(fresh[row] if row in fresh else text.line(lines[origin]))
-    spans = (
-        zip(starts.tolist(), ends.tolist(), strict=True)
-        if len(lines)
-        else [(home, home)]
-    )
-    for (start, end), content in zip(spans, contents, strict=True):
-        text.replace(start, end, b"".join(content))
+    line_of = lines.tolist()
+    origin_of = origins.tolist()
+    for slot, rows in zip(line_of, slots, strict=True):
+        parts = []
+        for row in rows:
+            if origin_of[row] == NEW:
+                parts.append(fresh[row])
+                continue
+            index = line_of[origin_of[row]]
+            parts += map(text.line, range(tops.get(index, index), index))
+            parts.append(fresh[row] if row in fresh else text.line(index))
+        text.replace_lines(tops.get(slot, slot), slot, b"".join(parts))
 
 
 class NewValue(NamedTuple):
@@ -62,19 +106,25 @@ class NewValue(NamedTuple):
 def with_values(line: bytes, values: Iterable[NewValue]) -> bytes:
     """Replace values. In an aligned line, the spaces round them give and take."""
     is_aligned = _WIDE_GAP.search(line) is not None
-    done, result = 0, b""
+    result = b""
+    copied = 0  # the offset up to which the line is in the result
     for start, end, word, is_right_aligned in sorted(values):
-        result += line[done:start]
-        done = end
-        if is_aligned and start < end:
-            growth = len(strings.decode(word)) - len(strings.decode(line[start:end]))
-            rest = line[end:].lstrip(b" ")
-            before = len(result) - len(result.rstrip(b" "))
-            after = len(line) - end - len(rest) if rest[:1] not in b"\r\n\t" else 0
-            from_before = min(growth, before - 1) if before and is_right_aligned else 0
-            from_after = min(growth - from_before, after - 1) if after else 0
-            result = result.rstrip(b" ") + b" " * (before - from_before)
-            word += b" " * max(-from_after, 0)
-            done += max(from_after, 0)
+        result += line[copied:start]
+        copied = end
+        if not is_aligned or start == end:
+            result += word
+            continue
+        growth = len(strings.decode(word)) - len(strings.decode(line[start:end]))
+        spaces_before = len(result) - len(result.rstrip(b" "))
+        if is_right_aligned and spaces_before:
+            taken = min(growth, spaces_before - 1)
+            result = result.rstrip(b" ") + b" " * (spaces_before - taken)
+            growth -= taken
         result += word
-    return result + line[done:]
+        rest = line[end:].lstrip(b" ")
+        spaces_after = len(line) - end - len(rest)
+        if spaces_after and rest[:1] not in b"\r\n\t":
+            # One of them stays in the line, for the next value to find.
+            result += b" " * max(spaces_after - 1 - growth, 0)
+            copied += spaces_after - 1
+    return result + line[copied:]

@@ -25,6 +25,7 @@ from ..grammar.document import Document, scan
 
 _LINE_END = re.compile(LINE_END)
 _CONTINUATION = re.compile(rb"\\[ \t]*+(?:%s)" % LINE_END)
+_DOS_END = b"\x1a"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -36,12 +37,14 @@ _MARKS = {
 
 def separator_after(document: Document, text: bytes, line_end: bytes) -> bytes:
     """What a document's text needs at its end, so that a new line is one of its own."""
-    ends = [line_end] if text[-1:] not in b"\r\n" else []
-    lines = document.lines
-    # A continuation leaves a space in the place of its line end.
-    is_continued = lines.unended and text.rstrip().endswith(b"\\")
-    is_continued = is_continued and not lines.data.rstrip().endswith(b"\\")
-    return b"".join(ends + [line_end] * bool(is_continued))
+    separator = b""
+    if text and not text.endswith((b"\r", b"\n")):
+        separator += line_end
+    if document.lines.unended and text.rstrip().endswith(b"\\"):
+        # If that backslash continues the line, the grammar's text has a space for it.
+        if not document.lines.data.rstrip().endswith(b"\\"):
+            separator += line_end
+    return separator
 
 
 class EditableText:
@@ -60,9 +63,10 @@ class EditableText:
             self._mark, signatures.encoding_of(data) or encoding
         )
         data = data[len(self._mark) :]
-        data = data.decode(self._encoding).encode() if self._encoding else data
-        self._dos_end = b"\x1a" * data.endswith(b"\x1a")
-        data = data.removesuffix(b"\x1a")
+        if self._encoding:
+            data = data.decode(self._encoding).encode()
+        self._dos_end = _DOS_END if data.endswith(_DOS_END) else b""
+        data = data.removesuffix(_DOS_END)
         first_end = _LINE_END.search(data)
         self._line_end = first_end[0] if first_end else b"\n"
         self._padding = separator_after(self.document, data, self._line_end)
@@ -74,17 +78,45 @@ class EditableText:
     @cached_property
     def starts(self) -> Array:
         """The offset of each line, and then the end."""
-        if self.data.count(b"\r") == (b"\r" in self.data and self.data.count(b"\r\n")):
-            physical = codec.index_lines(self.data)[0]
+        if _has_lone_carriage_return(self.data):
+            ends = (found.end() for found in _LINE_END.finditer(self.data))
+            physical = np.array([0, *ends])
         else:
-            physical = np.array(
-                [0, *(end.end() for end in _LINE_END.finditer(self.data))]
-            )
+            physical = codec.index_lines(self.data)[0]
         return np.append(physical[self.document.lines.numbers - 1], len(self.data))
 
     def line(self, index: int) -> bytes:
         """A line's own bytes, with its continuations and its line end."""
         return self.data[self.starts[index] : self.starts[index + 1]]
+
+    def line_number(self, index: int) -> int:
+        """The number that an editor shows for a line."""
+        return int(self.document.lines.numbers[index])
+
+    @cached_property
+    def opening_lines(self) -> int:
+        """The number of lines up to the last of the comments that open the file."""
+        count = 0
+        for index in range(len(self.document.lines.numbers)):
+            if self._is_comment(index):
+                count = index + 1
+            elif self.joined_line(index).strip():
+                break
+        return count
+
+    def top_of_comment(self, index: int) -> int:
+        """The first of the comment lines directly above a line, or else that line."""
+        while index > 0 and self._is_comment(index - 1):
+            index -= 1
+        return index
+
+    def _is_comment(self, index: int) -> bool:
+        return self.joined_line(index).lstrip().startswith(b"#")
+
+    def joined_line(self, index: int) -> bytes:
+        """A line as the grammar sees it."""
+        lines = self.document.lines
+        return lines.data[lines.starts[index] : lines.starts[index + 1]]
 
     @staticmethod
     def blanked(line: bytes) -> bytes:
@@ -100,13 +132,11 @@ class EditableText:
     def encoded(self, text: bytes) -> bytes:
         """Give new text, which is UTF-8 with line feeds, the file's own ways."""
         if not text.isascii() and self._is_legacy:
-            legacy = [strings.encode_character(c) for c in strings.decode(text)]
-            if None not in legacy and _reads_the_same(
-                old := b"".join(filter(None, legacy))
-            ):
-                text = old
-            else:
-                self.utf8_among_legacy = self.utf8_among_legacy or text
+            legacy = _in_legacy_encoding(text)
+            if legacy is not None:
+                text = legacy
+            elif self.utf8_among_legacy is None:
+                self.utf8_among_legacy = text
         return text.replace(b"\n", self._line_end)
 
     @cached_property
@@ -117,6 +147,10 @@ class EditableText:
         """Note a change. At one offset, insertions keep the order they are noted in."""
         if data != self.data[start:end]:
             self._changes.append((int(start), int(end), data))
+
+    def replace_lines(self, first: int, last: int, data: bytes) -> None:
+        """Note a change to the whole lines from one index to another, inclusive."""
+        self.replace(self.starts[first], self.starts[last + 1], data)
 
     def insert(self, offset: int, text: bytes) -> None:
         """Note new text, which is UTF-8 with line feeds."""
@@ -129,15 +163,18 @@ class EditableText:
 
     def chunks(self) -> Iterator[bytes | memoryview]:
         """Yield the new content."""
-        data, tail = memoryview(self.data), len(self.data)
+        data = memoryview(self.data)
         # A last line that had no end gets one only if something follows it.
-        if not any(end == tail for _, end, _ in self._changes):
-            data = data[: tail - len(self._padding)]
-        parts = [*spliced(data, self._changes), self._dos_end]
+        if not any(end == len(data) for _, end, _ in self._changes):
+            data = data[: len(data) - len(self._padding)]
+        parts = [*_spliced(data, self._changes), self._dos_end]
         yield self._mark
-        yield from [self._in(self._encoding, parts)] if self._encoding else parts
+        if self._encoding:
+            yield self._transcoded(parts, self._encoding)
+        else:
+            yield from parts
 
-    def _in(self, encoding: str, parts: list[bytes | memoryview]) -> bytes:
+    def _transcoded(self, parts: list[bytes | memoryview], encoding: str) -> bytes:
         text = b"".join(parts).decode()
         try:
             return text.encode(encoding)
@@ -150,21 +187,33 @@ class EditableText:
             ) from None
 
 
-def spliced(
+def _spliced(
     data: bytes | memoryview, changes: Iterable[tuple[int, int, bytes]]
 ) -> Iterator[bytes | memoryview]:
     """Yield the parts of a text, with spans that don't overlap replaced."""
-    done = 0
+    copied = 0
     for start, end, new in sorted(changes, key=lambda change: change[:2]):
-        yield from (data[done:start], new)
-        done = end
-    yield data[done:]
+        yield data[copied:start]
+        yield new
+        copied = end
+    yield data[copied:]
+
+
+def _has_lone_carriage_return(data: bytes) -> bool:
+    return b"\r" in data and data.count(b"\r") != data.count(b"\r\n")
 
 
 def _is_utf8(data: bytes) -> bool:
     return data.isascii() or data.decode("utf-8", "ignore").encode() == data
 
 
-def _reads_the_same(legacy: bytes) -> bool:
-    """Whether no word of a text in the older encoding would be taken for UTF-8."""
-    return legacy.decode("utf-8", "ignore").isascii()
+def _in_legacy_encoding(text: bytes) -> bytes | None:
+    """Turn UTF-8 into cp1252, unless that lacks a character or would be misread."""
+    legacy = bytearray()
+    for character in strings.decode(text):
+        byte = strings.encode_character(character)
+        if byte is None:
+            return None
+        legacy += byte
+    resembles_utf8 = not legacy.decode("utf-8", "ignore").isascii()
+    return None if resembles_utf8 else bytes(legacy)

@@ -8,20 +8,22 @@ from ..._core import strings
 from ..._core.options import ReadOptions, listing
 from ..._core.report import Report
 from ..._core.tables.building import RawTable
-from ..._core.tables.plain import PlainColumn, cast_column
+from ..._core.tables.plain import PlainColumn
 from ..._core.targets.base import Target
-from ..._kernel.fields import STRING
 from ..grammar.document import Document
-from ..mapping.from_table import Declared, make_enum
+from ..mapping.from_table import Declared, make_enum, with_declared_types
 from ..mapping.keywords import Preamble
 from ..mapping.to_table import convert_structs
 from ..mapping.units import parse_unit
-from ..schema import Enum, Member
+from ..schema import Enum, Member, Struct
 from ..writing import header
 from ..writing.other_readers import note_missing_hints
 from ..writing.rows import format_rows
 from . import fitting, typedefs
+from .cells import compare
 from .keywords import update_preamble
+from .lines import note_removed
+from .recognizing import in_terms_of
 from .rows import RowEditor
 from .text import EditableText
 
@@ -30,27 +32,35 @@ def update(
     output: Target,
     declared: list[Declared],
     preamble: Preamble,
-    encoding: str | None,
     report: Report,
-    of_masks: Report,
+    *,
+    mask_report: Report,
+    encoding: str | None,
+    remove_rows: bool,
 ) -> None:
-    """Write the file anew if anything differs. `of_masks` tells of filled cells."""
+    """Write the file anew if anything differs, after every warning has been given.
+
+    The columns still have their tables' types. `mask_report` has the warnings of masked
+    cells that were filled, which are given only if such a cell is written.
+    """
     text = EditableText(output, encoding)
     document = text.document
+    preamble = in_terms_of(document, preamble, report)
     declared = fitting.with_names(declared, document, set.issubset)
     removed = [key for key, value in preamble.keywords.items() if value is None]
     new = fitting.new_structs(declared, document, removed)
     names = {*document.structs, *(table.struct.name for table in new)}
-    update_preamble(text, preamble, names, report)
-    updater = _Updater(text, report)
+    update_preamble(text, preamble, names, report, remove_rows=remove_rows)
+    updater = _Updater(
+        text, report, remove_rows=remove_rows, is_from_fits=preamble.is_from_fits
+    )
     known = [table for table in declared if table.struct.name in document.structs]
-    for table, old in zip(
-        known, _old_tables(document, known, output.name), strict=True
-    ):
-        updater.update_struct(table, old)
-    updater.add_structs(new)
+    old_tables = _old_tables(document, known, output.name)
+    for table in known:
+        updater.update_struct(table, old_tables[table.struct.name])
+    updater.add_structs([with_declared_types(table) for table in new])
     if updater.writes_masked_cells:
-        report.absorb(of_masks)
+        report.absorb(mask_report)
     if text.utf8_among_legacy:
         report.note(
             "new text is written as UTF-8, since the file's cp1252 can't hold it",
@@ -63,19 +73,29 @@ def update(
 
 
 def _old_tables(
-    document: Document, tables: list[Declared], name: str
-) -> Iterable[RawTable]:
+    document: Document, tables: list[Declared], filename: str
+) -> dict[str, RawTable]:
+    """Read the file's own rows of these tables' structs."""
     names = [table.struct.name for table in tables]
-    old = convert_structs(document, names, ReadOptions(), Report(name))
+    old = convert_structs(document, names, ReadOptions(), Report(filename))
     if old.damage:
         raise old.damage
-    return old.tables().values()
+    return old.tables()
 
 
 class _Updater:
     """Notes the changes to the structs of one file."""
 
-    def __init__(self, text: EditableText, report: Report) -> None:
+    def __init__(
+        self,
+        text: EditableText,
+        report: Report,
+        *,
+        remove_rows: bool,
+        is_from_fits: bool,
+    ) -> None:
+        self._remove_rows = remove_rows
+        self._is_from_fits = is_from_fits
         self.writes_masked_cells = False
         self._text = text
         self._document = text.document
@@ -86,7 +106,7 @@ class _Updater:
 
     def update_struct(self, table: Declared, old: RawTable) -> None:
         """Amend a struct's typedef and its rows."""
-        text, struct = self._text, self._document.structs[table.struct.name]
+        struct = self._document.structs[table.struct.name]
         members = {member.name: member for member in table.struct.members}
         by_name = {column.name: column for column in table.columns}
         if missing := [name for name in old.columns if name not in by_name]:
@@ -95,27 +115,42 @@ class _Updater:
                 "whose data would be lost. To drop a column, use overwrite=True."
             )
         for index, member in enumerate(struct.members):
-            column, raw = by_name[member.name], old.columns[member.name]
-            fitting.check_shape(column, member)
-            # The file's own values may have widened the declared type.
-            dtype = STRING if raw.is_text else raw.data.dtype
-            column.data = cast_column(column, dtype, member.type)
+            fitting.check_shape(by_name[member.name], member)
             self._update_comment(struct.name, index, member, members[member.name])
-        added = [column for column in table.columns if column.name not in old.columns]
-        for column in added:
-            self._amend(struct.name, members[column.name])
-        self._define_enums(table._replace(columns=added))
-        typedefs.add_members(
-            text, struct.name, [members[c.name] for c in added], self._report
-        )
-        if not (columns := [*map(by_name.__getitem__, old.columns), *added]):
+        added = self._add_members(table, old)
+        columns = [by_name[member.name] for member in struct.members] + added
+        if not columns:
             return
-        editor = RowEditor(text, struct, list(old.columns.values()), columns)
-        written = editor.cells_to_write()
-        self._note_masks(written)
-        typedefs.raise_lengths(
-            text, struct.name, fitting.needed_lengths(struct.members, written)
+        differences = compare(
+            struct, old, columns, self._report, is_from_fits=self._is_from_fits
         )
+        if not self._remove_rows:
+            lines = self._document.rows[struct.name]
+            what = f"rows of {struct.name}"
+            note_removed(self._text, lines, differences.origins, what, self._report)
+        self._make_room(struct, table, differences.written_cells())
+        RowEditor(self._text, struct, differences, self._report).apply()
+
+    def _add_members(self, table: Declared, old: RawTable) -> list[PlainColumn]:
+        """Declare the columns that a struct lacks, and return them."""
+        name = table.struct.name
+        members = [m for m in table.struct.members if m.name not in old.columns]
+        columns = [c for c in table.columns if c.name not in old.columns]
+        added = Declared(Struct(name, tuple(members)), columns, table.enums)
+        added = with_declared_types(added)
+        for member in members:
+            self._amend(name, member)
+        self._define_enums(added)
+        typedefs.add_members(self._text, name, members, self._report)
+        return added.columns
+
+    def _make_room(
+        self, struct: Struct, table: Declared, written: list[PlainColumn]
+    ) -> None:
+        """Declare the longer strings and the new labels among the cells to write."""
+        self._note_masks(written)
+        lengths = fitting.needed_lengths(struct.members, written)
+        typedefs.raise_lengths(self._text, struct.name, lengths)
         for member, column in zip(struct.members, written, strict=False):
             if enum := self._document.enum_of(member):
                 self._extend(enum, column, table.enums.get(member.name))
@@ -123,11 +158,11 @@ class _Updater:
                 reason = "an update does not turn a member of type char into an enum"
                 advice = "To change its type, use overwrite=True."
                 self._report.note(reason, advice, column=member.name)
-        editor.apply(self._report)
 
     def add_structs(self, tables: list[Declared]) -> None:
         """Add structs at the end, and then the labels that any struct has needed."""
-        text, document = self._text, copy(self._document)
+        text = self._text
+        document = copy(self._document)
         document.enums = document.enums | self._new_enums
         tables = [self._with_known_enums(table) for table in tables]
         lines, hints = header.typedef_lines(
@@ -145,9 +180,8 @@ class _Updater:
             typedefs.add_labels(text, enum, list(labels))
 
     def _note_masks(self, columns: Iterable[PlainColumn]) -> None:
-        self.writes_masked_cells |= any(
-            c.mask is not None and c.mask.any() for c in columns
-        )
+        if any(column.mask is not None and column.mask.any() for column in columns):
+            self.writes_masked_cells = True
 
     def _update_comment(
         self, struct: str, index: int, old: Member, new: Member
@@ -155,10 +189,10 @@ class _Updater:
         """A description or unit that the table lacks is kept, as a keyword is."""
         if not new.unit or (old.unit and parse_unit(old.unit) == parse_unit(new.unit)):
             new = new._replace(unit=old.unit)
-        new = new._replace(description=new.description or old.description)
-        if header.member_comment(new, Report("")) != header.member_comment(
-            old, Report("")
-        ):
+        if not new.description:
+            new = new._replace(description=old.description)
+        unheard = Report("")
+        if header.member_comment(new, unheard) != header.member_comment(old, unheard):
             typedefs.set_comment(self._text, struct, index, new, self._report)
             self._amend(struct, new)
 
@@ -167,12 +201,21 @@ class _Updater:
 
     def _extend(self, enum: Enum, column: PlainColumn, own: Enum | None) -> None:
         """Note the labels of a column, and the values to write, that the enum lacks."""
+        declared = own.labels if own else ()
         values = map(strings.decode, dict.fromkeys(column.data.ravel().tolist()))
-        wanted = [*(own.labels if own else ()), *filter(None, values)]
-        labels = make_enum(
-            column, enum.name, set(wanted).difference(enum.labels)
-        ).labels
-        self._new_labels[enum] |= {label: None for label in wanted if label in labels}
+        wanted = [*declared, *(value for value in values if value)]
+        known = set(enum.labels)
+        missing = [label for label in wanted if label not in known]
+        for label in make_enum(column, enum.name, missing).labels:
+            self._new_labels[enum][label] = None
+            if label not in declared:
+                self._report.note(
+                    f"a value that the enum {enum.name} lacks becomes a label of it",
+                    'If it is no typo, add it to the column\'s meta["enum"]'
+                    '["values"] first, or pass enums=.',
+                    column=column.name,
+                    text=label,
+                )
 
     def _with_known_enums(self, table: Declared) -> Declared:
         """Let new columns share the file's enums, which may have to be extended."""
@@ -187,7 +230,10 @@ class _Updater:
         """Define those of a struct's new columns, above the file's first typedef."""
         table = self._with_known_enums(table)
         if lines := header.enums_lines([table], self._new_enums):
-            first = self._document.typedefs[0].lines.start
-            self._text.insert(self._text.starts[first], header.joined([*lines[1:], ""]))
-        own = filter(None, (table.enums.get(column.name) for column in table.columns))
-        self._new_enums |= {enum.name: enum for enum in own}
+            # A comment directly above that typedef stays there.
+            first = self._text.top_of_comment(self._document.typedefs[0].lines.start)
+            offset = self._text.starts[max(first, self._text.opening_lines)]
+            self._text.insert(offset, header.joined([*lines[1:], ""]))
+        for column in table.columns:
+            if enum := table.enums.get(column.name):
+                self._new_enums[enum.name] = enum

@@ -34,7 +34,7 @@ _RESERVED = frozenset({"typedef", "char", *NUMBER_TYPES})
 
 
 class Declared(NamedTuple):
-    """A table that is ready to be written."""
+    """A table's plain columns, and the struct that is to hold them."""
 
     struct: Struct
     columns: list[PlainColumn]
@@ -43,12 +43,31 @@ class Declared(NamedTuple):
 
 
 def declare(name: str | None, table: Table, enums: Enums, report: Report) -> Declared:
+    """Work out the struct of a table, and convert its columns to its types."""
+    return with_declared_types(choose_struct(name, table, enums, report))
+
+
+def with_declared_types(table: Declared) -> Declared:
+    """Convert each column to its member's type, provided that no value changes."""
+    columns = [
+        replace(column, data=cast_column(column, member.dtype, member.type))
+        for member, column in zip(table.struct.members, table.columns, strict=True)
+    ]
+    return table._replace(columns=columns)
+
+
+def choose_struct(
+    name: str | None, table: Table, enums: Enums, report: Report
+) -> Declared:
     """Work out the struct of a table. The `enums` overrule those of its columns."""
-    is_named, name = name is not None, "TABLE" if name is None else name
+    is_named = name is not None
+    if name is None:
+        name = "TABLE"
     if not TYPE_NAME.fullmatch(name) or name.lower() == "typedef":
         raise ValueError(f"{name!r} can't be the name of a struct; pass one as struct=")
     columns = _regrouped(flatten(table, "yanny", report))
-    members, used = [], {}
+    members = []
+    used: dict[str, Enum] = {}
     for column in columns:
         if not (column.name.isprintable() and _NAME.fullmatch(column.name)):
             raise column.refusal("a member can't have that name; rename it")
@@ -64,7 +83,6 @@ def declare(name: str | None, table: Table, enums: Enums, report: Report) -> Dec
             elif converted := _from_sdds(column, enum, used.values(), report):
                 used[column.name] = converted
         members.append(_member(column, used.get(column.name)))
-        column.data = cast_column(column, members[-1].dtype, members[-1].type)
     return Declared(Struct(name.upper(), tuple(members)), columns, used, is_named)
 
 
@@ -148,7 +166,8 @@ def _member(column: PlainColumn, enum: Enum | None) -> Member:
     if enum:
         type_name = enum.name
     elif column.is_text:
-        type_name, declared = "char", column.meta.get("length")
+        type_name = "char"
+        declared = column.meta.get("length")
         declared = min(declared, limits.STRING_LENGTH) if type(declared) is int else 0
         length = max(declared, column.width, strings.longest(column.data) + 1)
     else:

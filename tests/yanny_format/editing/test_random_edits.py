@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 from astropy_yanny import read_structs
 
 COMMENTS = st.sampled_from(["", "", " # note", '  #é "q', "\t# {a; b} \\"])
+ABOVE = st.sampled_from(["", "", "# above\n", "#\n  # S 1 \\\n"])
 GAPS = st.sampled_from([" ", " ", "   ", "\t", " \\\n  "])
+ROW = re.compile(r"(?: *#.*\n)* ?[Ss]\s")
 CELLS = {
     "int n": ["1", "007", "0x1F", "-3"],
     "float x": ["1.5", "1.5D0", "nan", ".1"],
@@ -23,21 +25,22 @@ CELLS = {
 
 @st.composite
 def files(draw):
-    """The logical lines of a file. Each row of S has its number in a comment."""
+    """The logical lines of a file. A row of S comes with the comments above it."""
     members = draw(st.lists(st.sampled_from(list(CELLS)), min_size=1, unique=True))
     part = draw(st.sampled_from([" ", "\n  ", " # m\n"]))
     lines = [f"k{n % 2} v{n}{draw(COMMENTS)}" for n in range(draw(st.integers(0, 3)))]
     lines += ["# alone", "", "T 1", "t 2 # other"][: draw(st.integers(0, 4))]
     for _ in range(draw(st.integers(0, 6))):
         cells = (draw(GAPS) + draw(st.sampled_from(CELLS[m])) for m in members)
-        lines.append(
-            draw(st.sampled_from(["S", " s"])) + "".join(cells) + draw(COMMENTS)
-        )
+        name = draw(st.sampled_from(["S", " s"]))
+        lines.append(draw(ABOVE) + name + "".join(cells) + draw(COMMENTS))
     lines = draw(st.permutations(lines))
     typedefs = f"typedef enum {{{part}ON,{part}OFF{part}}} E;\n"
     typedefs += f"typedef struct {{{part}{''.join(f'{m};{part}' for m in members)}}} S;"
     typedefs += draw(st.sampled_from(" \n")) + "typedef struct { int a; } T;"
     lines.insert(draw(st.integers(0, len(lines))), typedefs)
+    if ROW.match(lines[0]) or lines[0] in ("", "# alone"):
+        lines.insert(0, "first 1")  # the comments that open a file do not move
     return lines
 
 
@@ -65,7 +68,7 @@ def test_random_edits(path, lines, codec, end, is_ended, random):
     new = path.read_bytes().decode(codec)
     assert set(re.findall("\r\n|\r|\n", new)) == {end}
     new = f"\n{new.replace(end, chr(10))}\n"
-    rows = [line for line in lines if line[:2].strip().upper() == "S"]
+    rows = [line for line in lines if ROW.match(line)]
     # Of equal rows, nothing tells which is which.
     keys = [repr(row) for row in zip(*values(before).values(), strict=True)]
     spared = [row for n, row in enumerate(rows) if not {keys[n], "all"} & touched]

@@ -39,6 +39,7 @@ limit flat    RED     20  {0 \\
 """
 A, B = LIMITS.splitlines(True)[20], LIMITS.splitlines(True)[22]
 C = LIMITS[LIMITS.index("limit flat") :]
+FIRST, LAST, NEW_FLAT = "# First\n", "# Last\n", "limit flat RED 20 {0.0 nan}\n"
 
 
 @pytest.fixture
@@ -78,16 +79,12 @@ def edit(saved):
         ("t.meta['site'] = 'APO'", ["second\n", "second\nsite APO\n"]),
         ("t.meta['comments'].append('Edited')", ["# Limits\n", "# Limits\n# Edited\n"]),
         ("t.remove_row(1)", [B, ""]),
-        ("t.remove_row(0); t['hi'][0] = 6", [A, "", "     5", "     6"]),
         (
             "t.insert_row(1, ['x', 'RED', 1, [1, 2]])",
             [A, A + "limit x RED 1 {1.0 2.0}\n"],
         ),
-        ("t.insert_row(0, t[2])", [A, "limit flat RED 20 {0.0 nan}\n" + A]),
-        ("t.reverse()", [A, "@", C, A, "@", C]),
-        ("t.reverse(); t['hi'][0] = 21", [A, "@", C, A, "@", C.replace("20", "21")]),
         (
-            "t['color'][0] = 'PINK'",
+            "t['color'][0] = 'PINK'; t['color'].meta['enum']['values'].append('PINK')",
             [
                 "RED    100",
                 "PINK   100",
@@ -121,7 +118,23 @@ def test_an_edit(edit, statement, changes):
     for old, new in zip(changes[::2], changes[1::2], strict=True):
         assert expected.count(old) == 1
         expected = expected.replace(old, new)
-    assert edit(statement) == expected
+    assert edit(statement, remove_rows=True) == expected
+
+
+@pytest.mark.parametrize(
+    ("statement", "rows"),
+    [
+        ("t.remove_row(0); t['hi'][0] = 6", ["", B.replace("  5", "  6"), LAST + C]),
+        ("t.insert_row(0, t[2])", [NEW_FLAT + FIRST + A, B, LAST + C]),
+        ("t.reverse()", [LAST + C, B, FIRST + A]),
+        ("t.reverse(); t['hi'][0] = 21", [LAST + C.replace("20", "21"), B, FIRST + A]),
+    ],
+)
+def test_an_edit_at_the_first_row(edit, statement, rows):
+    head = LIMITS[: LIMITS.index(FIRST)]
+    with pytest.warns(FormatWarning, match="line 20: .*comment.*'# First'"):
+        found = edit(statement, remove_rows=True)
+    assert found == f"{head}{rows[0] or FIRST}OTHER 007\n{rows[1]}{rows[2]}"
 
 
 @pytest.mark.parametrize(
@@ -195,7 +208,8 @@ def test_what_cannot_be_updated(tmp_path, saved):
     ],
 )
 def test_rows_keep_their_own_comments(edit, old, statement, new):
-    assert edit(statement, yanny("int n;", *old), "S") == yanny("int n;", *new)
+    found = edit(statement, yanny("int n;", *old), "S", remove_rows=True)
+    assert found == yanny("int n;", *new)
 
 
 def test_one_row_that_moves_leaves_the_others_under_their_headings(edit):
@@ -314,7 +328,7 @@ def test_a_quote_that_would_pair_with_a_new_one_is_refused(edit):
 
 def test_a_new_row_does_not_inherit_the_comment_of_one_that_is_removed(edit):
     old, new = (yanny("int a; int b;", "1 2", last) for last in ("3 4 # bad", "5 6"))
-    assert edit("t.remove_row(1); t.add_row([5, 6])", old, "S") == new
+    assert edit("t.remove_row(1); t.add_row([5, 6])", old, "S", remove_rows=True) == new
     assert "S 0 -1\nS 2 1 # bad" in edit("t['a'] -= 1; t['b'] -= 3", old, "S")
 
 

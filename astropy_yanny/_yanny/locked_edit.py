@@ -1,0 +1,78 @@
+"""Hold a file's lock from a read to the update that follows it."""
+
+import io
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+from .._core.options import ReadOptions
+from .._core.report import Report
+from .._core.targets.base import Target
+from .._core.targets.locks import is_at
+from .._core.targets.opening import open_target
+from . import reader, writer
+from .mapping.from_table import Enums
+from .structs import Structs
+
+
+@contextmanager
+def locked_edit(
+    path: str | os.PathLike[str],
+    options: ReadOptions,
+    enums: Enums | None,
+    keyword_comments: Mapping[str, str] | None,
+) -> Iterator[Structs]:
+    """Yield a file's structs, and then update the file with them."""
+    if not isinstance(path, str | bytes | os.PathLike):
+        raise TypeError(f"edit() needs the path of a file, not {type(path)}")
+    with open_target(path, "update") as output:
+        real_path = os.path.realpath(output.name)  # the block may change directory
+        content = output.old_file().read()
+        snapshot = io.BytesIO(content)
+        snapshot.name = output.name
+        structs = reader.read_structs(snapshot, options)
+        names = list(structs)
+        yield structs
+        _check_unchanged(output, real_path, content)
+        _note_deletions(structs, names, Report(output.name))
+        writer.update_structs(
+            structs,
+            output,
+            keywords=None,
+            keyword_comments=keyword_comments,
+            enums=enums,
+            encoding=options.encoding,
+            remove_rows=True,
+        )
+
+
+def _check_unchanged(output: Target, path: str, content: bytes) -> None:
+    """Compare the bytes, since an edit may keep a file's size and time."""
+    file = output.old_file()
+    if not is_at(path, os.fstat(file.fileno())) or file.read() != content:
+        raise OSError(
+            f"{output.name} was changed meanwhile by a writer that takes no lock; "
+            "nothing was written"
+        )
+
+
+def _note_deletions(structs: Structs, names: list[str], report: Report) -> None:
+    """Warn of the structs of these names, and the keywords, that the block deleted."""
+    for name in names:
+        if name not in structs:
+            report.note(
+                f"the struct {name} stays in the file, though it was deleted",
+                "An update can remove its rows. To drop it, use overwrite=True.",
+            )
+    metas = [getattr(table, "meta", {}) for table in structs.values()]
+    # A table that was read has its struct's name, and a copy of each keyword.
+    holders = [structs.keywords, *(meta for meta in metas if "typedef" in meta)]
+    for key in structs._keywords_as_read:
+        is_missing = any(key not in holder for holder in holders)
+        is_removed = any(holder.get(key, "") is None for holder in holders)
+        if is_missing and not is_removed:
+            report.note(
+                f"the keyword {key!r} stays in the file, though it was deleted",
+                "To remove it, set it to None.",
+            )
+    report.flush()

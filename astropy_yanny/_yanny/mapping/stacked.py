@@ -1,0 +1,99 @@
+"""Undo what `vstack`, `hstack` and `join` do to the lists in `meta`.
+
+They keep one copy of a value on which the tables agree, but put equal lists end to end.
+A keyword may have repeated values in its own right, so its list is shortened only where
+something else shows the copies: the list that was read, or the table's other lists.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from astropy.table import Table
+
+from ..._core.report import Report
+from ..._core.tables.equality import same_value
+
+_ADVICE = "pass the list in keywords= of write_structs()"
+
+
+def single_comments(comments: Sequence[str]) -> list[str]:
+    """Return opening comments with one copy of a block that is repeated."""
+    return _shortened(list(comments), _comment_copies(comments), shortest=1)
+
+
+def single_meta(table: Table) -> dict[Any, Any]:
+    """Return `meta` without the copies that a table's comments or enums give away."""
+    comments = table.meta.get("comments")
+    copies = _comment_copies(comments) if isinstance(comments, list) else 1
+    for column in table.itercols():
+        enum = (column.info.meta or {}).get("enum")
+        if isinstance(enum, Mapping) and isinstance(enum.get("values"), list):
+            copies = max(copies, _copies(enum["values"]))
+    meta = dict(table.meta)
+    for key, value in table.meta.items():
+        if key != "comments" and isinstance(value, list):
+            meta[key] = _shortened(value, copies, shortest=2)
+    return meta
+
+
+def without_copies(key: str, value: Any, original: Any, report: Report) -> Any:
+    """Return a keyword's value with one copy of the list that the file has for it."""
+    if not (isinstance(value, list) and isinstance(original, list)):
+        return value
+    copies = _leading_repeats(value, original)
+    if copies < 2:
+        return value
+    if len(set(original)) == 1:  # then adding more of the same looks just like it
+        report.note(
+            f"meta[{key!r}] has the file's values {copies} times over, as after "
+            "vstack, so they are taken once",
+            f"If they are all meant, {_ADVICE}.",
+        )
+    return value[(copies - 1) * len(original) :]
+
+
+def note_possible_copies(keywords: Mapping[Any, Any], report: Report) -> None:
+    """Warn of lists that look stacked, where nothing tells whether they are."""
+    for key, value in keywords.items():
+        if isinstance(value, list) and 1 < (copies := _copies(value)) < len(value):
+            if same_value(value[: len(value) // copies] * copies, value):
+                report.note(
+                    f"meta[{key!r}] has the same values {copies} times over, as after "
+                    "vstack, and all are written",
+                    f"Shorten it, or if they are all meant, {_ADVICE}.",
+                )
+
+
+def _comment_copies(comments: Sequence[Any]) -> int:
+    """Count the copies. Empty lines and rules are often repeated on purpose."""
+    has_words = any(letter.isalnum() for line in comments for letter in str(line))
+    return _copies(list(comments)) if has_words else 1
+
+
+def _copies(items: list[Any]) -> int:
+    """How often a list's first items stand end to end, if that is most of the list."""
+    for length in range(1, len(items) // 2 + 1):
+        if same_value(items[0], items[length]):
+            copies = _leading_repeats(items, items[:length])
+            if copies > 1 and 2 * copies * length > len(items):
+                return copies
+    return 1
+
+
+def _leading_repeats(items: list[Any], block: list[Any]) -> int:
+    """How often a block stands at the start of a list, end to end."""
+    count = 0
+    for start in range(0, len(items), len(block)):
+        if not same_value(block, items[start : start + len(block)]):
+            break
+        count += 1
+    return count
+
+
+def _shortened(items: list[Any], copies: int, *, shortest: int) -> list[Any]:
+    """Keep one of so many copies at a list's start, and whatever follows them."""
+    if copies > 1:
+        for length in range(len(items) // copies, shortest - 1, -1):
+            if _leading_repeats(items, items[:length]) >= copies:
+                return items[(copies - 1) * length :]
+    return items
