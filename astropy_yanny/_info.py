@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 from astropy.table import Table
 
-from ._core.options import ReadOptions
+from ._core.options import (
+    FILE_OPTIONS,
+    described,
+    documents,
+    read_options,
+    refuse_all_but,
+)
 
 if TYPE_CHECKING:
     from ._core.files.source import Source
@@ -16,6 +22,7 @@ if TYPE_CHECKING:
 _SCREEN = 79
 
 
+@documents(options=described(FILE_OPTIONS))
 def info(source: Source, **options: Unpack[ReadArguments]) -> Table:
     """
     List the structs or pages of a Yanny or SDDS file, without converting any row.
@@ -25,9 +32,7 @@ def info(source: Source, **options: Unpack[ReadArguments]) -> Table:
     source : path-like, URL or file-like
         The file, which may be compressed. One that does not start with ``SDDSn`` is
         taken for Yanny.
-    **options
-        ``strict``, ``partial``, ``encoding`` and ``max_decompressed_size``, as for
-        `read_structs`.
+    {options}
 
     Returns
     -------
@@ -42,7 +47,9 @@ def info(source: Source, **options: Unpack[ReadArguments]) -> Table:
     from ._core.files.source import open_source
     from ._formats import reader_of
 
-    with open_source(source, ReadOptions.of(options)) as stream:
+    checked = read_options(**options)
+    refuse_all_but(FILE_OPTIONS, checked, "info")
+    with open_source(source, checked) as stream:
         reader = reader_of(stream)
         summary = reader.summarize(stream)
     names = [", ".join(c["name"] for c in part) for part in summary.columns.values()]

@@ -8,7 +8,7 @@ from helpers import recorded_warnings, values
 
 from astropy_yanny import read_structs, write_structs
 from astropy_yanny._core.files.source import open_source
-from astropy_yanny._core.options import ReadOptions
+from astropy_yanny._core.options import read_options
 from astropy_yanny._yanny.grammar.lines import read_lines
 
 TEXTS = ["new", "a b", "", "ñ", "#", "{x}", "much longer than before", "C:\\"]
@@ -66,7 +66,7 @@ def apply_edits(table, random):
 
 def comment_lines(path):
     """Count the lines that have only a comment."""
-    with open_source(path, ReadOptions()) as source:
+    with open_source(path, read_options()) as source:
         lines = read_lines(source, source.report).data.split(b"\n")
     return Counter(line.strip() for line in lines if line.lstrip().startswith(b"#"))
 

@@ -20,6 +20,7 @@ _EXPECTED = (OSError, ValueError, LookupError, TypeError, ImportError, IORegistr
 _OPTION = re.compile(r"\b(input_format|format|mode|struct|page|encoding)=(?![\w\"'])")
 _WORDING = {
     "partial=True": "--partial",
+    "partial= has": "--partial has",
     "escape_formulas=True": "--escape-formulas",
     'the argument "overwrite=True"': "--overwrite",
     ", or use read_pages()": "",

@@ -53,7 +53,8 @@ def convert(
     overwrite : bool, optional
         Replace a file that exists. If the write fails, the file is left as it was.
     **options
-        As for `read_structs`, such as ``partial``, ``encoding`` and ``rows``.
+        As for `read_structs`, such as ``partial``, ``encoding`` and ``rows``. One that
+        can do nothing for the source's format gives a warning.
 
     Raises
     ------

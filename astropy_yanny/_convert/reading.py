@@ -9,7 +9,8 @@ from astropy.utils.data import get_readable_fileobj
 
 from .._core.errors import UsageError, printable
 from .._core.files.source import Source, rereadable
-from .._core.options import ReadArguments, ReadOptions, listing
+from .._core.names import listing, selected_names
+from .._core.options import ReadArguments, ReadOptions, read_options, refuse_all_but
 from .._formats import READERS
 from .._sdds.connect import identify as is_sdds
 from .._sdds.connect import read_pages
@@ -18,6 +19,16 @@ from .._yanny.connect import read_structs
 from . import containers, fits
 from .columns import has_arrays, join_arrays
 from .containers import Tables, page_names
+
+# The options that work on whatever astropy reads.
+_FOR_ANY_FORMAT = (
+    "include_names",
+    "exclude_names",
+    "rows",
+    "cache",
+    "use_fsspec",
+    "fsspec_kwargs",
+)
 
 
 def read_tables(
@@ -28,7 +39,7 @@ def read_tables(
     options: ReadArguments,
 ) -> Tables:
     """Read at least one table. One without columns has only keywords."""
-    checked = ReadOptions.of(options)
+    checked = read_options(**options)
     source = rereadable(source, checked)
     name = source if isinstance(source, str) else getattr(source, "name", "the file")
     name = printable(str(name))
@@ -37,11 +48,11 @@ def read_tables(
     if format in READERS:
         # Checking has used up any iterator, and a file may be read twice.
         options = options | {
-            "include_names": checked.include_names,
-            "exclude_names": checked.exclude_names,
+            "include_names": checked["include_names"],
+            "exclude_names": checked["exclude_names"],
         }
         return _read_ours(source, format, struct, page, options)
-    tables = _read_with_astropy(source, name, format, checked.encoding)
+    tables = _read_with_astropy(source, name, format, checked)
     if not tables:
         raise ValueError(f"{name} holds no table")
     if not has_arrays(format):
@@ -50,25 +61,31 @@ def read_tables(
     if struct is not None or page is not None:
         tables = _chosen(tables, name, struct, page)
     available = dict.fromkeys(n for table in tables.values() for n in table.colnames)
-    wanted = checked.select(list(available), name)
+    wanted = selected_names(list(available), checked, name)
     for key, table in tables.items():
         table.remove_columns(set(table.colnames) - wanted)
-        if checked.rows and table.columns:
-            tables[key] = table[checked.rows]
+        if checked["rows"] and table.columns:
+            tables[key] = table[checked["rows"]]
     return tables
 
 
 def _read_with_astropy(
-    source: Source, name: str, format: str, encoding: str | None
+    source: Source, name: str, format: str, options: ReadOptions
 ) -> Tables:
+    usable = list(_FOR_ANY_FORMAT)
+    if format not in ("fits", "hdf5", "votable"):
+        usable.append("encoding")
+    refuse_all_but(usable, options, f"a file in the format {format}")
     if format == "fits":
         return fits.read(source, name)
     if format == "hdf5":
         return containers.read_hdf5(source)
     if format == "votable":
         return containers.read_votable(source)
-    options = {"encoding": encoding} if encoding else {}
-    table = Table.read(source, format=format, **options)
+    if options["encoding"]:
+        table = Table.read(source, format=format, encoding=options["encoding"])
+    else:
+        table = Table.read(source, format=format)
     return {str(table.meta.get("typedef", "TABLE")): table}
 
 

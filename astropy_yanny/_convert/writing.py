@@ -15,7 +15,7 @@ from .._core import limits
 from .._core.errors import UsageError, printable, warn
 from .._core.files.signatures import compression_for, has_suffix
 from .._core.files.source import Source
-from .._core.options import listing
+from .._core.names import listing
 from .._core.targets.base import mode_of
 from .._core.targets.opening import open_target
 from .._sdds.connect import write_pages

@@ -1,39 +1,252 @@
-"""The options that every reader takes."""
+"""The options that the readers take. Each is declared once, in `ReadArguments`.
+
+Its default, its check and its entry in the docstrings all come from there.
+"""
 
 import codecs
 import inspect
 import operator
 import textwrap
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from fnmatch import fnmatchcase
-from typing import Any, Literal, NamedTuple, TypedDict, TypeVar
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import (
+    Annotated,
+    Any,
+    Literal,
+    NamedTuple,
+    TypedDict,
+    TypeVar,
+    cast,
+    get_type_hints,
+)
 
-from .errors import UnknownColumnError, printable
+from astropy.utils.exceptions import AstropyUserWarning
+
+from .errors import warn
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-READ_OPTIONS = """\
-    include_names, exclude_names : list of str, optional
-        The columns to read, or to leave out. Others are skipped, not converted.
-        ``*`` and ``?`` are wildcards.
-    rows : slice, optional
-        The rows to read of each struct or page, such as ``slice(-100, None)``.
-    character_as_bytes : bool, optional
-        Give strings as UTF-8 bytes (dtype ``S``), in a quarter of the memory.
-    strict : bool, optional
-        Raise a `~astropy_yanny.FormatError` in the place of each
-        `~astropy_yanny.FormatWarning`.
-    partial : bool, optional
-        Return the whole rows before a cut or damaged part, with a warning.
-    encoding : str, optional
-        By default a byte-order mark decides, else UTF-8, else cp1252.
-    max_decompressed_size : int, optional
-        How many bytes a compressed file may expand to. By default it is the larger of
-        256 MiB and 200 times the compressed size.
-    cache, use_fsspec, fsspec_kwargs : optional
-        How a URL is fetched, as in `astropy.utils.data.get_readable_fileobj`.
-        ``Table.read`` keeps ``cache`` for itself, and ignores it if ``format`` is
-        given. This package's own functions always follow it."""
+
+class Option(NamedTuple):
+    """What there is to know of one option, besides its name and annotation."""
+
+    kind: str  # the type, as a docstring gives it
+    description: str
+    default: Any = None
+    # Given any value but None: raises if it is bad, and returns its normal form.
+    check: Callable[[Any], Any] | None = None
+    # Whether it says how a file is opened. `open_source` then serves every reader.
+    is_about_the_file: bool = False
+
+
+def _names(names: Iterable[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names)
+
+
+def _slice(rows: Any) -> slice:
+    if not isinstance(rows, slice):
+        raise TypeError(
+            f"rows must be a slice, such as slice(-100, None), not {rows!r}"
+        )
+    try:
+        rows.indices(0)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rows={rows} needs whole numbers, and a step other than 0"
+        ) from None
+    bounds = (rows.start, rows.stop, rows.step)
+    return slice(*(None if each is None else operator.index(each) for each in bounds))
+
+
+def _codec_name(encoding: str) -> str:
+    return codecs.lookup(encoding).name
+
+
+def _one_of(name: str, *allowed: Any) -> Callable[[Any], Any]:
+    def check(value: Any) -> Any:
+        if value not in allowed:
+            raise ValueError(f"{name} must be one of {allowed}, not {value!r}")
+        return value
+
+    return check
+
+
+def _fsspec_arguments(arguments: Any) -> Mapping[str, Any]:
+    if not isinstance(arguments, Mapping):
+        raise TypeError(f"fsspec_kwargs must be a dict, not {arguments!r}")
+    return arguments
+
+
+class ReadArguments(TypedDict, total=False):
+    """The options, as a user passes them."""
+
+    include_names: Annotated[
+        Iterable[str] | None,
+        Option(
+            "list of str",
+            "The columns to read. Others are skipped, not converted. ``*`` and ``?`` "
+            "are wildcards.",
+            check=_names,
+        ),
+    ]
+    exclude_names: Annotated[
+        Iterable[str] | None,
+        Option("list of str", "The columns to leave out, likewise.", check=_names),
+    ]
+    rows: Annotated[
+        slice | None,
+        Option(
+            "slice",
+            "The rows to read of each struct or page, such as ``slice(-100, None)``.",
+            check=_slice,
+        ),
+    ]
+    character_as_bytes: Annotated[
+        bool,
+        Option(
+            "bool",
+            "Give strings as UTF-8 bytes (dtype ``S``), in a quarter of the memory.",
+            default=False,
+        ),
+    ]
+    strict: Annotated[
+        bool,
+        Option(
+            "bool",
+            "Raise a `~astropy_yanny.FormatError` in the place of each "
+            "`~astropy_yanny.FormatWarning`.",
+            default=False,
+            is_about_the_file=True,
+        ),
+    ]
+    partial: Annotated[
+        bool,
+        Option(
+            "bool",
+            "Return the whole rows before a cut or damaged part, with a warning.",
+            default=False,
+            is_about_the_file=True,
+        ),
+    ]
+    encoding: Annotated[
+        str | None,
+        Option(
+            "str",
+            "By default a byte-order mark decides, else UTF-8, else cp1252.",
+            check=_codec_name,
+            is_about_the_file=True,
+        ),
+    ]
+    max_decompressed_size: Annotated[
+        float | None,
+        Option(
+            "int",
+            "How many bytes a compressed file may expand to. By default it is the "
+            "larger of 256 MiB and 200 times the compressed size.",
+            is_about_the_file=True,
+        ),
+    ]
+    cache: Annotated[
+        bool | Literal["update"],
+        Option(
+            'bool or "update"',
+            "Whether a URL's content is kept, as in "
+            "`astropy.utils.data.get_readable_fileobj`. ``Table.read`` keeps ``cache`` "
+            "for itself, and ignores it if ``format`` is given. This package's own "
+            "functions always follow it.",
+            default=False,
+            check=_one_of("cache", False, True, "update"),
+            is_about_the_file=True,
+        ),
+    ]
+    use_fsspec: Annotated[
+        bool | None,
+        Option(
+            "bool",
+            "Whether fsspec fetches a URL. By default it does for ``s3://`` and "
+            "``gs://``.",
+            check=_one_of("use_fsspec", False, True),
+            is_about_the_file=True,
+        ),
+    ]
+    fsspec_kwargs: Annotated[
+        dict[str, Any] | None,
+        Option(
+            "dict",
+            "The arguments of ``fsspec.open``.",
+            check=_fsspec_arguments,
+            is_about_the_file=True,
+        ),
+    ]
+
+
+class ReadOptions(ReadArguments):
+    """Every option, checked or at its default, and what only our own code sets."""
+
+    is_prompt: bool  # whether each page must come as soon as it is whole
+    patience: float | None  # the seconds to wait for a file to grow
+    # If given, a selected name need not be in the file; those that are get added here.
+    found_names: set[str] | None
+
+
+OPTIONS: dict[str, Option] = {
+    name: annotation.__metadata__[0]
+    for name, annotation in get_type_hints(ReadArguments, include_extras=True).items()
+}
+FILE_OPTIONS = [name for name, option in OPTIONS.items() if option.is_about_the_file]
+_DEFAULTS = {name: option.default for name, option in OPTIONS.items()}
+
+
+def read_options(**arguments: Any) -> ReadOptions:
+    """Check what the user passed, and fill in the rest."""
+    options = dict(_DEFAULTS, is_prompt=False, patience=None, found_names=None)
+    for name, value in arguments.items():
+        if name not in OPTIONS:
+            raise TypeError(
+                f"unexpected keyword argument {name!r}; "
+                f"the general options are {', '.join(OPTIONS)}"
+            )
+        if value is not None:
+            check = OPTIONS[name].check
+            options[name] = value if check is None else check(value)
+    return cast(ReadOptions, options)
+
+
+# Every reader has always taken these, so a program may pass them where they do nothing.
+_NEVER_REFUSED = (
+    "include_names",
+    "exclude_names",
+    "rows",
+    "character_as_bytes",
+    "strict",
+    "partial",
+    "encoding",
+    "max_decompressed_size",
+)
+
+
+def refuse_all_but(usable: Collection[str], options: ReadOptions, reader: str) -> None:
+    """Let no option pass in silence that this reader has no use for."""
+    for name, value in options.items():
+        if name not in OPTIONS or name in usable or value == OPTIONS[name].default:
+            continue
+        if name not in _NEVER_REFUSED:
+            raise TypeError(f"{name}= has no meaning for {reader}")
+        warn(AstropyUserWarning(f"{name}= has no effect on {reader}; leave it out"))
+
+
+def described(names: Iterable[str]) -> str:
+    """Return the entries of these options for a docstring's list of parameters."""
+    lines = []
+    for name in names:
+        lines.append(f"{name} : {OPTIONS[name].kind}, optional")
+        lines += textwrap.wrap(
+            OPTIONS[name].description,
+            width=84,
+            initial_indent="    ",
+            subsequent_indent="    ",
+            break_on_hyphens=False,
+        )
+    return "\n".join(lines)
 
 
 def documents(*, options: str) -> Callable[[Function], Function]:
@@ -46,177 +259,3 @@ def documents(*, options: str) -> Callable[[Function], Function]:
         return function
 
     return fill
-
-
-class ReadArguments(TypedDict, total=False):
-    """The options as keyword arguments, for type checkers."""
-
-    include_names: Iterable[str] | None
-    exclude_names: Iterable[str] | None
-    character_as_bytes: bool
-    strict: bool
-    partial: bool
-    encoding: str | None
-    max_decompressed_size: float | None
-    rows: slice | None
-    cache: bool | Literal["update"]
-    use_fsspec: bool | None
-    fsspec_kwargs: dict[str, Any] | None
-
-
-class ReadOptions(NamedTuple):
-    """The options with their defaults filled in."""
-
-    include_names: tuple[str, ...] | None = None
-    exclude_names: tuple[str, ...] = ()
-    character_as_bytes: bool = False
-    strict: bool = False
-    partial: bool = False
-    encoding: str | None = None
-    max_decompressed_size: float | None = None
-    rows: slice | None = None
-    url_options: Mapping[str, Any] = {}
-    is_prompt: bool = False  # whether each page is due as soon as it is whole
-    patience: float | None = None  # the seconds to wait for a file to grow
-    # If given, a selected name need not be in the file; those that are get added here.
-    found_names: set[str] | None = None
-
-    @classmethod
-    def of(cls, arguments: ReadArguments) -> "ReadOptions":
-        """Check and normalise what the user passed."""
-        if not arguments:
-            return cls()
-        if unknown := arguments.keys() - ReadArguments.__optional_keys__:
-            raise TypeError(
-                f"unexpected keyword argument {min(unknown)!r}; "
-                f"the general options are {', '.join(ReadArguments.__annotations__)}"
-            )
-        encoding = arguments.get("encoding")
-        return cls(
-            _names(arguments.get("include_names")),
-            _names(arguments.get("exclude_names")) or (),
-            arguments.get("character_as_bytes", False),
-            arguments.get("strict", False),
-            arguments.get("partial", False),
-            None if encoding is None else codecs.lookup(encoding).name,
-            arguments.get("max_decompressed_size"),
-            _checked_rows(arguments.get("rows")),
-            _url_options(arguments),
-        )
-
-    def select(
-        self, available: Sequence[str], filename: str, kind: str = "column"
-    ) -> set[str]:
-        """Return the names to read, of those that the file has."""
-        known, wanted = set(available), set(self.include_names or ())
-        if self.include_names is None and not self.exclude_names:
-            return known
-        included = set(known if self.include_names is None else ())
-        for name in (*(self.include_names or ()), *self.exclude_names):
-            matches, is_included = _matching(name, known), name in wanted
-            if self.found_names is not None:
-                self.found_names.update([name] if matches else [])
-            elif not matches and (is_included or not is_pattern(name)):
-                raise UnknownColumnError(
-                    f"{filename} has no {kind} {name!r}; it has {listing(available)}"
-                )
-            included.update(matches if is_included else ())
-        return included - self.excluded(known)
-
-    def excluded(self, available: set[str]) -> set[str]:
-        """Return the names that `exclude_names` takes away."""
-        return {
-            each for name in self.exclude_names for each in _matching(name, available)
-        }
-
-
-def is_pattern(name: object) -> bool:
-    """Whether a name has wildcards."""
-    return isinstance(name, str) and ("*" in name or "?" in name)
-
-
-def _matching(name: str, available: set[str]) -> list[str]:
-    if name in available or not is_pattern(name):
-        return [name] * (name in available)
-    pattern = name.replace("[", "[[]")  # brackets are parts of names
-    return [each for each in available if fnmatchcase(each, pattern)]
-
-
-def _checked_rows(rows: Any) -> slice | None:
-    if rows is None:
-        return None
-    if not isinstance(rows, slice):
-        raise TypeError(
-            f"rows must be a slice, such as slice(-100, None), not {rows!r}"
-        )
-    try:
-        rows.indices(0)
-    except (TypeError, ValueError) as error:
-        raise type(error)(
-            f"rows={rows} needs whole numbers, and a step other than 0"
-        ) from None
-    return slice(
-        *(
-            b if b is None else operator.index(b)
-            for b in (rows.start, rows.stop, rows.step)
-        )
-    )
-
-
-def is_forward(rows: slice) -> bool:
-    """Whether a slice can be applied without knowing the length."""
-    return all(
-        bound is None or bound >= 0 for bound in (rows.start, rows.stop, rows.step)
-    )
-
-
-def ascending(rows: slice, count: int) -> tuple[range, int]:
-    """Return the rows of a slice in file order, and the step back to its order."""
-    chosen = range(count)[rows]
-    step = 1 if chosen.step > 0 else -1
-    return chosen[::step], step
-
-
-def _url_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    allowed = {"cache": (False, True, "update"), "use_fsspec": (False, True)}
-    given = {
-        k: v for k in (*allowed, "fsspec_kwargs") if (v := arguments.get(k)) is not None
-    }
-    for key in given.keys() & allowed:
-        if given[key] not in allowed[key]:
-            raise ValueError(f"{key} must be one of {allowed[key]}, not {given[key]!r}")
-    if not isinstance(given.get("fsspec_kwargs", {}), Mapping):
-        raise TypeError(f"fsspec_kwargs must be a dict, not {given['fsspec_kwargs']!r}")
-    return given
-
-
-def _names(names: Iterable[str] | None) -> tuple[str, ...] | None:
-    if names is None:
-        return None
-    return (names,) if isinstance(names, str) else tuple(names)
-
-
-def listing(names: Iterable[str], most: int = 100) -> str:
-    """Join names for a message."""
-    shown = list(names)
-    if len(shown) > most:
-        shown[most:] = [f"and {len(shown) - most} more"]
-    return printable(", ".join(shown)) if shown else "none"
-
-
-def unique_name(name: str, taken: set[str]) -> str:
-    """Take a name, with astropy's suffix `_1`, `_2`... if it is not free."""
-    unique = name
-    if name in taken:
-        # Doubling, then bisection: thousands of equal names must not take n**2 steps.
-        used, free = 0, 1
-        while f"{name}_{free}" in taken:
-            used, free = free, 2 * free
-        while free - used > 1:
-            middle = (used + free) // 2
-            used, free = (
-                (middle, free) if f"{name}_{middle}" in taken else (used, middle)
-            )
-        unique = f"{name}_{free}"
-    taken.add(unique)
-    return unique

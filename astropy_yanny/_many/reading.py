@@ -90,7 +90,8 @@ def combined(results: Iterable[BatchResult], request: ReadRequest) -> BatchResul
 def read_file(file: File, request: ReadRequest) -> BatchResult:
     """Read one file. Its error and its warnings are returned, not raised."""
     found_names: set[str] = set()
-    options = request.options._replace(found_names=found_names)
+    options = request.options.copy()
+    options["found_names"] = found_names
     with collecting_warnings() as warnings:
         result = _outcome(file, request, options)
     result.warnings = warnings

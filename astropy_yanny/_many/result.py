@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from astropy.table import Table
 
-from .._core.options import unique_name
+from .._core.names import unique_name
 from .._core.report import Report
 from .._core.tables.building import RawTable
 from .._formats import READERS
@@ -21,7 +21,7 @@ def make_result(stack: Stack, request: ReadRequest) -> Table:
     keywords: Sequence[str] = list(types)
     if request.stacks_pages:
         keywords = _spread_parameters(stack.parts, keywords)
-    report = Report("", strict=request.options.strict)
+    report = Report("", strict=request.options["strict"])
     has_structs = not request.only_headers and request.each is None
     _check_structs(stack.parts, report, has_structs=has_structs)
     _check_units(stack.parts, report)

@@ -9,7 +9,8 @@ from typing import Any
 from astropy.table import Table
 
 from .._core.errors import UnknownColumnError, warn
-from .._core.options import ReadOptions, is_pattern
+from .._core.names import names_to_find
+from .._core.options import FILE_OPTIONS, ReadOptions, read_options, refuse_all_but
 from .._formats import READERS
 from .keywords import keyword_types
 from .progress import Progress, progress_counter
@@ -47,10 +48,13 @@ def make_request(
     else:
         choices = {option: general.pop(option, None) for option in _FORMAT_OF_CHOICE}
         format, choice = _format_and_choice(format, choices)
+    checked = read_options(**general)
+    if only_headers:
+        refuse_all_but([*FILE_OPTIONS, "character_as_bytes"], checked, "read_headers")
     return ReadRequest(
         format,
         choice,
-        ReadOptions.of(general),
+        checked,
         keywords=None if keywords is None else keyword_types(keywords),
         skips_bad_files=on_error == "skip",
         each=each,
@@ -116,7 +120,6 @@ def run(
 
 
 def _check_selection(options: ReadOptions, found_names: set[str]) -> None:
-    excluded = [name for name in options.exclude_names if not is_pattern(name)]
-    for name in (*(options.include_names or ()), *excluded):
+    for name in names_to_find(options):
         if name not in found_names:
             raise UnknownColumnError(f"none of the files has a column {name!r}")

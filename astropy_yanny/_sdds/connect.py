@@ -9,7 +9,7 @@ import math
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
-from .._core.options import READ_OPTIONS, ReadOptions, documents
+from .._core.options import OPTIONS, described, documents, read_options
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator, Mapping
@@ -53,7 +53,7 @@ def identify(origin: str, path: Any, file: Any, /, *args: Any, **kwargs: Any) ->
     return signatures.kind_of(head_to_identify(path, file, 64)) == signatures.SDDS
 
 
-@documents(options=READ_OPTIONS)
+@documents(options=described(OPTIONS))
 def read_table(
     source: Source,
     page: int | Literal["all"] | None = None,
@@ -89,10 +89,10 @@ def read_table(
     """
     from . import reader
 
-    return reader.read_table(source, page, ReadOptions.of(options))
+    return reader.read_table(source, page, read_options(**options))
 
 
-@documents(options=READ_OPTIONS)
+@documents(options=described(OPTIONS))
 def read_pages(
     source: Source,
     pages: Iterable[int] | slice | None = None,
@@ -115,7 +115,7 @@ def read_pages(
     """
     from . import reader
 
-    return reader.read_pages(source, pages, ReadOptions.of(options))
+    return reader.read_pages(source, pages, read_options(**options))
 
 
 def iter_pages(
@@ -153,7 +153,9 @@ def iter_pages(
         patience = math.inf if follow is True else float(follow)
         if not patience >= 0:
             raise ValueError(f"follow must be 0 or more seconds, not {follow!r}")
-    checked = ReadOptions.of(options)._replace(is_prompt=True, patience=patience)
+    checked = read_options(**options)
+    checked["is_prompt"] = True
+    checked["patience"] = patience
     return reader.iter_pages(source, checked)
 
 
@@ -176,7 +178,7 @@ def read_parameters(source: Source, **options: Unpack[ReadArguments]) -> Table:
     """
     from . import reader
 
-    return reader.read_parameters(source, ReadOptions.of(options))
+    return reader.read_parameters(source, read_options(**options))
 
 
 @documents(options=_WRITE_OPTIONS)

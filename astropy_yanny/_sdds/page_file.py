@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar
 
 from .._core.errors import FormatError
 from .._core.files.source import Stream
-from .._core.options import is_forward
+from .._core.tables.slices import is_forward
 from .page_sequence import PageSequence
 from .pages.following import new_rows
 from .pages.reading import Request, State

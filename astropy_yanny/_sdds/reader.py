@@ -8,7 +8,8 @@ from astropy.utils.exceptions import AstropyUserWarning
 
 from .._core.errors import warn
 from .._core.files.source import Source, Stream, open_source
-from .._core.options import ReadOptions
+from .._core.names import excluded_names, selected_names
+from .._core.options import ReadOptions, read_options
 from .._core.tables.building import RawTable
 from .._core.tables.summary import Summary, column_summary
 from .mapping.meta import common_meta, keyword_attributes
@@ -35,8 +36,8 @@ def _maker(
 ) -> TableMaker:
     """Select the columns. Those that are added to the file's may be named too."""
     available = [*added, *(column.name for column in file.header.columns)]
-    names = options.select(available, file.report.filename)
-    file.choose(names, options.rows)
+    names = selected_names(available, options, file.report.filename)
+    file.choose(names, options["rows"])
     return TableMaker(file.header, file.report, file.encoding, names)
 
 
@@ -55,7 +56,7 @@ def _read_choice(stream: Stream, page: Any, options: ReadOptions) -> RawTable:
         if isinstance(page, str):
             added = added_columns(file.header)
             maker = _maker(file, options, added)
-            left_out = options.excluded(set(added))
+            left_out = excluded_names(set(added), options)
             return maker.stack(file.all_pages(Detail.EVERYTHING), left_out)
         maker = _maker(file, options)
         if page is not None:
@@ -95,7 +96,7 @@ def iter_pages(source: Source, options: ReadOptions) -> Iterator[Table]:
 
         def table_of(page: PageRun, number: int) -> Table:
             table = maker.page(page).as_table(options)
-            if options.patience is not None:  # then a page may come as many Tables
+            if options["patience"] is not None:  # then a page may come as many Tables
                 table.meta[META_KEY]["page"] = number
             return table
 
@@ -110,18 +111,21 @@ def read_parameters(source: Source, options: ReadOptions) -> Table:
 
 def read_keyword_rows(stream: Stream, options: ReadOptions | None = None) -> RawTable:
     """Read a row of parameters for each page. The options choose among both."""
-    options = options or ReadOptions()
+    if options is None:
+        options = read_options()
     with PageFile(stream) as file:
         available = [parameter.name for parameter in file.header.parameters]
-        names = options.select(available, stream.name, "parameter")
+        names = selected_names(available, options, stream.name, "parameter")
         maker = TableMaker(file.header, file.report, file.encoding, ())
-        return maker.parameters(file.all_pages(Detail.PARAMETERS), names, options.rows)
+        return maker.parameters(
+            file.all_pages(Detail.PARAMETERS), names, options["rows"]
+        )
 
 
 def summarize(stream: Stream) -> Summary:
     """Describe the pages without converting a row."""
     with PageFile(stream) as file:
-        maker = _maker(file, ReadOptions(include_names=()))
+        maker = _maker(file, read_options(include_names=()))
         first, others = file.first_page(whole_file=True)
         keywords = maker.page(first).meta
     del keywords[META_KEY]

@@ -7,7 +7,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, Unpack
 
-from .._core.options import READ_OPTIONS, ReadOptions, documents
+from .._core.options import (
+    FILE_OPTIONS,
+    OPTIONS,
+    described,
+    documents,
+    read_options,
+    refuse_all_but,
+)
 
 if TYPE_CHECKING:
     import os
@@ -62,7 +69,7 @@ def _one_name(struct: str | None, tablename: str | None) -> str | None:
     return tablename if struct is None else struct
 
 
-@documents(options=READ_OPTIONS)
+@documents(options=described(OPTIONS))
 def read_table(
     source: Source,
     struct: str | None = None,
@@ -102,10 +109,10 @@ def read_table(
     from . import reader
 
     name = _one_name(struct, tablename)
-    return reader.read_struct(source, name, ReadOptions.of(options))
+    return reader.read_struct(source, name, read_options(**options))
 
 
-@documents(options=READ_OPTIONS)
+@documents(options=described(OPTIONS))
 def read_structs(source: Source, **options: Unpack[ReadArguments]) -> Structs:
     """
     Read every struct of a Yanny file.
@@ -125,9 +132,10 @@ def read_structs(source: Source, **options: Unpack[ReadArguments]) -> Structs:
     """
     from . import reader
 
-    return reader.read_structs(source, ReadOptions.of(options))
+    return reader.read_structs(source, read_options(**options))
 
 
+@documents(options=described(FILE_OPTIONS))
 def read_keywords(
     source: Source, **options: Unpack[ReadArguments]
 ) -> dict[str, str | list[str]]:
@@ -138,9 +146,7 @@ def read_keywords(
     ----------
     source : path-like, URL or file-like
         The file, which may be compressed with gzip, bzip2, xz or lzma.
-    **options
-        ``strict``, ``partial``, ``encoding`` and ``max_decompressed_size``, as for
-        `read_structs`.
+    {options}
 
     Returns
     -------
@@ -149,7 +155,9 @@ def read_keywords(
     """
     from . import reader
 
-    return reader.read_keywords(source, ReadOptions.of(options))
+    checked = read_options(**options)
+    refuse_all_but(FILE_OPTIONS, checked, "read_keywords")
+    return reader.read_keywords(source, checked)
 
 
 @documents(options=_WRITE_OPTIONS)
@@ -309,11 +317,7 @@ def edit(
     """
     from .locked_edit import locked_edit
 
-    options = ReadOptions.of(
-        {
-            "character_as_bytes": character_as_bytes,
-            "strict": strict,
-            "encoding": encoding,
-        }
+    options = read_options(
+        character_as_bytes=character_as_bytes, strict=strict, encoding=encoding
     )
     return locked_edit(path, options, enums, keyword_comments)

@@ -41,7 +41,7 @@ def locked_edit(
             keywords=None,
             keyword_comments=keyword_comments,
             enums=enums,
-            encoding=options.encoding,
+            encoding=options["encoding"],
             remove_rows=True,
         )
 

@@ -8,7 +8,8 @@ from astropy.utils.exceptions import AstropyUserWarning
 
 from .._core.errors import FormatError, warn
 from .._core.files.source import Source, Stream, open_source
-from .._core.options import ReadOptions, listing
+from .._core.names import listing
+from .._core.options import ReadOptions
 from .._core.report import Report
 from .._core.tables.building import RawColumn, RawTable
 from .._core.tables.equality import common_entries as common_meta

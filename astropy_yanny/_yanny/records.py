@@ -11,7 +11,7 @@ from astropy.table import Table
 from .._core import limits, strings
 from .._core.files.source import Source, open_source
 from .._core.numbers import cast_exactly, number_array, parse_number
-from .._core.options import ReadOptions
+from .._core.options import read_options
 from .._core.report import Report
 from .._core.tables.building import RawTable
 from .._core.targets.base import Mode, gathered
@@ -43,7 +43,7 @@ def parse(
     source: Source, *, as_str: bool, as_doubles: bool = False, only: str | None = None
 ) -> Parsed:
     """Read all structs, or `only` one. `as_doubles` keeps every digit of a float."""
-    with open_source(source, ReadOptions()) as stream:
+    with open_source(source, read_options()) as stream:
         text = stream.peek_rest()
         report = stream.report
         document = scan(stream, report)
@@ -55,7 +55,7 @@ def parse(
         }
     names = [name for name in structs if only in (None, name)]
     converted = convert_structs(
-        replace(document, structs=structs), names, ReadOptions(), report
+        replace(document, structs=structs), names, read_options(), report
     )
     if converted.damage:
         raise converted.damage
@@ -72,7 +72,7 @@ def parse(
 
 def scan_text(text: bytes) -> Document:
     """Scan a text that `parse` has returned, without giving its warnings again."""
-    with open_source(io.BytesIO(text), ReadOptions()) as stream:
+    with open_source(io.BytesIO(text), read_options()) as stream:
         return scan(stream, stream.report)
 
 

@@ -9,7 +9,7 @@ from astropy.table import Column, Table
 from measure import compare, ms
 
 import astropy_yanny
-from astropy_yanny._core.options import ReadOptions
+from astropy_yanny._core.options import read_options
 from astropy_yanny._core.tables.building import RawColumn, RawTable
 
 HEADER = ["workload", "ours, ms", "floor", "its ms", "ours over it"]
@@ -77,7 +77,7 @@ def tiny_pages(folder):
         for pages in files:
             list(map(make, pages))
 
-    options = ReadOptions()
+    options = read_options()
     calls = {
         "ours": read,
         "astropy's constructors": partial(build, _by_constructors),

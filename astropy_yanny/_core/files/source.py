@@ -16,7 +16,7 @@ from astropy.utils.data import get_readable_fileobj, is_url
 
 from .. import limits
 from ..errors import FormatError
-from ..options import ReadOptions
+from ..options import ReadOptions, read_options
 from ..report import MEND, Report
 from . import signatures
 from .compression import decompressing
@@ -55,15 +55,15 @@ class Stream:
         self.name = name
         self.is_text = raw.is_text
         # Then a read must not wait for bytes that are not yet needed.
-        self.is_live = options.is_prompt and raw.remaining is None
+        self.is_live = options["is_prompt"] and raw.remaining is None
         self.is_followed = raw.may_grow
-        self.report = Report(name, strict=options.strict, partial=options.partial)
+        self.report = Report(name, strict=options["strict"], partial=options["partial"])
         if raw.has_unfinished_append:
             advice = "What it has written is ignored; the next append clears that."
             self.report.note("an append is still running, or was killed", advice)
         self._raw = raw
-        self._most_bytes = options.max_decompressed_size
-        self._given_encoding = None if self.is_text else options.encoding
+        self._most_bytes = options["max_decompressed_size"]
+        self._given_encoding = None if self.is_text else options["encoding"]
         self._watch = WriterWatch(raw, name)
         self._open()
 
@@ -289,7 +289,7 @@ def _name_of(source: Any) -> str:
 
 def is_remote(name: str, options: ReadOptions | None = None) -> bool:
     """Whether a source's name is a URL."""
-    uses_fsspec = bool(options and options.url_options.get("use_fsspec"))
+    uses_fsspec = bool(options and options["use_fsspec"])
     return "://" in name and (
         uses_fsspec or is_url(name) or name.startswith(("s3://", "gs://"))
     )
@@ -297,7 +297,12 @@ def is_remote(name: str, options: ReadOptions | None = None) -> bool:
 
 def _fetched(url: str, options: ReadOptions) -> Any:
     return get_readable_fileobj(
-        url, "binary", show_progress=False, **options.url_options
+        url,
+        "binary",
+        cache=options["cache"],
+        show_progress=False,
+        use_fsspec=options["use_fsspec"],
+        fsspec_kwargs=options["fsspec_kwargs"],
     )
 
 
@@ -311,15 +316,15 @@ def open_source(
         file: Any = source
         is_path = isinstance(source, os.PathLike) or not hasattr(source, "read")
         if is_path and is_remote(name, options):
-            if options.patience is not None:
+            if options["patience"] is not None:
                 raise ValueError(f"follow= needs a file on this machine, not {name}")
             file = stack.enter_context(_fetched(name, options))
         elif is_path or _is_astropys_decompressor(source, name):
-            if options.patience is not None:
-                wait_for_file(name, options.patience)
+            if options["patience"] is not None:
+                wait_for_file(name, options["patience"])
             file = stack.enter_context(open(name, "rb", buffering=0))
         raw = input_of(
-            file, name, is_prompt=options.is_prompt, patience=options.patience
+            file, name, is_prompt=options["is_prompt"], patience=options["patience"]
         )
         stack.callback(raw.close)
         yield Stream(raw, name, options)
@@ -337,7 +342,7 @@ def head_to_identify(path: Any, file: Any, size: int) -> bytes:
                 stack.callback(file.seek, file.tell())
             else:
                 file = io.BytesIO(file.peek(size))
-            return stack.enter_context(open_source(file, ReadOptions())).read(size)
+            return stack.enter_context(open_source(file, read_options())).read(size)
     return b""
 
 

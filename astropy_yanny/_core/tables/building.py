@@ -56,7 +56,7 @@ class RawTable(NamedTuple):
         """Decode the strings, in threads if they are large, and wrap the arrays."""
 
         def decoded(column: RawColumn) -> Array:
-            as_bytes = options.character_as_bytes
+            as_bytes = options["character_as_bytes"]
             if column.labels is not None:
                 labels = strings.decode_column(column.labels, None, as_bytes=as_bytes)
                 return strings.pick(labels, column.data)

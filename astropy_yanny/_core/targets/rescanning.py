@@ -12,7 +12,7 @@ from typing import IO, Any, NamedTuple, TypeAlias, TypeVar
 
 from .. import limits
 from ..files.source import Stream, open_source
-from ..options import ReadOptions
+from ..options import read_options
 
 Result = TypeVar("Result")
 
@@ -55,7 +55,7 @@ def rescan(file: IO[Any], size: int, name: str, scan: Scan[Result]) -> Result:
             found = _scan_new_part(file, size, name, scan, earlier)
     if found is None:
         file.seek(0)
-        with open_source(file, ReadOptions(), name) as stream:
+        with open_source(file, read_options(), name) as stream:
             found = scan(stream, 0)
     if key:
         if len(_scanned) >= _MOST_FILES:
@@ -72,12 +72,12 @@ def _scan_new_part(
         return None
     if _samples(file, earlier.size) != earlier.samples:
         return None
-    with open_source(io.BytesIO(file.read(size - earlier.size)), ReadOptions()) as new:
+    with open_source(io.BytesIO(file.read(size - earlier.size)), read_options()) as new:
         added = new.read()
     if new.damage or new.transcoded_from or not added.startswith(separator):
         return None
     shortened = io.BytesIO(text + added[len(separator) :])
-    with open_source(shortened, ReadOptions(), name) as stream:
+    with open_source(shortened, read_options(), name) as stream:
         return scan(stream, pages)
 
 

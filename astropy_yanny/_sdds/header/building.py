@@ -9,7 +9,8 @@ from typing import Any
 from ..._core import limits
 from ..._core.errors import FormatError
 from ..._core.files.source import open_source
-from ..._core.options import ReadOptions, unique_name
+from ..._core.names import unique_name
+from ..._core.options import read_options
 from ..._core.report import Report
 from ..._core.text.reading import unify_newlines
 from ..schema import BYTE_ORDERS, META_KEY, Definition, Header, Layout, frozen
@@ -147,7 +148,7 @@ class HeaderBuilder:
         path = _path_to_include(name, parent, depth)
         spare_bytes = limits.HEADER_BYTES - self.included_bytes
         try:
-            with open_source(os.path.abspath(path), ReadOptions()) as stream:
+            with open_source(os.path.abspath(path), read_options()) as stream:
                 text = stream.read(spare_bytes + 1)
         except OSError as error:
             reason = f"the file to include can't be read ({error.strerror})"

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._core import strings
 from ..._core.enums import UNKNOWN, Coding, without_clashes
-from ..._core.options import listing
+from ..._core.names import listing
 from ..._core.report import Report
 from ..._core.tables.plain import PlainColumn
 from ..._kernel.fields import Array

@@ -10,8 +10,8 @@ from astropy.table import Table
 
 from ..._core import strings
 from ..._core.enums import Coding
+from ..._core.names import listing
 from ..._core.numbers import cast_exactly, shortest_double
-from ..._core.options import listing
 from ..._core.report import Report
 from ..._core.tables.elements import element_name
 from ..._core.tables.flatten import check_distinct, flatten, flatten_value, skip_meta

@@ -9,7 +9,7 @@ from astropy.table import Table
 
 from ..._core import limits
 from ..._core.errors import UnknownColumnError
-from ..._core.options import listing
+from ..._core.names import listing
 from ..._core.report import Report
 from ..._core.tables.flatten import skip_meta
 from ..._core.tables.plain import PlainColumn

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._core import numbers, strings
-from ..._core.options import unique_name
+from ..._core.names import unique_name
 from ..._core.report import Report
 from ..._core.tables.blocks import join_and_free
 from ..._core.tables.building import RawColumn, RawTable

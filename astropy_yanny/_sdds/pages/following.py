@@ -8,7 +8,7 @@ whether those are more rows or the next page.
 from collections.abc import Iterator
 
 from ..._core.files.inputs import GrowingInput
-from ..._core.options import is_forward
+from ..._core.tables.slices import is_forward
 from ..schema import PageRun
 from .reading import PageReader, PageStart, Request
 from .row_choice import RowChoice

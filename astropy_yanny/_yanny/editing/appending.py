@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from ..._core.files.compression import Chunk
 from ..._core.files.source import Stream
-from ..._core.options import ReadOptions, listing
+from ..._core.names import listing
+from ..._core.options import read_options
 from ..._core.report import Report
 from ..._core.tables.plain import cast_column
 from ..._core.targets.base import Target, gathered
@@ -90,7 +91,7 @@ def _scan(stream: Stream, _: int) -> tuple[_OldFile, StandIn]:
         # A line end would make a last row that is cut short look whole.
         last = len(document.lines.numbers) - 1
         names = [name for name, rows in document.rows.items() if last in rows[-1:]]
-        options = ReadOptions(rows=slice(-1, None))
+        options = read_options(rows=slice(-1, None))
         damage = convert_structs(document, names, options, Report(stream.name)).damage
     if damage:
         raise damage

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 
 from ..._core import strings
-from ..._core.options import listing
+from ..._core.names import listing
 from ..._core.tables.plain import PlainColumn
 from ..grammar.document import Document, resembles_row
 from ..mapping.from_table import Declared

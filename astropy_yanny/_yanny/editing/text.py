@@ -15,7 +15,7 @@ import numpy as np
 from ..._core import strings
 from ..._core.files import signatures
 from ..._core.files.source import open_source
-from ..._core.options import ReadOptions
+from ..._core.options import read_options
 from ..._core.report import Report
 from ..._core.targets.base import Target
 from ..._core.text.reading import LINE_END
@@ -52,7 +52,7 @@ class EditableText:
 
     def __init__(self, output: Target, encoding: str | None = None) -> None:
         with open_source(
-            output.old_file(), ReadOptions(encoding=encoding), output.name
+            output.old_file(), read_options(encoding=encoding), output.name
         ) as stream:
             self.document = scan(stream, Report(output.name))
         if self.document.damage:

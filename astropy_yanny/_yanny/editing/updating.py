@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from copy import copy
 
 from ..._core import strings
-from ..._core.options import ReadOptions, listing
+from ..._core.names import listing
+from ..._core.options import read_options
 from ..._core.report import Report
 from ..._core.tables.building import RawTable
 from ..._core.tables.plain import PlainColumn
@@ -77,7 +78,7 @@ def _old_tables(
 ) -> dict[str, RawTable]:
     """Read the file's own rows of these tables' structs."""
     names = [table.struct.name for table in tables]
-    old = convert_structs(document, names, ReadOptions(), Report(filename))
+    old = convert_structs(document, names, read_options(), Report(filename))
     if old.damage:
         raise old.damage
     return old.tables()

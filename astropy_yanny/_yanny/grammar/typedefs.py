@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from ..._core import limits, strings
 from ..._core.errors import FormatError, FormatWarning
-from ..._core.options import unique_name
+from ..._core.names import unique_name
 from ..schema import Enum, Member, Struct
 
 NAME = r"[^\s#;,{}\[\]<>=\"*]++"

@@ -10,7 +10,7 @@ import numpy as np
 from astropy.table import Table
 
 from ..._core import limits, strings
-from ..._core.options import unique_name
+from ..._core.names import unique_name
 from ..._core.report import Report
 from ..._core.tables.elements import array_name, is_whole_array
 from ..._core.tables.flatten import check_distinct, flatten

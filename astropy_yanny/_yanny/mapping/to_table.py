@@ -8,9 +8,11 @@ import numpy as np
 
 from ..._core import limits, strings
 from ..._core.errors import FormatError, UnknownColumnError
-from ..._core.options import ReadOptions, ascending
+from ..._core.names import selected_names
+from ..._core.options import ReadOptions
 from ..._core.report import Report
 from ..._core.tables.building import RawColumn, RawTable
+from ..._core.tables.slices import ascending
 from ..._core.text.reading import RowConverter, RowLines
 from ..._kernel.fields import Array
 from ..grammar.document import Document
@@ -61,7 +63,7 @@ def convert_structs(
     structs = [document.structs[name] for name in names]
     columns = dict.fromkeys(m.name for struct in structs for m in struct.members)
     try:
-        selected = options.select(list(columns), report.filename)
+        selected = selected_names(list(columns), options, report.filename)
     except UnknownColumnError:
         if document.damage and not report.partial:  # the likelier cause
             raise document.damage from None
@@ -69,7 +71,7 @@ def convert_structs(
     _check_size(document, structs, report)
     converted = []
     for struct in structs:
-        rows = _convert(document, struct, selected, options.rows, report)
+        rows = _convert(document, struct, selected, options["rows"], report)
         converted.append(rows)
         if rows.damage:  # the next structs are converted only up to there
             document = replace(document, damage=rows.damage)
