@@ -12,8 +12,10 @@ from typing import Any
 from astropy.table import Table
 
 from .._core.files.source import Source
-from . import _Enums, _read_table, _write_arrays, is_yanny, write_table_yanny
+from . import is_yanny, write_table_yanny
 from . import yanny as _yanny_of_pydl
+from ._reading import read_table
+from ._writing import Enums, write_arrays
 
 __all__ = [
     "is_yanny",
@@ -56,14 +58,14 @@ def read_table_yanny(filename: Source, tablename: str | None = None) -> Table:
     -------
     `~astropy.table.Table`
     """
-    return _read_table(filename, tablename, as_str=True)
+    return read_table(filename, tablename, as_str=True)
 
 
 def write_ndarray_to_yanny(
     filename: str | os.PathLike[str],
     datatables: Any,
     structnames: str | Sequence[str] | None = None,
-    enums: _Enums | None = None,
+    enums: Enums | None = None,
     hdr: Mapping[str, Any] | None = None,
     comments: str | Sequence[str] | None = None,
 ) -> yanny:
@@ -80,5 +82,5 @@ def write_ndarray_to_yanny(
     `yanny`
         The file as it reads back, with strings as `str`.
     """
-    _write_arrays(filename, datatables, structnames, enums, hdr, comments)
+    write_arrays(filename, datatables, structnames, enums, hdr, comments)
     return yanny(filename)
