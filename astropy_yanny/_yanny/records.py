@@ -27,7 +27,9 @@ from .mapping.to_table import convert_structs
 from .schema import Member
 from .writer import new_file
 
-_BLOCK_BYTES = limits.MIB  # of records that stay in the cache while they are filled
+# Of the records that a thread fills at a time: few enough to stay in the cache, but
+# more than a huge page of memory, so that two threads seldom wait for the same one.
+_BLOCK_BYTES = 4 * limits.MIB
 
 
 class Parsed(NamedTuple):
@@ -169,7 +171,8 @@ def _as_bare_bytes(field: Array, data: Array) -> tuple[Array, Array]:
     """View both as untyped bytes, if copying those gives the same result.
 
     numpy is slow to pad strings, which are zero already, and to copy numbers to odd
-    addresses. That would add a tenth to the time for a large file.
+    addresses. That would add a tenth to the time for a large file, or a quarter with
+    `str`.
     """
     has_padded_strings = data.dtype.kind in "SU"
     if not (has_padded_strings or data.dtype == field.dtype):
