@@ -178,11 +178,12 @@ def outcome(read, source, **options):
 def test_no_option_is_ignored_in_silence(request, reader, format, option):
     samples = Samples(request, format)
     source, value = getattr(samples, option)()
-    read = partial(READERS[reader, format], **samples.other_options)
+    read = READERS[reader, format]
     if option in REFUSED.get(reader, ()):
         with pytest.raises(TypeError, match=option):
             read(source, **{option: value})
         return
+    read = partial(read, **samples.other_options)
     without_it, _ = outcome(read, source)
     with_it, warnings = outcome(read, source, **{option: value})
     if option in WARNED_OF.get(reader, ()):
