@@ -176,39 +176,32 @@ print(set(astropy_yanny.read_many([sys.argv[1]] * 4, each=each)["G"].tolist()))
 ON_DASK = """
 import logging, os, signal, sys, warnings
 from pathlib import Path
-from distributed import Client, LocalCluster
+from distributed import Client, KilledWorker, LocalCluster
 from astropy_yanny import read_many
 
-signal.signal(signal.SIGINT, signal.default_int_handler)
 path, stray, bad = sys.argv[1:]
-caller = os.getpid()
 
-def attempt(paths, **options):
-    try:
-        return read_many(paths, executor=client.get_executor(), **options)
-    except BaseException as error:
-        print(type(error).__name__)
+def read(paths, **options):
+    return read_many(paths, executor=client.get_executor(), **options)
 
-def interrupt(*_):
-    os.kill(caller, signal.SIGINT)
-
-def kill_one(done, total):
-    if done == 64:
-        os.kill(next(iter(client.run(os.getpid).values())), signal.SIGKILL)
-
-options = dict(host="127.0.0.1", dashboard_address=None, silence_logs=logging.CRITICAL)
-with LocalCluster(n_workers=2, threads_per_worker=2, **options) as cluster:
-    client = Client(cluster)
+with LocalCluster(
+    n_workers=1,
+    threads_per_worker=2,
+    host="127.0.0.1",
+    dashboard_address=None,
+    silence_logs=logging.CRITICAL,
+    scheduler_kwargs={"allowed_failures": 0},
+) as cluster, Client(cluster) as client:
     for value in (1, 2):  # equal batches, and equal calls, must share no result
         Path(path).write_text(f"typedef struct {{ int n; }} S;\\nS {value}\\nS 0\\n")
-        print(attempt([path] * 128)["n"].tolist() == [value, 0] * 128)
+        print(read([path] * 128)["n"].tolist() == [value, 0] * 128)
     with warnings.catch_warnings(record=True) as caught:
-        table = attempt([path, stray, bad], on_error="skip", each=lambda t: t[:1])
+        table = read([path, stray, bad], on_error="skip", each=lambda t: t[:1])
     print(table["n"].tolist(), [w.category.__name__ for w in caught])
-    attempt([path] * 100 + [bad] + [path] * 300)
-    attempt([path] * 400, progress=interrupt)
-    print(len(attempt([path] * 1000, progress=kill_one)))
-    client.close()
+    try:
+        read([path], each=lambda t: os.kill(os.getpid(), signal.SIGKILL))
+    except KilledWorker as error:
+        print(*error.__notes__)
 """
 
 
@@ -221,7 +214,5 @@ def test_on_a_dask_cluster(saved):
         "True",
         "True",
         "[2, 7] ['FormatWarning', 'FormatWarning']",
-        "FormatError",
-        "KeyboardInterrupt",
-        "2000",  # Dask does a lost task again
+        f"This was in reading the files from {paths[0]} on",
     ], done.stderr

@@ -5,8 +5,8 @@ import pickle
 import socket
 import threading
 from collections import deque
-from collections.abc import Generator, Sequence
-from concurrent.futures import Executor, Future
+from collections.abc import Generator, Iterable, Sequence
+from concurrent.futures import Executor, Future, wait
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +17,8 @@ from ..reading import BatchResult, ReadRequest, read_batch
 from ..sources import File, in_batches
 from .settings import UnitNames
 
-_unit_names_lock = threading.Lock()  # held while a worker has a caller's in force
+_CANCEL_SECONDS = 5  # for an executor to confirm that it has dropped the batches
+_unit_names_lock = threading.Lock()  # held while a worker uses a caller's unit names
 
 
 class _Call:
@@ -53,8 +54,14 @@ def read_on_executor(
             yield result
     finally:
         call.is_abandoned = True
-        for future in futures:
-            future.cancel()
+        _cancel(futures)
+
+
+def _cancel(futures: Iterable[Future[BatchResult]]) -> None:
+    cancelled = [future for future in futures if future.cancel()]
+    # Dask may still be fetching their results. If its client were closed now, as at the
+    # end of a `with` block, it would print a traceback for each.
+    wait(cancelled, _CANCEL_SECONDS)
 
 
 def _read_task(files: Sequence[File], call: _Call, number: int) -> BatchResult:

@@ -1,0 +1,211 @@
+"""A bad file, Ctrl-C and a killed worker, at random moments among large results.
+
+Each is tried once. To hunt for a rare hang, ask for more:
+
+    MISHAP_TRIALS=50 pytest -s tests/many/test_trials.py
+"""
+
+import json
+import os
+import random
+import select
+import signal
+import sys
+import time
+from collections import Counter
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from astropy.table import Table
+from helpers import start_python, wait_until
+
+pytestmark = [
+    pytest.mark.system,
+    pytest.mark.skipif(sys.platform != "linux", reason="is written for Linux"),
+]
+
+TRIALS = int(os.environ.get("MISHAP_TRIALS", "1"))
+FILES = 16
+ROWS = 2_000_000  # 16 MB
+HANG_SECONDS = 120
+
+# For each line of input, this makes one call and says how it ended. It tells when the
+# mishap's moment has come, and waits before the last files until the mishap is over.
+CALLER = """
+import json, multiprocessing, signal, sys
+from astropy_yanny import read_many
+from astropy_yanny._many.running import local
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+# Whatever the clock says, the pool takes over after two files.
+local.Pace.scale_of = lambda *_: 1e9
+local.workers_that_repay = lambda *_: 2
+
+def read(paths):
+    if sys.argv[1] == "loky":
+        return read_many(paths, progress=progress)
+    from distributed import Client
+    with Client(sys.argv[1]) as client:
+        return read_many(paths, progress=progress, executor=client.get_executor())
+
+def say(**facts):
+    workers = [child.pid for child in multiprocessing.active_children()]
+    print(json.dumps(facts | {"workers": workers}), flush=True)
+
+def progress(done, total):
+    if done == moment:
+        say(outcome=None)
+    if moment is not None and done == total - 4:
+        sys.stdin.readline()
+
+for line in sys.stdin:
+    if line == "go on\\n":  # the call has ended without waiting for this
+        continue
+    paths, moment = json.loads(line)
+    try:
+        say(outcome=f"{len(read(paths))} rows")
+    except BaseException as error:
+        say(outcome=type(error).__name__, message=str(error))
+"""
+
+
+class Caller:
+    """The test's end of that script."""
+
+    def __init__(self, process):
+        self.process = process
+
+    def tell(self, line):
+        self.process.stdin.write(f"{line}\n".encode())
+
+    def hear(self):
+        is_ready = select.select([self.process.stdout], [], [], HANG_SECONDS)[0]
+        assert is_ready, "read_many hangs"
+        return json.loads(self.process.stdout.readline())
+
+
+@contextmanager
+def started_caller(place, tmp_path):
+    options = {"text": False, "bufsize": 0, "start_new_session": True}
+    with (
+        open(tmp_path / "stderr", "w") as stderr,
+        start_python(CALLER, place, stderr=stderr, **options) as process,
+    ):
+        yield Caller(process)
+        process.stdin.close()
+        assert process.wait(HANG_SECONDS) == 0
+    # Dask logs a line for each result that it has lost.
+    lines = (tmp_path / "stderr").read_text().splitlines()
+    assert [line for line in lines if "Couldn't gather" not in line] == []
+
+
+@pytest.fixture(scope="module")
+def beam(tmp_path_factory):
+    path = tmp_path_factory.mktemp("trials") / "beam.sdds"
+    Table({"x": np.arange(float(ROWS))}).write(path)
+    cut = path.with_name("cut.sdds")
+    cut.write_bytes(path.read_bytes()[:-5])
+    os.utime(cut, (0, 0))  # so that nobody seems to be writing it
+    return path
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    dask = pytest.importorskip("dask")
+    with (
+        # By default, Dask spends 30 s in asking a killed worker for its results.
+        dask.config.set({"distributed.comm.timeouts.connect": "5s"}),
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def try_mishap(caller, mishap, beam, chance, find_workers):
+    """Return how the call ended, and the seconds from the mishap to that.
+
+    For a bad file, those count from the start of the call.
+    """
+    paths = [str(beam)] * FILES
+    if mishap == "bad file":
+        paths[chance.randrange(2, FILES)] = str(beam.with_name("cut.sdds"))
+        start = time.monotonic()
+        caller.tell(json.dumps([paths, None]))
+        report = caller.hear()
+        assert "cut.sdds" in report["message"]
+        return report, time.monotonic() - start
+    # After two files, loky's workers are only just being started.
+    moment = chance.randint(2 if mishap == "Ctrl-C" else 3, 6)
+    caller.tell(json.dumps([paths, moment]))
+    workers = find_workers(caller.hear())
+    time.sleep(chance.uniform(0, 0.05))  # which only varies the moment
+    start = time.monotonic()
+    if mishap == "Ctrl-C":
+        os.killpg(caller.process.pid, signal.SIGINT)  # as a terminal does
+    else:
+        os.kill(chance.choice(workers), signal.SIGKILL)
+    caller.tell("go on")
+    return caller.hear(), time.monotonic() - start
+
+
+def show(place, mishap, outcomes, seconds):
+    print(
+        f"\n{place}, {mishap}: {dict(Counter(outcomes))}, "
+        f"median {np.median(seconds):.2f} s, longest {max(seconds):.2f} s"
+    )
+
+
+@pytest.mark.parametrize(
+    ("mishap", "expected"),
+    [
+        ("bad file", "FormatError"),
+        ("Ctrl-C", "KeyboardInterrupt"),
+        ("kill", "BrokenProcessPool"),
+    ],
+)
+def test_with_loky(beam, tmp_path, mishap, expected):
+    pytest.importorskip("loky")
+    psutil = pytest.importorskip("psutil")
+    chance = random.Random(0)
+    outcomes, seconds = [], []
+    with started_caller("loky", tmp_path) as caller:
+        for _ in range(TRIALS):
+            report, taken = try_mishap(
+                caller, mishap, beam, chance, lambda report: report["workers"]
+            )
+            assert report["outcome"] == expected, report
+            children = psutil.Process(caller.process.pid).children(recursive=True)
+            commands = [" ".join(child.cmdline()) for child in children]
+            assert all("resource_tracker" in command for command in commands), commands
+            outcomes.append(report["outcome"])
+            seconds.append(taken)
+    show("loky", mishap, outcomes, seconds)
+
+
+@pytest.mark.parametrize(
+    ("mishap", "expected"),
+    [
+        ("bad file", "FormatError"),
+        ("Ctrl-C", "KeyboardInterrupt"),
+        ("kill", f"{FILES * ROWS} rows"),  # Dask does a lost task again
+    ],
+)
+def test_on_dask(beam, client, tmp_path, mishap, expected):
+    chance = random.Random(0)
+    outcomes, seconds = [], []
+    with started_caller(client.scheduler.address, tmp_path) as caller:
+        for _ in range(TRIALS):
+            client.wait_for_workers(2, timeout=HANG_SECONDS)
+            workers = list(client.run(os.getpid).values())
+            report, taken = try_mishap(
+                caller, mishap, beam, chance, lambda _, workers=workers: workers
+            )
+            assert report["outcome"] == expected, report
+            wait_until(lambda: not client.cluster.scheduler.tasks)
+            outcomes.append(report["outcome"])
+            seconds.append(taken)
+    show("Dask", mishap, outcomes, seconds)
