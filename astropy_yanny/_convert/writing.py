@@ -14,12 +14,13 @@ from astropy.utils.misc import NOT_OVERWRITING_MSG
 from .._core import limits
 from .._core.errors import UsageError, printable, warn
 from .._core.files.signatures import compression_for, has_suffix
-from .._core.files.source import Source
+from .._core.files.source import Source, name_of
 from .._core.names import listing
 from .._core.targets.base import mode_of
 from .._core.targets.opening import open_target
 from .._sdds.connect import write_pages
 from .._yanny.connect import write_structs
+from .._yanny.mapping.keywords import NOT_KEYWORDS
 from . import containers, fits, formulas, text
 from .columns import settle_objects, split_arrays
 from .containers import Tables, page_names
@@ -31,13 +32,6 @@ _WRITERS = {
 }
 _KEEP_META = ("fits", "hdf5", "ecsv", "parquet")
 _BINARY = ("fits", "hdf5", "parquet", "asdf")
-_NOT_KEYWORDS = ("typedef", "__sdds__")
-
-
-def _name_of(target: Any) -> str:
-    if isinstance(target, str | bytes | os.PathLike):
-        return os.path.expanduser(os.fsdecode(target))
-    return str(getattr(target, "name", "the open file"))
 
 
 def target_format(
@@ -49,7 +43,7 @@ def target_format(
     escape_formulas: bool,
 ) -> str:
     """Settle the format, and refuse what can be refused before anything is read."""
-    name = _name_of(target)
+    name = name_of(target)
     shown = printable(name)
     if format is None:
         formats = registry.identify_format("write", Table, name, None, [name], {})
@@ -118,7 +112,7 @@ def _write_with_astropy(
         except Warning:  # which the user has made an error
             raise
         except Exception as error:  # each library has errors of its own
-            message = f"cannot write {_name_of(target)} as {format}: {error}"
+            message = f"cannot write {name_of(target)} as {format}: {error}"
             raise ValueError(printable(message)) from error
         mode = mode_of(overwrite=overwrite, append=False)
         with open(path, "rb") as file, open_target(target, mode) as output:
@@ -148,7 +142,7 @@ def _read_back(path: str, format: str, index: int) -> Table:
 def _strip_for_plain_format(table: Table, format: str) -> None:
     for column in table.itercols():
         column.info.format = None  # it would round the values that are written
-    for key in _NOT_KEYWORDS:
+    for key in NOT_KEYWORDS:
         table.meta.pop(key, None)
     if table.meta:
         keys = printable(", ".join(map(str, table.meta)))
@@ -176,7 +170,7 @@ def _write_yanny(tables: Tables, path: Source, overwrite: bool) -> None:
     keywords = {}
     for key in dict.fromkeys(key for meta in metas for key in meta):
         is_comments = key == "comments" and isinstance(metas[0].get(key, []), list)
-        if key in _NOT_KEYWORDS or is_comments:
+        if key in NOT_KEYWORDS or is_comments:
             continue
         values = {name: t.meta[key] for name, t in tables.items() if key in t.meta}
         first, *others = values.values()

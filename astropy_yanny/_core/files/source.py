@@ -276,14 +276,18 @@ def _is_astropys_decompressor(file: Any, name: str) -> bool:
     return signatures.is_compressing(file) and file in _origins and os.path.isfile(name)
 
 
-def _name_of(source: Any) -> str:
-    if isinstance(source, str | bytes | os.PathLike):
-        return os.path.expanduser(os.fsdecode(source))
-    with suppress(TypeError, KeyError):
-        return _origins[source]
-    if not hasattr(source, "read"):
+def _check_is_source(source: Any) -> None:
+    if not (isinstance(source, str | bytes | os.PathLike) or hasattr(source, "read")):
         raise TypeError(f"expected a path, URL or open file, not {type(source)}")
-    name = getattr(source, "url", None) or getattr(source, "name", None)
+
+
+def name_of(file: Any) -> str:
+    """Return the path or URL of a source or target, or else a name for messages."""
+    if isinstance(file, str | bytes | os.PathLike):
+        return os.path.expanduser(os.fsdecode(file))
+    with suppress(TypeError, KeyError):
+        return _origins[file]
+    name = getattr(file, "url", None) or getattr(file, "name", None)
     return name if name and isinstance(name, str) else "<open file>"
 
 
@@ -311,7 +315,8 @@ def open_source(
     source: Source, options: ReadOptions, name: str | None = None
 ) -> Iterator[Stream]:
     """Open a source. A file that the caller opened is left open."""
-    name = name or _name_of(source)
+    _check_is_source(source)
+    name = name or name_of(source)
     with ExitStack() as stack:
         file: Any = source
         is_path = isinstance(source, os.PathLike) or not hasattr(source, "read")
@@ -348,7 +353,8 @@ def head_to_identify(path: Any, file: Any, size: int) -> bytes:
 
 def rereadable(source: Source, options: ReadOptions) -> Source:
     """Return the source, or for a pipe or a URL a file that has its bytes."""
-    name = _name_of(source)
+    _check_is_source(source)
+    name = name_of(source)
     file: Any = source
     if not hasattr(file, "read"):
         if is_remote(name, options):

@@ -13,7 +13,7 @@ from ..._core.tables.equality import same_value
 from ..structs import Structs
 from .stacked import single_comments, single_meta, without_copies
 
-_NOT_KEYWORDS = ("typedef", "__sdds__")
+NOT_KEYWORDS = ("typedef", "__sdds__")  # our own entries in a table's `meta`
 
 
 @dataclass
@@ -125,7 +125,7 @@ def _merged(metas: list[dict[Any, Any]], read: Structs | None) -> dict[Any, Any]
     merged: dict[Any, Any] = {}
     changed: dict[Any, Any] = {}
     for key, value in chain(of_file.items(), *(meta.items() for meta in metas)):
-        if key in _NOT_KEYWORDS:
+        if key in NOT_KEYWORDS:
             continue
         if key in as_read and same_value(as_read[key], value):
             if not is_deleted(key):
