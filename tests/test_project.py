@@ -42,6 +42,25 @@ def test_the_manuals_commands(monkeypatch):
     assert [main(shlex.split(command)) for command in commands] == [0] * 7
 
 
+def test_the_files_that_contributors_are_sent_to_exist():
+    page = (ROOT / "docs" / "contributing.rst").read_text("utf-8")
+    folders = [Path(astropy_yanny.__file__).parent, ROOT / "tests"]
+    paths = [path.as_posix() for folder in folders for path in folder.rglob("*.py")]
+    named = re.findall(r"``([\w/]+\.py)``", page)
+    assert named
+    for name in named:
+        assert any(path.endswith(f"/{name}") for path in paths), name
+
+
+def test_each_memoized_function_is_listed_as_state():
+    page = (ROOT / "docs" / "contributing.rst").read_text("utf-8")
+    listed = page.partition("State that outlives a call")[2].partition("Stored")[0]
+    package = Path(astropy_yanny.__file__).parent
+    for path in package.rglob("*.py"):
+        if re.search(r"@cache\b|lru_cache\(", path.read_text("utf-8")):
+            assert path.relative_to(package).as_posix() in listed
+
+
 def test_possessive_groups_are_atomic():
     """Before Python 3.11.5, a group `(?:...)*+` could end in the wrong place."""
     for path in Path(astropy_yanny.__file__).parent.rglob("*.py"):
