@@ -79,7 +79,8 @@ def write_votable(tables: Tables, path: str) -> None:
     """Write one resource that has all the tables."""
     from astropy.io.votable import exceptions, tree
 
-    file, resource = tree.VOTableFile(), tree.Resource()
+    file = tree.VOTableFile()
+    resource = tree.Resource()
     file.resources.append(resource)
     for name, table in tables.items():
         with warnings.catch_warnings():  # of the ID that is made of a name like x[0]

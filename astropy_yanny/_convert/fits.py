@@ -35,7 +35,7 @@ _VARIABLE_TEXT = re.compile(r"1?[PQ]A")
 
 
 def write(tables: Tables, path: str) -> None:
-    """Write a binary table for each."""
+    """Write a FITS file with a binary table extension for each table."""
     extensions = [_extension(name, table) for name, table in tables.items()]
     fits.HDUList([fits.PrimaryHDU(), *extensions]).writeto(path)
 
@@ -111,7 +111,7 @@ def _cards(meta: dict[Any, Any]) -> tuple[list[Any], dict[Any, Any]]:
 
 
 def _checksums(extension: Any) -> dict[str, int]:
-    """Of each column's stored bytes, except where they are all zero or none."""
+    """A checksum of each column's stored bytes, if any of them is not zero."""
     stored = extension.data.view(np.ndarray)
     checksums = {}
     for name in stored.dtype.names or ():
@@ -211,7 +211,10 @@ def _named_table(
 
 
 def _variable_text_as_bytes(header: Any) -> set[str]:
-    """Retype such columns: as text, astropy needs the square of a string's length."""
+    """Declare columns of variable-length text as bytes, and return their names.
+
+    To read one as text, astropy needs memory in the square of a string's length.
+    """
     names = set()
     for number in range(1, header["TFIELDS"] + 1):
         format = header[f"TFORM{number}"]

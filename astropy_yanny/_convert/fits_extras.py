@@ -145,14 +145,15 @@ def filled_meta(
         if isinstance(meta.get(key), list) and isinstance(extras.meta.get(key), list):
             new_lines = [line for line in meta[key] if line not in extras.meta[key]]
             meta[key] = extras.meta[key] + new_lines
+    # The keys without a card: those before the first card, and those after each.
     opening: list[Any] = []
     following: dict[Any, list[Any]] = {}
-    run = opening
+    current_group = opening
     for key in dict.fromkeys([*extras.order, *extras.meta]):
         if key in meta:
-            run = following.setdefault(key, [])
+            current_group = following.setdefault(key, [])
         elif key in extras.meta:
-            run.append(key)
+            current_group.append(key)
     keys = list(opening)
     for key in meta:
         keys += [key, *following.get(key, [])]
@@ -217,7 +218,10 @@ def _fill_column(column: Column, extras: Extras, former_name: str) -> None:
 
 
 def _written_tunit(extras: Extras, name: str) -> str:
-    """Where it is not recorded, it was written for each unit that FITS can spell."""
+    """The TUNIT that a column was written with, or "" if it had none.
+
+    A file that does not record it had one for each unit that FITS can spell.
+    """
     return extras.tunits.get(name, tunit_of(extras.columns[name].get("unit")))
 
 

@@ -31,7 +31,7 @@ def _escaped(text: str) -> str:
 
 
 def warn_of_formulas(table: Table) -> None:
-    """Warn once for each column that has any, in its name or in its cells."""
+    """Warn once for each column that has a formula as its name or in a cell."""
     for name, column in table.columns.items():
         formulas = list(filter(_is_formula, [name, *texts_of(column)]))
         if formulas:
@@ -44,7 +44,7 @@ def warn_of_formulas(table: Table) -> None:
 
 
 def escape_formulas(table: Table) -> None:
-    """Put a `'` before each, which makes a spreadsheet take it as text."""
+    """Put a `'` before each formula, which makes a spreadsheet take it as text."""
     for name, column in list(table.columns.items()):
         texts = texts_of(column)
         if any(map(_is_formula, texts)):

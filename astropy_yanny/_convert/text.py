@@ -67,6 +67,7 @@ def _has_row_like_comment(table: Table) -> bool:
 
 
 def _is_at_risk(text: str) -> bool:
+    """Whether some text format would change a string, or drop its row."""
     has_outer_space = text != text.strip()
     return has_outer_space or text.startswith(_COMMENT_MARKS) or not text.isprintable()
 

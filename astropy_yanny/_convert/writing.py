@@ -159,7 +159,10 @@ def _choice_needed(tables: Tables, reason: str) -> UsageError:
 
 
 def _write_yanny(tables: Tables, path: Source, overwrite: bool) -> None:
-    """Structs share their keywords, so one that differs gets its struct's name."""
+    """Write a struct for each table.
+
+    Structs share their keywords, so one that differs gets its struct's name before it.
+    """
     metas = [table.meta for table in tables.values()]
     if len(metas) == 1:
         ((name, table),) = tables.items()
@@ -169,6 +172,7 @@ def _write_yanny(tables: Tables, path: Source, overwrite: bool) -> None:
         return
     keywords = {}
     for key in dict.fromkeys(key for meta in metas for key in meta):
+        # `write_structs` gathers the opening comments from the tables itself.
         is_comments = key == "comments" and isinstance(metas[0].get(key, []), list)
         if key in NOT_KEYWORDS or is_comments:
             continue

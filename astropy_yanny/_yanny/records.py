@@ -144,6 +144,7 @@ def _declared_width(member: Member, document: Document) -> int:
 
 
 def _fits_float(values: Array) -> bool:
+    """Whether no value overflows in single precision."""
     if values.dtype.char == "f":
         return True
     with np.errstate(over="ignore"):
@@ -236,7 +237,10 @@ def _as_pydl_declares(
 
 
 def _of_members_kind(column: Any, member: Member) -> Any:
-    """Pydl writes a value as it prints, so "8" will do for a number, and 8 for text."""
+    """Turn a column into text or numbers, whichever the member holds.
+
+    pydl writes a value as it prints, so "8" will do for a number, and 8 for text.
+    """
     if not len(column):  # an empty list has no type
         empty_type = "S1" if member.dtype.kind == "S" else member.dtype
         return np.zeros((0, *member.shape), empty_type)
