@@ -7,7 +7,15 @@ import pytest
 from astropy import units as u
 from astropy.table import Column, MaskedColumn, Table, vstack
 from astropy.time import Time
-from helpers import read_yanny, rewritten, stream, values, written, yanny
+from helpers import (
+    read_yanny,
+    recorded_warnings,
+    rewritten,
+    stream,
+    values,
+    written,
+    yanny,
+)
 
 from astropy_yanny import FormatWarning, read_keywords, read_structs, write_structs
 
@@ -72,7 +80,9 @@ def test_strings_are_declared_with_room_for_a_terminator(members, row, declared)
     "value", ["", "a b", "a\tb", "#", "{", "}", "a,b", "a;", "a\\"]
 )
 def test_strings_that_need_quotes(value):
-    assert text_of(Table({"s": [value]})).endswith(f'TABLE "{value}"\n')
+    with recorded_warnings() as caught:
+        assert text_of(Table({"s": [value]})).endswith(f'TABLE "{value}"\n')
+    assert bool(caught) == ("\t" in value)  # of the IDL reader
 
 
 @pytest.mark.parametrize("value", ['5"', 'a "b" c', '"a"', 'say "hi"'])
@@ -336,11 +346,18 @@ def test_write_structs_needs_names():
         structs_text([Table()])
 
 
-@pytest.mark.parametrize("cell", ["{{}}", "a { { } } b", ["a", "{{}}"]])
+@pytest.mark.parametrize(
+    "cell", ["{{}}", "a { { } } b", ["a", "{{}}"], "a  b", "a\tb", ["a", "b   "]]
+)
 def test_a_string_that_other_readers_misread_warns(cell):
     table = Table({"s": [np.full_like(cell, "x"), cell]})
     with pytest.warns(FormatWarning, match=r"'s'.*misread.*row 1"):
         assert values(rewritten(table, format="yanny")) == values(table)
+
+
+def test_single_spaces_in_neighbouring_strings_do_not_warn():
+    table = Table({"s": ["a b ", " c d"]})
+    assert values(rewritten(table, format="yanny")) == values(table)
 
 
 def test_an_odd_quote_in_a_description_is_spelt_for_the_idl_reader():

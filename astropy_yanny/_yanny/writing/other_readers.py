@@ -9,7 +9,38 @@ from ..._core.report import Report
 from ..._core.tables.plain import PlainColumn
 
 _MOST_TRIES = 256
-_EMPTY_BRACES = re.compile(rb"\{\s*+\{\s*+\}\s*+\}")
+
+
+class _Misread(NamedTuple):
+    """A kind of string that another reader gets wrong, however it is written."""
+
+    clue: bytes  # which each such string has, and which is quick to look for
+    pattern: re.Pattern[bytes]
+    reason: str
+
+
+_MISREADS = (
+    _Misread(
+        b'"',
+        re.compile(b'"'),
+        "the IDL reader drops or misreads a string with a quote in it",
+    ),
+    _Misread(
+        b"{",
+        re.compile(rb"\{\s*+\{\s*+\}\s*+\}"),
+        "the IDL reader and pydl misread '{{}}' in a string",
+    ),
+    _Misread(
+        b"\t",
+        re.compile(b"\t"),
+        "the IDL reader misreads a tab in a string as a space",
+    ),
+    _Misread(
+        b" ",
+        re.compile(b"  "),
+        "the IDL reader misreads several spaces in a string as one",
+    ),
+)
 
 
 class Naming(NamedTuple):
@@ -86,16 +117,22 @@ def note_misreads(columns: Sequence[PlainColumn], report: Report) -> None:
         if not column.is_text or not column.data.size:
             continue
         values = column.data.ravel()
-        text = b"".join(values) if values.dtype == object else values.tobytes()
-        if b'"' not in text and b"{" not in text:
-            continue
-        for index, value in enumerate(values.tolist()):
-            if b'"' in value:
-                reason = "the IDL reader drops or misreads a string with a quote in it"
-            elif _EMPTY_BRACES.search(value):
-                reason = "the IDL reader and pydl misread '{{}}' in a string"
-            else:
-                continue
-            row = column.row_number(index * len(column.data) // len(values))
-            advice = f"It is in row {row}, and reads back the same with this package."
-            report.note(reason, advice, column=column.name, text=value)
+        text = b"\0".join(values) if values.dtype == object else values.tobytes()
+        for misread in _MISREADS:
+            if misread.clue in text and misread.pattern.search(text):
+                _note_misread(misread, column, report)
+
+
+def _note_misread(misread: _Misread, column: PlainColumn, report: Report) -> None:
+    values = column.data.ravel().tolist()
+    indices = [n for n, value in enumerate(values) if misread.pattern.search(value)]
+    if indices:
+        values_per_row = len(values) // len(column.data)
+        row = column.row_number(indices[0] // values_per_row)
+        report.note(
+            misread.reason,
+            f"It is in row {row}, and reads back the same with this package.",
+            column=column.name,
+            text=values[indices[0]],
+            count=len(indices),
+        )

@@ -89,6 +89,14 @@ def test_what_removes_nothing_by_mistake_is_silent(saved, statement):
     assert path.read_text() != RUNS + ROWS
 
 
+def test_only_a_string_that_is_written_warns_of_the_idl_reader(saved):
+    path = saved(yanny("int n; char s[9];", '1 "a  b"', "2 c"))
+    assert not updated(path, "t['n'][0] = 3; t.reverse()")
+    (warning,) = updated(path, "t['s'][0] = 'c  d'")
+    assert "IDL reader" in warning.reason
+    assert warning.text == "c  d"
+
+
 def test_remove_rows_needs_an_update(saved):
     with pytest.raises(ValueError, match="remove_rows= is for update=True"):
         Table({"n": [1]}).write(saved(ROWS, "a.par"), overwrite=True, remove_rows=True)
