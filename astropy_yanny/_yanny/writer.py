@@ -16,7 +16,7 @@ from .editing.appending import append
 from .editing.updating import update
 from .mapping.from_table import Declared, Enums, choose_struct, with_declared_types
 from .mapping.keywords import Preamble, gather
-from .mapping.stacked import note_possible_copies
+from .mapping.stacked import note_possible_copies, note_shortened
 from .schema import MAGIC
 from .structs import Structs
 from .writing import header
@@ -66,6 +66,7 @@ def write_structs(
         if output.old_size:
             append(output, declared, preamble, report)
             return
+        note_shortened(preamble.full_lists, report)
         if preamble.may_be_stacked and not preamble.opening_comments:
             note_possible_copies(preamble.keywords, report)
         output.write(gathered(new_file(declared, preamble, report)))
@@ -165,7 +166,8 @@ def new_file(
     lines = [MAGIC, *header.comment_lines(preamble.opening_comments)]
     lines += header.keyword_lines(values, preamble)
     lines += printed_lines(preamble.printed_pairs, names, report)
-    lines += header.typedef_lines(declared, None, report)[0]
+    definitions, _ = header.typedef_lines(declared, None, report)
+    lines += definitions
     report.flush()
     yield header.joined(lines)
     for table in declared:

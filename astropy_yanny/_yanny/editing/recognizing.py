@@ -7,13 +7,18 @@ from ..._core.report import Report
 from ..._core.tables.equality import same_value
 from ..grammar.document import Document
 from ..mapping.keywords import Preamble
-from ..mapping.stacked import single_comments, without_copies
+from ..mapping.stacked import (
+    note_shortened,
+    single_comments,
+    starts_with,
+    without_copies,
+)
 
 _CARD_TEXT = 72  # the characters of a comment that one FITS card holds
 
 
-def in_terms_of(document: Document, preamble: Preamble, report: Report) -> Preamble:
-    """Spell the keywords as the file does, and drop what is only a copy of its own."""
+def as_before_fits(preamble: Preamble, document: Document) -> Preamble:
+    """Spell keywords as the file does, and drop what FITS has made of its own."""
     spellings: dict[str, list[str]] = {}  # the file's keywords, by their upper case
     for key in document.keywords:
         spellings.setdefault(key.upper(), []).append(key)
@@ -24,33 +29,77 @@ def in_terms_of(document: Document, preamble: Preamble, report: Report) -> Pream
             return found[0]
         return key
 
-    given = dict(preamble.keywords)
-    opening = preamble.opening_comments
-    held = document.keywords.get("comments")
-    if opening and isinstance(held, list) and "comments" not in given:
-        # A repeated keyword of this name takes the place of the comments in `meta`.
-        given["comments"] = held if opening == single_comments(held) else opening
-        opening = []
-    # Stacking would have repeated the opening comments too.
-    is_single = bool(opening) and opening == document.comments
     keywords = {}
-    for key, value in given.items():
+    for key, value in preamble.keywords.items():
         if key not in document.keywords and _describes_fits_file(key, value, document):
             continue
         originals = [document.keywords[other] for other in spellings.get(key, [])]
-        if preamble.is_from_fits and any(same_value(o, value) for o in originals):
+        if preamble.is_from_fits and _is_fits_copy(value, originals):
             continue
-        key = key_in_file(key)
-        if preamble.may_be_stacked and not is_single:
-            value = without_copies(key, value, document.keywords.get(key), report)
-        keywords[key] = value
+        keywords[key_in_file(key)] = value
+    opening = preamble.opening_comments
     if preamble.is_from_fits:
         cards = _comment_cards(document)
         opening = [comment for comment in opening if comment.strip() not in cards]
-    comments = {key_in_file(key): text for key, text in preamble.comments.items()}
     return replace(
-        preamble, keywords=keywords, opening_comments=opening, comments=comments
+        preamble,
+        keywords=keywords,
+        opening_comments=opening,
+        comments={key_in_file(key): text for key, text in preamble.comments.items()},
+        full_lists={key_in_file(k): full for k, full in preamble.full_lists.items()},
     )
+
+
+def as_before_stacking(
+    preamble: Preamble, document: Document, report: Report
+) -> Preamble:
+    """Keep one copy of each list that the file has for a repeated keyword."""
+    if not preamble.may_be_stacked:
+        return preamble
+    # Stacking would have repeated the opening comments too.
+    opening = preamble.opening_comments
+    has_single_comments = bool(opening) and opening == document.comments
+    keywords = {}
+    for key, value in preamble.keywords.items():
+        original = document.keywords.get(key)
+        if key in preamble.full_lists and not starts_with(value, original):
+            if starts_with(preamble.full_lists[key], original):
+                value = preamble.full_lists[key]  # the file itself has those copies
+            else:
+                note_shortened([key], report)
+        if not has_single_comments:
+            value = without_copies(key, value, original, report)
+        keywords[key] = value
+    return replace(preamble, keywords=keywords)
+
+
+def with_comments_keyword(preamble: Preamble, document: Document) -> Preamble:
+    """Take `meta["comments"]` for the file's repeated keyword of that name, if any."""
+    if preamble.is_from_fits:  # which has mixed that keyword with other comments
+        return preamble
+    original = document.keywords.get("comments")
+    values = preamble.opening_comments
+    if not values or not isinstance(original, list) or "comments" in preamble.keywords:
+        return preamble
+    if values == single_comments(original):
+        values = original
+    keywords = preamble.keywords | {"comments": values}
+    return replace(preamble, keywords=keywords, opening_comments=[])
+
+
+def _is_fits_copy(value: Any, originals: list[str | list[str]]) -> bool:
+    """Whether FITS has made a value of keywords whose names it spells alike."""
+    if len(originals) == 1:
+        return same_value(originals[0], value)
+    # It mixes the values of `mjd` and `MJD`, and may lose some.
+    known = [text for original in originals for text in _as_list(original)]
+    return bool(known) and all(
+        isinstance(item, str) and item in known for item in _as_list(value)
+    )
+
+
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
 
 
 def _describes_fits_file(key: Any, value: Any, document: Document) -> bool:
@@ -63,7 +112,7 @@ def _comment_cards(document: Document) -> set[str]:
     texts = list(document.comments)
     for key, value in document.keywords.items():
         if key.upper() in ("COMMENT", "COMMENTS"):
-            texts += [value] if isinstance(value, str) else value
+            texts += _as_list(value)
     return {
         text[start : start + _CARD_TEXT].strip()
         for text in texts

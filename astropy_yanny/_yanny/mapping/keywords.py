@@ -11,7 +11,7 @@ from astropy.table import Table
 from ..._core.report import Report
 from ..._core.tables.equality import same_value
 from ..structs import Structs
-from .stacked import single_comments, single_meta, without_copies
+from .stacked import single_comments, single_lists, without_copies
 
 NOT_KEYWORDS = ("typedef", "__sdds__")  # our own entries in a table's `meta`
 
@@ -26,6 +26,8 @@ class Preamble:
     comments: Mapping[str, str] = field(default_factory=dict)  # by keyword
     printed_pairs: list[tuple[Any, Any]] = field(default_factory=list)  # as in pydl
     may_be_stacked: bool = False  # then a keyword's list may hold copies of itself
+    # The lists as they were given, of the keywords that were shortened on a guess.
+    full_lists: dict[Any, list[Any]] = field(default_factory=dict)
     is_from_fits: bool = False  # whether a struct has been through a FITS file
 
 
@@ -54,14 +56,23 @@ def gather(
     elif keywords is None or "comments" not in keywords:
         preamble.opening_comments = _opening_comments(metas, read)
         metas = [_without_comments(meta) for meta in metas]
-    if keywords is None:
-        preamble.keywords = _merged(metas, read)
-        preamble.may_be_stacked = read is None and any(
-            "typedef" in table.meta or "TYPEDEF" in table.meta for table in tables
-        )
-    else:
+    if keywords is not None:
         preamble.keywords = {k: v for k, v in keywords.items() if k != "__sdds__"}
+        return preamble
+    for table, meta in zip(tables, metas, strict=True):
+        if read is None and _is_from_yanny(meta):
+            preamble.may_be_stacked = True
+            for key, single in single_lists(table).items():
+                preamble.full_lists[key] = meta[key]
+                meta[key] = single
+        if "typedef" not in meta and table.columns:
+            meta.pop("TYPEDEF", None)  # the struct's name, as FITS spells it
+    preamble.keywords = _merged(metas, read)
     return preamble
+
+
+def _is_from_yanny(meta: Mapping[Any, Any]) -> bool:
+    return "typedef" in meta or "TYPEDEF" in meta
 
 
 def _has_been_in_fits(meta: Mapping[Any, Any]) -> bool:
@@ -70,18 +81,13 @@ def _has_been_in_fits(meta: Mapping[Any, Any]) -> bool:
 
 
 def _own_meta(table: Table, read: Structs | None, report: Report) -> dict[Any, Any]:
-    """A table's `meta`, less its name in FITS and the copies that stacking made."""
-    if read is None:
-        meta = single_meta(table)
-    else:
-        meta = dict(table.meta)
-        # Stacking would have repeated the opening comments too.
-        if not same_value(list(read._comments), meta.get("comments")):
-            for key, original in read._keywords_as_read.items():
-                if key in meta:
-                    meta[key] = without_copies(key, meta[key], original, report)
-    if "typedef" not in meta and table.columns:
-        meta.pop("TYPEDEF", None)
+    """A table's `meta`, less the copies that stacking made of lists in `read`."""
+    meta = dict(table.meta)
+    # Stacking would have repeated the opening comments too.
+    if read is not None and not same_value(list(read._comments), meta.get("comments")):
+        for key, original in read._keywords_as_read.items():
+            if key in meta:
+                meta[key] = without_copies(key, meta[key], original, report)
     return meta
 
 
@@ -104,7 +110,7 @@ def _opening_comments(metas: list[dict[Any, Any]], read: Structs | None) -> list
     blocks: list[list[str]] = []
     for meta in filter(_has_comments, metas):
         block = [str(line) for line in meta["comments"]]
-        if block != as_read:
+        if _is_from_yanny(meta) and block != as_read:
             block = single_comments(block)
         if block not in blocks:
             blocks.append(block)

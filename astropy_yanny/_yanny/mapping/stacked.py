@@ -3,9 +3,10 @@
 They keep one copy of a value on which the tables agree, but put equal lists end to end.
 A keyword may have repeated values in its own right, so its list is shortened only where
 something else shows the copies: the list that was read, or the table's other lists.
+The other lists may repeat by chance, so a value dropped on their word alone is noted.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from astropy.table import Table
@@ -13,7 +14,9 @@ from astropy.table import Table
 from ..._core.report import Report
 from ..._core.tables.equality import same_value
 
-_ADVICE = "pass the list in keywords= of write_structs()"
+_ADVICE_IF_MEANT = (
+    "If they are all meant, pass the list in keywords= of write_structs()."
+)
 
 
 def single_comments(comments: Sequence[str]) -> list[str]:
@@ -21,19 +24,36 @@ def single_comments(comments: Sequence[str]) -> list[str]:
     return _shortened(list(comments), _comment_copies(comments), shortest=1)
 
 
-def single_meta(table: Table) -> dict[Any, Any]:
-    """Return `meta` without the copies that a table's comments or enums give away."""
+def single_lists(table: Table) -> dict[Any, list[Any]]:
+    """Shorten the keywords that repeat as often as a table's comments or enums do."""
     comments = table.meta.get("comments")
     copies = _comment_copies(comments) if isinstance(comments, list) else 1
     for column in table.itercols():
         enum = (column.info.meta or {}).get("enum")
         if isinstance(enum, Mapping) and isinstance(enum.get("values"), list):
             copies = max(copies, _copies(enum["values"]))
-    meta = dict(table.meta)
+    singles = {}
     for key, value in table.meta.items():
         if key != "comments" and isinstance(value, list):
-            meta[key] = _shortened(value, copies, shortest=2)
-    return meta
+            single = _shortened(value, copies, shortest=2)
+            if len(single) < len(value):
+                singles[key] = single
+    return singles
+
+
+def note_shortened(keys: Iterable[Any], report: Report) -> None:
+    """Warn of lists from `single_lists` that no file has confirmed."""
+    for key in keys:
+        report.note(
+            f"meta[{key!r}] has the same values several times over, as after vstack, "
+            "so they are taken once",
+            _ADVICE_IF_MEANT,
+        )
+
+
+def starts_with(value: list[Any], original: Any) -> bool:
+    """Whether a keyword's list starts with all the values that a file has for it."""
+    return isinstance(original, list) and _leading_repeats(value, original) > 0
 
 
 def without_copies(key: str, value: Any, original: Any, report: Report) -> Any:
@@ -47,7 +67,7 @@ def without_copies(key: str, value: Any, original: Any, report: Report) -> Any:
         report.note(
             f"meta[{key!r}] has the file's values {copies} times over, as after "
             "vstack, so they are taken once",
-            f"If they are all meant, {_ADVICE}.",
+            _ADVICE_IF_MEANT,
         )
     return value[(copies - 1) * len(original) :]
 
@@ -55,13 +75,16 @@ def without_copies(key: str, value: Any, original: Any, report: Report) -> Any:
 def note_possible_copies(keywords: Mapping[Any, Any], report: Report) -> None:
     """Warn of lists that look stacked, where nothing tells whether they are."""
     for key, value in keywords.items():
-        if isinstance(value, list) and 1 < (copies := _copies(value)) < len(value):
-            if same_value(value[: len(value) // copies] * copies, value):
-                report.note(
-                    f"meta[{key!r}] has the same values {copies} times over, as after "
-                    "vstack, and all are written",
-                    f"Shorten it, or if they are all meant, {_ADVICE}.",
-                )
+        if not isinstance(value, list):
+            continue
+        copies = _copies(value)
+        block = value[: len(value) // copies]
+        if copies > 1 and len(block) > 1 and same_value(block * copies, value):
+            report.note(
+                f"meta[{key!r}] has the same values {copies} times over, as after "
+                "vstack, and all are written",
+                f"Shorten it. {_ADVICE_IF_MEANT}",
+            )
 
 
 def _comment_copies(comments: Sequence[Any]) -> int:

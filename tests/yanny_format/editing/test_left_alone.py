@@ -43,8 +43,9 @@ COMMENTS = ["#%yanny", "# Plan", "#", "#----", "#   " + "a long line " * 12]
 @st.composite
 def files(draw):
     members = draw(st.lists(st.sampled_from(list(CELLS)), min_size=1, unique=True))
-    lines = draw(st.lists(st.sampled_from(COMMENTS), max_size=4))
-    lines += draw(st.lists(st.sampled_from(HEAD_LINES), max_size=6))
+    copies = draw(st.sampled_from([1, 1, 2]))  # as if stacked tables had been written
+    lines = draw(st.lists(st.sampled_from(COMMENTS), max_size=4)) * copies
+    lines += draw(st.lists(st.sampled_from(HEAD_LINES), max_size=6)) * copies
     lines += ["typedef enum { ON, OFF } E;", "typedef struct {"]
     lines += [f"  {member}; {draw(st.sampled_from(NOTES))}" for member in members]
     lines += ["} S;"]
@@ -233,6 +234,15 @@ def test_a_keyword_after_a_trip_through_fits(saved, statement, new):
     assert path.read_text() == new + yanny("int n;", 1)
 
 
+@pytest.mark.parametrize(
+    "head", ["mjd 1\nmjd 1\nMJD 2\n", "comment a\ncomments b\ncomments c\n"]
+)
+def test_keywords_that_fits_mixes_stay_apart(saved, head):
+    path = saved(head + yanny("int n;", 1), "a.par")
+    WAYS["FITS"](path).write(path, update=True)
+    assert path.read_text() == head + yanny("int n;", 1)
+
+
 def test_a_comment_for_a_keyword_as_fits_spells_it(saved):
     path = saved("mjd 1\n" + yanny("int n;", 1), "a.par")
     WAYS["FITS"](path).write(path, update=True, keyword_comments={"MJD": "Night"})
@@ -288,8 +298,38 @@ def test_what_is_added_to_stacked_lists_is_written():
     table = vstack([read_yanny("# Plan\n" + RUNS + yanny("int n;", 1))] * 2)
     table.meta["comments"].append("Stacked")
     table.meta["run"].append(3)
-    text = written(table, format="yanny").decode()
+    with pytest.warns(FormatWarning, match=r"meta\['run'\].*taken once"):
+        text = written(table, format="yanny").decode()
     assert text.startswith(f"#%yanny\n# Plan\n# Stacked\n{RUNS}run 3\n\n")
+
+
+def test_stacked_comments_alone_are_written_once_without_a_warning():
+    table = vstack([read_yanny("# Plan\nmjd 1\n" + yanny("int n;", 1))] * 2)
+    assert written(table, format="yanny").startswith(b"#%yanny\n# Plan\nmjd 1\n\n")
+
+
+def test_a_file_that_only_looks_stacked_loses_no_value_unannounced(saved):
+    head = "# Plan\n" * 2 + RUNS * 2
+    path = saved(head + yanny("int n;", 1))
+    assert not updated(path, "t = vstack([t, t]); t.meta['run'].append(3)")
+    assert path.read_text() == head + "run 3\n" + yanny("int n;", 1, 1)
+    with pytest.warns(FormatWarning, match=r"meta\['run'\].*taken once.*keywords="):
+        written(Table.read(path, format="yanny"), format="yanny")
+    write_structs(read_structs(path), file := stream(""))
+    assert file.getvalue().decode().startswith(f"#%yanny\n{head}")
+
+
+def test_a_list_that_was_changed_before_stacking(saved):
+    path = saved("# Plan\n" + RUNS + yanny("int n;", 1))
+    (warning,) = updated(path, "t.meta['run'][1] = 3; t = vstack([t, t])")
+    assert "taken once" in warning.reason
+    assert read_keywords(path)["run"] == ["1", "3"]
+
+
+def test_lists_that_no_yanny_file_gave_are_written_whole():
+    meta = {"comments": ["Plan"] * 2, "run": ["1", "2"] * 2}
+    text = written(Table({"n": [1]}, meta=meta), format="yanny")
+    assert read_yanny(text).meta == meta | {"typedef": "TABLE"}
 
 
 def test_a_stacked_table_among_the_structs_that_were_read():
