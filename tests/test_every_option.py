@@ -223,3 +223,9 @@ def test_a_new_option_is_refused_where_it_was_not_built_in(saved, monkeypatch, r
 def test_an_unknown_option_is_refused(saved, reader, format):
     with pytest.raises(TypeError, match="'row'"):
         READERS[reader, format](saved(GOOD[format]), row=slice(1))
+
+
+def test_convert_says_that_columns_wins_over_include_names(saved):
+    with pytest.warns(UserWarning, match="include_names= has no effect"):
+        table = converted(saved(GOOD["yanny"]), columns=["n"], include_names=["s"])
+    assert table.colnames == ["n"]

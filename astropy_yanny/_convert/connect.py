@@ -4,6 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Literal, Unpack
 
+from astropy.utils.exceptions import AstropyUserWarning
+
+from .._core.errors import UsageError, warn
+
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
@@ -61,13 +65,14 @@ def convert(
     ValueError
         If a format is not evident, or the target can't hold all that was read.
     """
-    from .._core.errors import UsageError
     from .reading import read_tables
     from .writing import target_format, write_tables
 
     if struct is not None and page is not None:
         raise UsageError("pass struct= or page=, but not both")
     if columns is not None:
+        if options.get("include_names") is not None:
+            warn(AstropyUserWarning("include_names= has no effect beside columns="))
         options["include_names"] = columns
     format = target_format(
         target, format, mode, overwrite=overwrite, escape_formulas=escape_formulas
