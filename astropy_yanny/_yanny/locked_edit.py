@@ -69,7 +69,7 @@ def _note_deletions(structs: Structs, names: list[str], report: Report) -> None:
     holders = [structs.keywords, *(meta for meta in metas if "typedef" in meta)]
     for key in structs._keywords_as_read:
         is_missing = any(key not in holder for holder in holders)
-        is_removed = any(holder.get(key, "") is None for holder in holders)
+        is_removed = any(key in holder and holder[key] is None for holder in holders)
         if is_missing and not is_removed:
             report.note(
                 f"the keyword {key!r} stays in the file, though it was deleted",

@@ -24,11 +24,12 @@ class Structs(dict[str, Table]):
         comments: tuple[str, ...] = (),
     ) -> None:
         super().__init__(tables)
-        self.keywords: dict[str, Any] = dict(keywords or {})
+        self.keywords: dict[str, Any] = {} if keywords is None else dict(keywords)
         self._comments = comments
         self._keywords_as_read = {k: copy(v) for k, v in self.keywords.items()}
 
     def _key(self, name: Any) -> Any:
+        """The key that has this name in any letter case, or else the name itself."""
         if not isinstance(name, str) or super().__contains__(name):
             return name
         upper = name.upper()
@@ -47,7 +48,9 @@ class Structs(dict[str, Table]):
         return super().__contains__(self._key(name))
 
     def __or__(self, other: Any) -> Self:  # type: ignore[override]
-        return self.copy().__ior__(other)
+        merged = self.copy()
+        merged.update(other)
+        return merged
 
     def __ior__(self, other: Any) -> Self:  # type: ignore[override]
         self.update(other)

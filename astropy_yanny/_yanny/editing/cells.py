@@ -50,7 +50,8 @@ def compare(
 ) -> Differences:
     """Compare columns with a struct's rows. Any after its members' are new columns."""
     old_columns = list(old.columns.values())
-    before, after = [], []
+    before = []
+    after = []
     for member, raw, column in zip(struct.members, old_columns, columns, strict=False):
         old_values, new_values = _in_one_type(member, raw, column)
         if is_from_fits and raw.is_text:
@@ -60,19 +61,23 @@ def compare(
     if old_columns:
         found = origins(before, after)
     else:  # the rows of a struct without members are all equal
-        found = origins(
-            [np.zeros((old.rows, 0))], [np.zeros((len(columns[0].data), 0))]
-        )
-    rows: Array | slice = np.flatnonzero(found != NEW)
-    old_rows: Array | slice = found[rows]
+        new_count = len(columns[0].data)
+        found = origins([np.zeros((old.rows, 0))], [np.zeros((new_count, 0))])
+    rows: Array | slice
+    old_rows: Array | slice
     if np.array_equal(found, np.arange(old.rows)):
         rows = old_rows = slice(None)  # which copies nothing
+    else:
+        rows = np.flatnonzero(found != NEW)
+        old_rows = found[rows]
     to_write = [np.ones(_as_matrix(column.data).shape, bool) for column in columns]
     for index, raw in enumerate(old_columns):
-        differs = before[index][old_rows] != after[index][rows]
+        old_cells = before[index][old_rows]
+        new_cells = after[index][rows]
+        differs = old_cells != new_cells
         if raw.is_text:
-            stripped = before[index][old_rows][differs], after[index][rows][differs]
-            _note_stripped(*stripped, columns[index].name, report)
+            name = columns[index].name
+            _note_stripped(old_cells[differs], new_cells[differs], name, report)
         if raw.mask is not None:  # a cell that its row lacks, and that has a value now
             has_value = ~_mask_of(columns[index])[rows]
             differs |= _as_matrix(raw.mask)[old_rows] & has_value
@@ -126,9 +131,10 @@ def _in_one_type(
     if old.is_text:  # the file may have another encoding
         before = strings.decode_column(before, None, as_bytes=True)
         after = strings.decode_column(after, None, as_bytes=True)
-    if old.mask is not None and new.mask is not None:
+    if old.mask is not None and new.mask is not None and new.mask.any():
         before = before.copy()
-        before[old.mask] = after[new.mask][0]
+        fill_value = after[new.mask][0]
+        before[old.mask] = fill_value
     return before, after
 
 

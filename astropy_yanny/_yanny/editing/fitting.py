@@ -22,12 +22,7 @@ def with_names(
     named = []
     for table in declared:
         if not table.is_named:
-            columns = {column.name for column in table.columns}
-            members = {
-                n: {m.name for m in s.members} for n, s in document.structs.items()
-            }
-            names = [n for n in members if members[n] == columns]
-            names = names or [n for n in members if suits(members[n], columns)]
+            names = _fitting_structs(table, document, suits)
             if len(names) > 1 and table.struct.name not in names:
                 raise ValueError(
                     f"the table fits {listing(names)}; pass struct= to choose"
@@ -38,13 +33,29 @@ def with_names(
     return named
 
 
+def _fitting_structs(
+    table: Declared, document: Document, suits: Callable[[set[str], set[str]], bool]
+) -> list[str]:
+    """Name the structs with just a table's columns, or else those that suit it."""
+    columns = {column.name for column in table.columns}
+    members = {
+        name: {member.name for member in struct.members}
+        for name, struct in document.structs.items()
+    }
+    if exact := [name for name in members if members[name] == columns]:
+        return exact
+    return [name for name in members if suits(members[name], columns)]
+
+
 def new_structs(
     declared: Iterable[Declared], document: Document, removed: Iterable[str] = ()
 ) -> list[Declared]:
     """Pick the tables that the file lacks. No keyword that stays may become a row."""
     new = [table for table in declared if table.struct.name not in document.structs]
+    if not new:
+        return []
     names = {table.struct.name for table in new}
-    for key in document.keywords.keys() - removed if new else ():
+    for key in document.keywords.keys() - removed:
         if resembles_row(key, names):
             raise ValueError(f"cannot add a struct named like the keyword {key!r}")
     return new
@@ -59,9 +70,11 @@ def check_shape(column: PlainColumn, member: Member) -> None:
 def needed_lengths(
     members: Sequence[Member], columns: Sequence[PlainColumn]
 ) -> dict[int, int]:
-    """Find the lengths that new strings pass, so that pydl would cut them."""
-    pairs = enumerate(zip(members, columns, strict=False))
-    longest = {n: strings.longest(column.data) for n, (m, column) in pairs if m.length}
-    return {
-        n: length + 1 for n, length in longest.items() if length > members[n].length
-    }
+    """Return a new length, by index, for each member whose strings pydl would cut."""
+    lengths = {}
+    for index, (member, column) in enumerate(zip(members, columns, strict=False)):
+        if member.length:
+            longest = strings.longest(column.data)
+            if longest > member.length:
+                lengths[index] = longest + 1  # with C's terminator
+    return lengths

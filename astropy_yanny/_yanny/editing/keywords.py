@@ -42,8 +42,10 @@ def update_preamble(
     }
     values = header.keyword_values(changed, structs, report)
     _add_comments(text, preamble.opening_comments)
-    if new := {k: texts for k, texts in values.items() if k not in document.keywords}:
-        text.insert(_home(text), header.joined(header.keyword_lines(new, preamble)))
+    new = {key: texts for key, texts in values.items() if key not in document.keywords}
+    if new:
+        new_lines = header.joined(header.keyword_lines(new, preamble))
+        text.insert(_offset_for_new_keywords(text), new_lines)
     for key, lines in _lines_by_keyword(text).items():
         if key in given and given[key] is None:
             for index in lines:
@@ -82,8 +84,8 @@ def _add_comments(text: EditableText, comments: list[str]) -> None:
         text.insert(offset, header.joined(header.comment_lines(new)))
 
 
-def _home(text: EditableText) -> int:
-    """Where new keywords go: after the others, and above the structs if some are."""
+def _offset_for_new_keywords(text: EditableText) -> int:
+    """They follow the last keyword above the typedefs, or else the last of all."""
     lines = text.document.keyword_lines
     if not len(lines):
         return int(text.starts[text.opening_lines])

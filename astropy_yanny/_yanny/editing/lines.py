@@ -12,6 +12,8 @@ from ..._kernel.fields import Array
 from .matching import NEW, rows_that_stay
 from .text import EditableText
 
+# If fewer of the rows than this keep their order, the table is taken to be sorted.
+_LEAST_SHARE_IN_ORDER = 0.75
 _WIDE_GAP = re.compile(rb"\S  +\S")
 
 
@@ -31,9 +33,11 @@ def note_removed(
     """Warn of the lines that no row comes from. `what` is such as "rows of T"."""
     removed = removed_lines(lines, origins)
     if len(removed):
-        first = "" if len(removed) == 1 else ", starting with"
+        reason = f"the update removes {len(removed)} of the {what}"
+        if len(removed) > 1:
+            reason += ", starting with"
         report.note(
-            f"the update removes {len(removed)} of the {what}{first}",
+            reason,
             "If that is meant, pass remove_rows=True. If others add to the file, "
             "change it with astropy_yanny.edit().",
             line=text.line_number(removed[0]),
@@ -49,7 +53,8 @@ def slots_of(origins: Array, old_count: int) -> list[list[int]]:
     origin_of = origins.tolist()
     kept = [row for row, origin in enumerate(origin_of) if origin != NEW]
     slot_of = {row: origin_of[row] for row in rows_that_stay(origin_of)}
-    if len(slot_of) < 0.75 * len(kept):  # a sort, which fills the lines that are there
+    if len(slot_of) < _LEAST_SHARE_IN_ORDER * len(kept):
+        # A sort fills the lines that are there, from the top.
         slot_of = dict(zip(kept, sorted(origin_of[row] for row in kept), strict=True))
     slots: list[list[int]] = [[] for _ in range(old_count)]
     slot = min(slot_of.values(), default=0)
@@ -123,7 +128,7 @@ def with_values(line: bytes, values: Iterable[NewValue]) -> bytes:
         result += word
         rest = line[end:].lstrip(b" ")
         spaces_after = len(line) - end - len(rest)
-        if spaces_after and rest[:1] not in b"\r\n\t":
+        if spaces_after and rest and not rest.startswith((b"\r", b"\n", b"\t")):
             # One of them stays in the line, for the next value to find.
             result += b" " * max(spaces_after - 1 - growth, 0)
             copied += spaces_after - 1

@@ -58,7 +58,7 @@ class RowEditor:
     def apply(self) -> None:
         """Note the changes in the text."""
         text = self._text
-        fresh = self._changed_lines() | self._new_lines()
+        fresh = self._changed_lines() | self._new_lines()  # by row
         if is_in_order(self._origins, len(self._lines)):
             change_in_place(text, self._lines, fresh)
         elif not len(self._lines):
@@ -89,7 +89,9 @@ class RowEditor:
 
     def _words(self, index: int, rows: Array) -> dict[int, bytes]:
         """Spell the cells of one column in some rows."""
-        lines = self._formatted("", [index], rows) if len(rows) else {}
+        if not len(rows):
+            return {}
+        lines = self._formatted("", [index], rows)
         return {row: line.removesuffix(b"\n") for row, line in lines.items()}
 
     def _formatted(
@@ -116,14 +118,16 @@ class RowEditor:
         if not len(self._lines):
             return self._struct.name
         line, places = self._places(0)
-        return strings.decode(self._text.blanked(line)[: places[0].span[1]])
+        _, name_end = places[0].span
+        return strings.decode(self._text.blanked(line)[:name_end])
 
     @cached_property
     def _right_aligned(self) -> set[int]:
         """The columns whose values end at fewer offsets than they start at."""
         spans = defaultdict(list)
         for origin in range(min(len(self._lines), _SAMPLE_ROWS)):
-            for index, place in enumerate(self._places(origin)[1][1:]):
+            _, places = self._places(origin)
+            for index, place in enumerate(places[1:]):
                 spans[index].append(place.span)
         return {
             index
@@ -138,7 +142,8 @@ class RowEditor:
         last = len(self._struct.members) - 1
         gets_new_column = max(words) > last
         if gets_new_column and self._ends_in_odd_quotes(line, cells):
-            words = {last: self._words(last, np.array([row]))[row]} | words
+            respelt = self._words(last, np.array([row]))[row]
+            words = {last: respelt} | words
         values: list[NewValue] = []
         added = b""
         for index in sorted(words):

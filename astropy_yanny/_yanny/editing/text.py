@@ -59,9 +59,12 @@ class EditableText:
             raise self.document.damage
         data = b"".join(output.old_content())
         self._mark = next((mark for mark in _MARKS if data.startswith(mark)), b"")
-        self._encoding = _MARKS.get(
-            self._mark, signatures.encoding_of(data) or encoding
-        )
+        # None for a file that is edited as its bytes: UTF-8, cp1252 or a mix of them.
+        self._encoding = encoding
+        if self._mark:
+            self._encoding = _MARKS[self._mark]
+        elif detected := signatures.encoding_of(data):
+            self._encoding = detected
         data = data[len(self._mark) :]
         if self._encoding:
             data = data.decode(self._encoding).encode()
@@ -71,7 +74,7 @@ class EditableText:
         self._line_end = first_end[0] if first_end else b"\n"
         self._padding = separator_after(self.document, data, self._line_end)
         self.data = data + self._padding
-        self._changes: list[tuple[int, int, bytes]] = []
+        self._changes: list[tuple[int, int, bytes]] = []  # start, end and new bytes
         self._name = output.name
         self.utf8_among_legacy: bytes | None = None  # the first such new text
 
@@ -83,6 +86,7 @@ class EditableText:
             physical = np.array([0, *ends])
         else:
             physical = codec.index_lines(self.data)[0]
+        # A line that is continued starts where its first part does.
         return np.append(physical[self.document.lines.numbers - 1], len(self.data))
 
     def line(self, index: int) -> bytes:
@@ -200,7 +204,9 @@ def _spliced(
 
 
 def _has_lone_carriage_return(data: bytes) -> bool:
-    return b"\r" in data and data.count(b"\r") != data.count(b"\r\n")
+    if b"\r" not in data:  # which is quicker than counting
+        return False
+    return data.count(b"\r") != data.count(b"\r\n")
 
 
 def _is_utf8(data: bytes) -> bool:

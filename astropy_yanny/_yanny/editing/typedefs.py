@@ -14,29 +14,30 @@ _LAST_SIZE = re.compile(r"\d+(?=\s*+[\]>]$)")
 
 def _bodies(text: EditableText, name: str, *, is_enum: bool = False) -> Iterator[Body]:
     """Find the bodies that define a name, by their offsets in the file."""
-    for place in text.document.typedefs:
-        if (place.name, place.is_enum) != (name, is_enum):
+    typedefs = text.document.typedefs
+    for index, place in enumerate(typedefs):
+        if place.name != name or place.is_enum != is_enum:
             continue
-        # Other typedefs may end on its first line.
-        lines = place.lines
-        for other in reversed(text.document.typedefs):
-            if other.lines.start < lines.start < other.lines.stop:
-                lines = range(other.lines.start, lines.stop)
-        data, start = b"".join(text.blanked(text.line(n)) for n in lines), 0
-        for other in text.document.typedefs:
-            if (
-                other.lines.start >= lines.start
-                and other.offsets.start < place.offsets.start
-            ):
-                start = parse_typedef(data, start)[1]
+        # Typedefs may share lines, so go back to one that is the first on its line.
+        first = index
+        while first and typedefs[first - 1].lines.stop > typedefs[first].lines.start:
+            first -= 1
+        lines = range(typedefs[first].lines.start, place.lines.stop)
+        data = b"".join(text.blanked(text.line(line)) for line in lines)
+        start = 0
+        for _ in range(first, index):
+            _, start = parse_typedef(data, start)
         body = body_of(data, start)
         yield body._replace(start=body.start + int(text.starts[lines.start]))
 
 
 def raise_lengths(text: EditableText, struct: str, lengths: Mapping[int, int]) -> None:
     """Declare longer strings, given the new length by each member's index."""
-    for body in _bodies(text, struct) if lengths else ():
-        members, raised = body.members(), dict[tuple[int, int], int]()
+    if not lengths:
+        return
+    for body in _bodies(text, struct):
+        members = body.members()
+        raised: dict[tuple[int, int], int] = {}  # by span, which members may share
         for index, length in lengths.items():
             if size := _LAST_SIZE.search(body.code, *members[index].sizes):
                 raised[size.span()] = max(length, raised.get(size.span(), 0))
@@ -55,23 +56,31 @@ def add_members(
     text: EditableText, struct: str, members: Sequence[Member], report: Report
 ) -> None:
     """Declare members after the last."""
-    for body in _bodies(text, struct) if members else ():
-        if (code := body.code.rstrip()) and not code.endswith(";"):
-            end = body.start + len(code)
-            text.replace(end - code.endswith(","), end, b";")
+    if not members:
+        return
+    for body in _bodies(text, struct):
+        code = body.code.rstrip()
+        end = body.start + len(code)
+        if code.endswith(","):
+            text.replace(end - 1, end, b";")
+        elif code and not code.endswith(";"):
+            text.insert(end, b";")
         lines = [member_line(member, report) for member in members]
-        _add_lines(text, body, lines, inline=not any("#" in line for line in lines))
+        has_comment = any("#" in line for line in lines)
+        _add_lines(text, body, lines, inline=not has_comment)
 
 
 def add_labels(text: EditableText, enum: Enum, labels: Sequence[str]) -> None:
-    """Declare labels after the last."""
-    for body in _bodies(text, enum.name, is_enum=True) if labels else ():
+    """Declare labels after the last. They end in a comma only if the old ones did."""
+    if not labels:
+        return
+    for body in _bodies(text, enum.name, is_enum=True):
         code = body.code.rstrip()
-        if code and not code.endswith(","):
-            text.insert(body.start + len(code), b",")
-        lines = [f"{label}," for label in labels[:-1]] + [
-            labels[-1] + "," * code.endswith(",")
-        ]
+        lines = [f"{label}," for label in labels]
+        if not code.endswith(","):
+            lines[-1] = labels[-1]
+            if code:
+                text.insert(body.start + len(code), b",")
         _add_lines(text, body, lines, inline=True)
 
 
@@ -85,8 +94,9 @@ def _add_lines(
         last = code.rpartition("\n")[2]
         indent = last[: len(last) - len(last.lstrip())]
     added = "".join(f"{indent}{line}\n" for line in lines)
-    if (own_line := body.code.rfind("\n") + 1) > len(code):
-        text.insert(body.start + own_line, added.encode())
+    last_line_start = body.code.rfind("\n") + 1
+    if last_line_start > len(code):  # the brace has a line of its own
+        text.insert(body.start + last_line_start, added.encode())
     elif inline:
         text.insert(body.start + len(code), f" {' '.join(lines)}".encode())
     else:
@@ -102,17 +112,17 @@ def set_comment(
         start = body.code.rfind("\n", 0, spans[index].name[0]) + 1
         end = body.code.find("\n", start)
         neighbours = spans[max(index - 1, 0) : index + 2]
-        if end < 0 or sum(start <= other.name[0] < end for other in neighbours) > 1:
+        on_line = [other for other in neighbours if start <= other.name[0] < end]
+        shares_line_with_brace = end < 0
+        if shares_line_with_brace or len(on_line) > 1:
             raise ValueError(
                 f"cannot change the description or unit of {member.name!r}: it has no "
                 f"line of its own in the typedef of {struct}"
             )
         code_end = body.start + len(body.code[:end].rstrip())
         old = text.data[code_end : body.start + end + 1].rstrip(b"\r\n")
-        gap = (
-            old[: len(old) - len(old.lstrip(b" \t"))]
-            if old.lstrip().startswith(b"#")
-            else b" "
-        )
+        gap = b" "
+        if old.lstrip().startswith(b"#"):  # the new comment starts where that did
+            gap = old[: len(old) - len(old.lstrip(b" \t"))]
         comment = text.encoded(member_comment(member, report).lstrip().encode())
         text.replace(code_end, code_end + len(old), gap + comment)

@@ -189,17 +189,20 @@ class _Updater:
     def _update_comment(
         self, struct: str, index: int, old: Member, new: Member
     ) -> None:
-        """A description or unit that the table lacks is kept, as a keyword is."""
-        if not new.unit or (old.unit and parse_unit(old.unit) == parse_unit(new.unit)):
+        """Change a member's description and unit. One that the table lacks is kept."""
+        if not new.unit:
             new = new._replace(unit=old.unit)
+        elif old.unit and parse_unit(old.unit) == parse_unit(new.unit):
+            new = new._replace(unit=old.unit)  # as the file spells it
         if not new.description:
             new = new._replace(description=old.description)
-        unheard = Report("")
-        if header.member_comment(new, unheard) != header.member_comment(old, unheard):
+        ignored = Report("")
+        if header.member_comment(new, ignored) != header.member_comment(old, ignored):
             typedefs.set_comment(self._text, struct, index, new, self._report)
             self._amend(struct, new)
 
     def _amend(self, struct: str, member: Member) -> None:
+        """Record text that a typedef gains, in which pydl may find a struct's name."""
         self._amendments[struct] += " " + header.member_line(member, Report(""))
 
     def _extend(self, enum: Enum, column: PlainColumn, own: Enum | None) -> None:
@@ -225,17 +228,19 @@ class _Updater:
         enums = dict(table.enums)
         for column in table.columns:
             own = enums.get(column.name)
-            if own and (enum := self._document.enums.get(own.name)):
-                self._extend(enum, column, enums.pop(column.name))
+            if own and own.name in self._document.enums:
+                self._extend(self._document.enums[own.name], column, own)
+                del enums[column.name]
         return table._replace(enums=enums)
 
     def _define_enums(self, table: Declared) -> None:
-        """Define those of a struct's new columns, above the file's first typedef."""
+        """Define the enums of a struct's new columns, above the first typedef."""
         table = self._with_known_enums(table)
         if lines := header.enums_lines([table], self._new_enums):
             # A comment directly above that typedef stays there.
             first = self._text.top_of_comment(self._document.typedefs[0].lines.start)
             offset = self._text.starts[max(first, self._text.opening_lines)]
+            # The blank line that parts them from the rest goes below, not above.
             self._text.insert(offset, header.joined([*lines[1:], ""]))
         for column in table.columns:
             if enum := table.enums.get(column.name):

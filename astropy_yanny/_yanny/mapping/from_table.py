@@ -76,7 +76,8 @@ def choose_struct(
         if column.name in enums:
             used[column.name] = make_enum(column, *enums[column.name])
             check_labels(column, used[column.name])
-        elif column.is_text and isinstance(enum := column.meta.get("enum"), Mapping):
+        elif column.is_text and isinstance(column.meta.get("enum"), Mapping):
+            enum = column.meta["enum"]
             if "codes" not in enum:
                 labels = enum.get("values", ())
                 used[column.name] = make_enum(column, enum.get("name"), labels)
@@ -90,6 +91,7 @@ def _regrouped(columns: list[PlainColumn]) -> list[PlainColumn]:
     """Make one array of `x[0]`, `x[1]`..., as which an SDDS file holds it."""
 
     def array_of(column: PlainColumn) -> Any:
+        """What the elements of one array share, or None for another column."""
         name = array_name(column.name)
         kind = "text" if column.is_text else column.data.dtype
         return (name, kind, column.unit, column.description) if name else None
@@ -148,7 +150,8 @@ def check_labels(column: PlainColumn, enum: Enum) -> None:
     if not labels.issuperset(values):
         index = next(n for n, value in enumerate(values) if value not in labels)
         reason = f"{strings.decode(values[index])!r} is not in the enum {enum.name}"
-        raise column.refusal(reason, index * len(column.data) // len(values))
+        values_per_row = len(values) // len(column.data)
+        raise column.refusal(reason, index // values_per_row)
 
 
 def longest_value(raw: Array) -> str:
@@ -157,6 +160,7 @@ def longest_value(raw: Array) -> str:
         return ""
     if raw.dtype == object:
         return strings.decode(max(raw.flat, key=len))
+    # Only the longest strings have a byte at this offset.
     last_bytes = strings.codes_of(raw)[:, max(strings.longest(raw) - 1, 0)]
     return strings.decode(raw.flat[int(last_bytes.argmax())])
 
@@ -167,9 +171,10 @@ def _member(column: PlainColumn, enum: Enum | None) -> Member:
         type_name = enum.name
     elif column.is_text:
         type_name = "char"
+        length = max(column.width, strings.longest(column.data) + 1)
         declared = column.meta.get("length")
-        declared = min(declared, limits.STRING_LENGTH) if type(declared) is int else 0
-        length = max(declared, column.width, strings.longest(column.data) + 1)
+        if type(declared) is int:
+            length = max(length, min(declared, limits.STRING_LENGTH))
     else:
         type_name = _TYPE_OF_DTYPE.get(column.data.dtype.str[1:], "double")
     unit = None if column.unit is None else format_unit(column.unit)

@@ -82,12 +82,16 @@ def keyword_comment(key: str, value: str, preamble: Preamble) -> str:
         comment = comment.replace('"', "''")
     if comment.endswith("\\"):  # pydl would join the next line to it
         comment = f"({comment})"
+    if comment:
+        return f" # {comment}"
     # An empty comment keeps a backslash from continuing the line.
-    return f" # {comment}" if comment else " #" * value.endswith("\\")
+    return " #" if value.endswith("\\") else ""
 
 
 def _is_key(key: Any) -> bool:
-    return isinstance(key, str) and can_open_line(key) and not set(key) & set(",;")
+    if not isinstance(key, str) or "," in key or ";" in key:
+        return False
+    return can_open_line(key)
 
 
 def can_open_line(word: str) -> bool:
@@ -119,12 +123,9 @@ def _text(value: Any) -> str:
     if isinstance(value, bytes):
         return value.decode()
     if isinstance(value, np.floating) and not isinstance(value, float):
-        is_long = value.dtype.char == "g"
-        return (
-            format_number(value).decode()
-            if is_long
-            else repr(shortest_double(float(value)))
-        )
+        if value.dtype.char == "g":  # a longdouble
+            return format_number(value).decode()
+        return repr(shortest_double(float(value)))
     if isinstance(value, float):
         return repr(float(value))
     if isinstance(value, str | int | np.integer | np.bool_):
@@ -136,20 +137,25 @@ def _protected(key: str, text: str, report: Report) -> str:
     """The value as it stands if that reads back, or else in quotes."""
     if _BREAK.search(text):
         raise ValueError("it has a line break, or another character that is not text")
-    if split_keyword(f"key {text}".encode())[1] == text:
-        if (
-            not text.endswith("\\")
-            or split_keyword(f"key {text} #".encode())[1] == text
-        ):
-            return text
+    is_plain = _read_back(text) == text
+    if is_plain and text.endswith("\\"):  # which an empty comment will follow
+        is_plain = _read_back(f"{text} #") == text
+    if is_plain:
+        return text
     quoted = f'"{text}"'
-    if split_keyword(f"key {quoted}".encode())[1] != quoted:
+    if _read_back(quoted) != quoted:
         raise ValueError("a '#' in it would start a comment, even in quotes")
     report.note(
         f"meta[{key!r}] is written in quotes, to keep a '#' or the spaces at its ends",
         "The quotes will be read back as a part of it.",
     )
     return quoted
+
+
+def _read_back(text: str) -> str:
+    """The value of a keyword that this text follows."""
+    _, value = split_keyword(f"key {text}".encode())
+    return value
 
 
 def typedef_lines(
@@ -166,26 +172,29 @@ def typedef_lines(
     lines = enums_lines(declared, document.enums if document else {})
     old = document.struct_texts() if document and (declared or amendments) else {}
     before = namings({}, old)
-    old = {name: text + (amendments or {}).get(name, "") for name, text in old.items()}
+    if amendments:
+        old = {name: text + amendments.get(name, "") for name, text in old.items()}
     bodies = {
         table.struct.name: [
-            f"    {member_line(m, report)}" for m in table.struct.members
+            f"    {member_line(member, report)}" for member in table.struct.members
         ]
         for table in declared
     }
     texts = {name: "\n".join([_OPENING, *body]) for name, body in bodies.items()}
-    named = namings(texts, old)
+    after = namings(texts, old)
     for name, body in bodies.items():
-        spelling, hint = named.pop(name)
-        lines += [
-            "",
-            _OPENING,
-            *[f"    # {hint}"] * bool(hint),
-            *body,
-            f"}} {spelling};",
-        ]
-    hints = {n: hint for n, (_, hint) in named.items() if hint and not before[n].hint}
-    return [*lines, ""] if lines else lines, hints
+        lines += ["", _OPENING]
+        if after[name].hint:
+            lines.append(f"    # {after[name].hint}")
+        lines += [*body, f"}} {after[name].spelling};"]
+    if lines:
+        lines.append("")
+    hints = {
+        name: after[name].hint
+        for name in old
+        if name not in bodies and after[name].hint and not before[name].hint
+    }
+    return lines, hints
 
 
 def enums_lines(declared: Sequence[Declared], known: Mapping[str, Enum]) -> list[str]:
@@ -198,8 +207,8 @@ def enums_lines(declared: Sequence[Declared], known: Mapping[str, Enum]) -> list
                 if enums.setdefault(enum.name, enum) != enum:
                     reason = f"another enum is named {enum.name}, with other labels"
                     raise column.refusal(reason)
-                values = longest.get(enum.name, ""), longest_value(column.data)
-                longest[enum.name] = max(values, key=len)
+                so_far = longest.get(enum.name, "")
+                longest[enum.name] = max(so_far, longest_value(column.data), key=len)
     new = (name for name in longest if name not in known)
     return [line for name in new for line in _enum_lines(enums[name], longest[name])]
 
@@ -207,7 +216,8 @@ def enums_lines(declared: Sequence[Declared], known: Mapping[str, Enum]) -> list
 def _enum_lines(enum: Enum, longest_value: str) -> list[str]:
     """The typedef of an enum."""
     labels = [f"    {label}," for label in enum.labels]
-    labels[-1:] = [label.removesuffix(",") for label in labels[-1:]]
+    if labels:
+        labels[-1] = labels[-1].removesuffix(",")
     if len(longest_value) > max(map(len, enum.labels), default=0):
         # pydl cuts values to the longest entry here, and takes a comment for a part
         # of the entry below it.
@@ -241,4 +251,4 @@ def member_comment(member: Member, report: Report) -> str:
     if member.unit and split_unit(comment)[1] != member.unit.strip():
         reason = "a unit is written in a comment that will not read back as that unit"
         report.note(reason, "Give the column a real unit.", column=member.name)
-    return comment and f" # {comment}"
+    return f" # {comment}" if comment else ""

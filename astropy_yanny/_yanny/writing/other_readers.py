@@ -1,8 +1,8 @@
 """What pydl and the IDL reader need of a file, beyond the format's own rules."""
 
 import re
-from collections.abc import Mapping, Sequence
-from itertools import combinations
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations, islice
 from typing import NamedTuple
 
 from ..._core.report import Report
@@ -58,46 +58,53 @@ def namings(new: Mapping[str, str], old: Mapping[str, str]) -> dict[str, Naming]
     a comment. The `new` texts lack their names. The `old` ones can only get a comment.
     """
     texts = {**old, **{name: f"{text} {name};" for name, text in new.items()}}
+    lowered: tuple[str, ...] = ()
     hints, lost = _with_hints(texts)
-    best = len(lost), hints, set[str]()
-    suspects = [n for n in new if any(name in n for name in lost)][:_MOST_TRIES]
-    choices = (
-        c for size in range(len(suspects)) for c in combinations(suspects, size + 1)
-    )
-    for _, lowered in zip(range(_MOST_TRIES), choices, strict=False):
-        if not best[0]:
+    # Those whose names hold a lost struct's name may help, if they are in lower case.
+    suspects = [name for name in new if any(other in name for other in lost)]
+    for choice in islice(_subsets(suspects[:_MOST_TRIES]), _MOST_TRIES):
+        if not lost:
             break
-        hints, lost = _with_hints(
-            texts | {n: f"{new[n]} {n.lower()};" for n in lowered}
-        )
-        if len(lost) < best[0]:
-            best = len(lost), hints, set(lowered)
+        respelt = {name: f"{new[name]} {name.lower()};" for name in choice}
+        hints_then, lost_then = _with_hints(texts | respelt)
+        if len(lost_then) < len(lost):
+            lowered = choice
+            hints = hints_then
+            lost = lost_then
     return {
-        name: Naming(name.lower() if name in best[2] else name, best[1].get(name, ""))
+        name: Naming(name.lower() if name in lowered else name, hints.get(name, ""))
         for name in texts
     }
+
+
+def _subsets(names: Sequence[str]) -> Iterator[tuple[str, ...]]:
+    """Yield every choice of one or more names, the smallest first."""
+    for size in range(1, len(names) + 1):
+        yield from combinations(names, size)
 
 
 def _with_hints(texts: Mapping[str, str]) -> tuple[dict[str, str], list[str]]:
     """Return the comments that help, and the structs that pydl would still not find."""
     hints: dict[str, str] = {}
     while True:
-        joined = "\0".join([*(f"{t} {hints.get(n, '')}" for n, t in texts.items()), ""])
-        lost = [
-            name
-            for name, text in texts.items()
-            if not _is_found(name, f"{text} {hints.get(name, '')}", joined)
-        ]
-        helped = [n for n in lost if n not in hints and n.lower() not in texts[n]]
+        hinted = {name: f"{text} {hints.get(name, '')}" for name, text in texts.items()}
+        joined = "".join(f"{text}\0" for text in hinted.values())
+        lost = [name for name in texts if not _is_found(name, hinted[name], joined)]
+        helped = [name for name in lost if name.lower() not in hinted[name]]
         if not helped:
             return hints, lost
         hints |= {name: name.lower() for name in helped}
 
 
 def _is_found(name: str, own: str, joined: str) -> bool:
+    """Whether pydl picks a struct's `own` text among all, each of which ends in NUL."""
     for spelling in (name.lower(), name):
         first = joined.find(spelling)
-        if first >= 0 and joined.find(spelling, joined.index("\0", first)) < 0:
+        if first < 0:
+            continue
+        end_of_that_text = joined.index("\0", first)
+        is_in_later_text = joined.find(spelling, end_of_that_text) >= 0
+        if not is_in_later_text:
             return spelling in own
     return False
 
