@@ -2,7 +2,8 @@
 
 An input may raise only FormatError, both codecs must agree on it, and what was read
 must be written so that it reads back the same. An update without an edit must write
-nothing, and one with random edits must read back. Make a test of each finding.
+nothing, and one with random edits must read back and keep every comment line. Make a
+test of each finding.
 """
 
 import sys
@@ -34,6 +35,10 @@ HAND_KEPT = b"""# About\r\nk0 a \\\r\n b # c\r\nk1 1\r\nk1 "2"\r
 typedef enum { ON, } E;
 typedef struct { int a, v<2>; E e # m\n char s[3]; } S; typedef struct {char t[2][]} T;
 s 1  {1, 2} ON   "a b" # r\nT {a {}}\n# alone\nS 02 3 4 ON \\\n {\xe9}\nS 3"""
+COMMENTS_ABOVE_ROWS = b"""#%yanny\n# opens the file\nS 9 z\n# above a keyword\nk0 v0
+typedef struct { int n; char s[4]; } S;\ntypedef struct { int n; } T;
+# heads the struct\nS 3 a\nS 1 b # beside\n#\n  # two lines \\\nS 2 \\\n c\nT 1
+# parted\n\nS 2 c\n# above another struct's row\nT 2\n# S 7 old\nS 0 ""\n# last"""
 
 
 def rewrite(data):
@@ -118,7 +123,9 @@ with tempfile.TemporaryDirectory() as folder:
     corpus, dictionary = Path(folder, "corpus"), Path(folder, "words")
     path = Path(folder, "file.par")
     corpus.mkdir()
-    (corpus / "kept").write_bytes(HAND_KEPT * (FORMAT == "yanny") + b"\n")
+    if FORMAT == "yanny":
+        (corpus / "kept").write_bytes(HAND_KEPT + b"\n")
+        (corpus / "comments").write_bytes(COMMENTS_ABOVE_ROWS)
     for number, (format, seed) in enumerate(SEEDS):
         if format == FORMAT:
             (corpus / str(number)).write_bytes(seed)
