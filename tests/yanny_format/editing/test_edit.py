@@ -261,7 +261,10 @@ for number in range(25):
 
 
 @pytest.mark.system
-def test_processes_lose_no_increment_and_no_append(path):
+@pytest.mark.parametrize("name", ["a.par", "a.par.gz"])
+def test_processes_lose_no_increment_and_no_append(saved, name):
+    content = TEXT.encode()
+    path = saved(gzip.compress(content) if name.endswith("gz") else content, name)
     jobs = ["count"] * 4 + [1000, 2000]
     with ExitStack() as stack:
         workers = [stack.enter_context(start_python(WORKER, path, job)) for job in jobs]
@@ -269,7 +272,7 @@ def test_processes_lose_no_increment_and_no_append(path):
         for worker in workers:
             print(file=worker.stdin, flush=True)
         assert [worker.wait(120) for worker in workers] == [0] * 6
-    counter, *others = Table.read(path)["n"].tolist()
+    counter, *others = Table.read(path, format="yanny")["n"].tolist()
     assert counter == 100
     assert sorted(others) == [5, *range(1000, 1025), *range(2000, 2025)]
 
