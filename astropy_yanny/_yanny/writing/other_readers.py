@@ -1,42 +1,58 @@
 """What pydl and the IDL reader need of a file, beyond the format's own rules."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import combinations, islice
 from typing import NamedTuple
+
+import numpy as np
 
 from ..._core.report import Report
 from ..._core.tables.plain import PlainColumn
 
 _MOST_TRIES = 256
+_BLOCK_BYTES = 1 << 17  # which stay in the processor's cache
 
 
 class _Misread(NamedTuple):
     """A kind of string that another reader gets wrong, however it is written."""
 
-    clue: bytes  # which each such string has, and which is quick to look for
+    may_be_in: Callable[[bytes], bool]  # a quick test of a whole column's bytes
     pattern: re.Pattern[bytes]
     reason: str
 
 
+def _has_two_spaces(text: bytes) -> bool:
+    """Look for two spaces in a row, several times as fast as `in` does."""
+    if b" " not in text:
+        return False
+    codes = np.frombuffer(text, np.uint8)
+    for start in range(0, len(codes), _BLOCK_BYTES):
+        # Each block overlaps the next by one byte.
+        is_space = codes[start : start + _BLOCK_BYTES + 1] == ord(" ")
+        if (is_space[:-1] & is_space[1:]).any():
+            return True
+    return False
+
+
 _MISREADS = (
     _Misread(
-        b'"',
+        lambda text: b'"' in text,
         re.compile(b'"'),
         "the IDL reader drops or misreads a string with a quote in it",
     ),
     _Misread(
-        b"{",
+        lambda text: b"{" in text,
         re.compile(rb"\{\s*+\{\s*+\}\s*+\}"),
         "the IDL reader and pydl misread '{{}}' in a string",
     ),
     _Misread(
-        b"\t",
+        lambda text: b"\t" in text,
         re.compile(b"\t"),
         "the IDL reader misreads a tab in a string as a space",
     ),
     _Misread(
-        b" ",
+        _has_two_spaces,
         re.compile(b"  "),
         "the IDL reader misreads several spaces in a string as one",
     ),
@@ -126,7 +142,7 @@ def note_misreads(columns: Sequence[PlainColumn], report: Report) -> None:
         values = column.data.ravel()
         text = b"\0".join(values) if values.dtype == object else values.tobytes()
         for misread in _MISREADS:
-            if misread.clue in text and misread.pattern.search(text):
+            if misread.may_be_in(text):
                 _note_misread(misread, column, report)
 
 
