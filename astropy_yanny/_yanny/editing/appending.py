@@ -24,6 +24,7 @@ from ..writing.other_readers import note_missing_hints
 from ..writing.printed_pairs import printed_lines
 from ..writing.rows import format_rows
 from . import fitting, typedefs
+from .recognizing import for_append
 from .text import EditableText, separator_after
 
 
@@ -46,6 +47,7 @@ def append(
     `as_given` is pydl's way: keywords are repeated, and a double keeps all its digits.
     """
     document, separator, has_dos_end = output.scan(_scan)
+    preamble = for_append(preamble, document, report)
     declared = fitting.with_names(declared, document, operator.eq)
     new = fitting.new_structs(declared, document)
     names = {*document.structs, *(table.struct.name for table in new)}

@@ -17,7 +17,23 @@ from ..mapping.stacked import (
 _CARD_TEXT = 72  # the characters of a comment that one FITS card holds
 
 
-def as_before_fits(preamble: Preamble, document: Document) -> Preamble:
+def for_update(preamble: Preamble, document: Document, report: Report) -> Preamble:
+    """Put keywords and comments as the file has them, so that only changes differ."""
+    preamble = _with_comments_keyword(preamble, document)
+    preamble = _as_before_fits(preamble, document)
+    return _as_before_stacking(preamble, document, report)
+
+
+def for_append(preamble: Preamble, document: Document, report: Report) -> Preamble:
+    """Spell keywords as the file does, so that none is added a second time."""
+    if preamble.is_from_fits:
+        preamble = _as_before_fits(preamble, document)
+    new_keys = [key for key in preamble.full_lists if key not in document.keywords]
+    note_shortened(new_keys, report)
+    return preamble
+
+
+def _as_before_fits(preamble: Preamble, document: Document) -> Preamble:
     """Spell keywords as the file does, and drop what FITS has made of its own."""
     spellings: dict[str, list[str]] = {}  # the file's keywords, by their upper case
     for key in document.keywords:
@@ -50,7 +66,7 @@ def as_before_fits(preamble: Preamble, document: Document) -> Preamble:
     )
 
 
-def as_before_stacking(
+def _as_before_stacking(
     preamble: Preamble, document: Document, report: Report
 ) -> Preamble:
     """Keep one copy of each list that the file has for a repeated keyword."""
@@ -73,7 +89,7 @@ def as_before_stacking(
     return replace(preamble, keywords=keywords)
 
 
-def with_comments_keyword(preamble: Preamble, document: Document) -> Preamble:
+def _with_comments_keyword(preamble: Preamble, document: Document) -> Preamble:
     """Take `meta["comments"]` for the file's repeated keyword of that name, if any."""
     if preamble.is_from_fits:  # which has mixed that keyword with other comments
         return preamble

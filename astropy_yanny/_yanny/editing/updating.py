@@ -24,7 +24,7 @@ from . import fitting, typedefs
 from .cells import compare
 from .keywords import update_preamble
 from .lines import note_removed
-from .recognizing import as_before_fits, as_before_stacking, with_comments_keyword
+from .recognizing import for_update
 from .rows import RowEditor
 from .text import EditableText
 
@@ -46,9 +46,7 @@ def update(
     """
     text = EditableText(output, encoding)
     document = text.document
-    preamble = with_comments_keyword(preamble, document)
-    preamble = as_before_fits(preamble, document)
-    preamble = as_before_stacking(preamble, document, report)
+    preamble = for_update(preamble, document, report)
     declared = fitting.with_names(declared, document, set.issubset)
     removed = [key for key, value in preamble.keywords.items() if value is None]
     new = fitting.new_structs(declared, document, removed)

@@ -243,6 +243,16 @@ def test_keywords_that_fits_mixes_stay_apart(saved, head):
     assert path.read_text() == head + yanny("int n;", 1)
 
 
+def test_an_append_after_a_trip_through_fits_adds_no_keyword(saved):
+    path = saved("mjd 1\n" + yanny("int n;", 1), "a.par")
+    table = WAYS["FITS"](path)
+    table.write(path, append=True)
+    table.meta["MJD"] = 2
+    with pytest.warns(FormatWarning, match="'mjd'.*another value"):
+        table.write(path, append=True)
+    assert path.read_text() == "mjd 1\n" + yanny("int n;", 1, 1, 1)
+
+
 def test_a_comment_for_a_keyword_as_fits_spells_it(saved):
     path = saved("mjd 1\n" + yanny("int n;", 1), "a.par")
     WAYS["FITS"](path).write(path, update=True, keyword_comments={"MJD": "Night"})
@@ -317,6 +327,15 @@ def test_a_file_that_only_looks_stacked_loses_no_value_unannounced(saved):
         written(Table.read(path, format="yanny"), format="yanny")
     write_structs(read_structs(path), file := stream(""))
     assert file.getvalue().decode().startswith(f"#%yanny\n{head}")
+
+
+def test_an_append_warns_only_of_a_stacked_list_that_it_writes(saved):
+    table = vstack([read_yanny("# Plan\n" + RUNS + yanny("int n;", 1))] * 2)
+    path = saved(yanny("int n;"), "a.par")
+    with pytest.warns(FormatWarning, match=r"meta\['run'\].*taken once"):
+        table.write(path, append=True)
+    table.write(path, append=True)
+    assert read_keywords(path) == {"run": ["1", "2"]}
 
 
 def test_a_list_that_was_changed_before_stacking(saved):
