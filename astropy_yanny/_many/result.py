@@ -7,7 +7,7 @@ from astropy.table import Table
 
 from .._core.names import unique_name
 from .._core.report import Report
-from .._core.tables.building import RawTable
+from .._core.tables.building import RawColumn, RawTable
 from .._formats import READERS
 from .._kernel.fields import pack_strings
 from .keywords import blank_column
@@ -27,26 +27,31 @@ def make_result(stack: Stack, request: ReadRequest) -> Table:
     _check_units(stack.parts, report)
     whole = stack.join()
     rows = sum(whole.counts)
-    group = whole.columns if request.only_headers else whole.keywords
+    keyword_columns = whole.columns if request.only_headers else whole.keywords
     for key in keywords:
-        if key not in group:
-            group[key] = FileColumn(**vars(blank_column(types[key], rows)))
-            if whole.files:
-                advice = "Its column is masked; check its spelling and letter case."
-                report.note(f"no file has the keyword {key!r}", advice)
-        group[key] = group.pop(key)  # in the order that was asked for
-    taken = set(whole.columns)
-    names = pack_strings([file.encode("utf-8", "replace") for file in whole.files])
-    columns = {
-        unique_name("file", taken): FileColumn(names.repeat(whole.counts), is_text=True)
-    }
+        if key in keyword_columns:  # move it to the place that was asked for
+            keyword_columns[key] = keyword_columns.pop(key)
+            continue
+        keyword_columns[key] = FileColumn(**vars(blank_column(types[key], rows)))
+        if whole.files:
+            advice = "Its column is masked; check its spelling and letter case."
+            report.note(f"no file has the keyword {key!r}", advice)
+    taken_names = set(whole.columns)
+    added = {unique_name("file", taken_names): _file_column(whole)}
     added_keys = list(whole.keywords) if request.only_headers else keywords
     for key in added_keys:
-        columns[unique_name(key, taken)] = whole.keywords[key]
+        added[unique_name(key, taken_names)] = whole.keywords[key]
     report.flush()
     reader = READERS["sdds" if "sdds" in whole.formats else "yanny"]
     meta = reader.common_meta(whole.metas)
-    return RawTable(columns | whole.columns, meta, rows).as_table(request.options)
+    return RawTable(added | whole.columns, meta, rows).as_table(request.options)
+
+
+def _file_column(whole: FileRows) -> RawColumn:
+    """The name of each row's file, which is decoded once for all its rows."""
+    names = pack_strings([file.encode("utf-8", "replace") for file in whole.files])
+    positions = np.arange(len(names)).repeat(whole.counts)
+    return RawColumn(positions, is_text=True, labels=names)
 
 
 def _check_structs(parts: list[FileRows], report: Report, *, has_structs: bool) -> None:
