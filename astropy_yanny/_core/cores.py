@@ -3,7 +3,6 @@
 import math
 import os
 from contextlib import suppress
-from functools import cache
 from pathlib import Path, PurePosixPath
 
 CAP_VARIABLE = "ASTROPY_YANNY_MAX_WORKERS"
@@ -27,7 +26,6 @@ def _cap() -> int | None:
     return int(text)
 
 
-@cache
 def quota(root: Path = Path("/")) -> int | None:
     """The cores' worth of time that Linux's control groups allow, if they limit it."""
     quotas = []
@@ -40,7 +38,8 @@ def quota(root: Path = Path("/")) -> int | None:
         for files in (version_2, version_1):
             # Without a limit, the time is "max" or -1.
             with suppress(OSError, ValueError, ZeroDivisionError):
-                time, period = " ".join(file.read_text() for file in files).split()
+                text = " ".join(file.read_text() for file in files)
+                time, period = text.split()
                 quotas.append(math.ceil(int(time) / int(period)))
     return min((cores for cores in quotas if cores > 0), default=None)
 
