@@ -48,8 +48,9 @@ def ordered_map(
         raise
     has_several = len(first_two) == 2
     count = min(core_count(), _limit.get()) if has_several else 1
+    # Only an iterator may hold the list, so that those two are freed like the others.
     items = chain(iter(first_two), items)
-    del first_two  # so that they are freed as early as the others
+    del first_two
     if count > 1:
         yield from _in_threads(function, items, count)
     else:
@@ -59,18 +60,18 @@ def ordered_map(
 def _in_threads(
     function: Callable[[Item], Result], items: Iterator[Item], count: int
 ) -> Iterator[Result]:
-    running: deque[Callable[[], Result]] = deque()
+    running: deque[Callable[[], Result]] = deque()  # each call waits for one result
     # A pool for each call leaves no thread behind to trouble a later fork.
     pool = ThreadPoolExecutor(count)
     try:
         while True:
             try:
                 item = next(items)
-            except Exception as end:
+            except Exception as error:  # the results so far come first, either way
                 while running:
                     yield running.popleft()()
                 pool.shutdown()
-                if isinstance(end, StopIteration):
+                if isinstance(error, StopIteration):
                     return
                 raise
             try:

@@ -34,7 +34,8 @@ def merged_attributes(
         for key, value in column.attributes.get("meta", {}).items():
             meta.setdefault(key, value)
         enum = enum_of(column)
-        if enum is not None and enums[-1:] != [enum]:
+        is_repeated = len(enums) > 0 and enum == enums[-1]
+        if enum is not None and not is_repeated:
             enums.append(enum)
     if enums:
         meta["enum"] = merged_enums(enums)

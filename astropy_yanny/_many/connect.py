@@ -79,7 +79,9 @@ def read_many(
     attributes = {key: read_options.pop(key, None) for key in ("units", "descriptions")}
     request = make_request(read_options, keywords, on_error, each)
     table = run(sources, request, executor, progress)
-    return Table(table, copy=False, **attributes) if any(attributes.values()) else table
+    if any(attributes.values()):
+        return Table(table, copy=False, **attributes)
+    return table
 
 
 @documents(options=_OPTIONS)

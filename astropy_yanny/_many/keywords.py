@@ -19,27 +19,36 @@ def keyword_types(keywords: str | Iterable[str]) -> KeywordTypes:
     """Check the user's names, or mapping of names to types."""
     if not isinstance(keywords, Iterable):
         raise TypeError(f"keywords must be names, or a dict of types, not {keywords!r}")
+    if isinstance(keywords, str):
+        return {keywords: None}
     if not isinstance(keywords, Mapping):
-        return dict.fromkeys([keywords] if isinstance(keywords, str) else keywords)
+        return dict.fromkeys(keywords)
     return {key: _checked_type(key, kind) for key, kind in keywords.items()}
 
 
 def _checked_type(key: str, kind: Any) -> Any:
-    kind = kind.type if isinstance(kind, np.dtype) else kind
+    if isinstance(kind, np.dtype):
+        kind = kind.type
     if kind is not None and not callable(kind):
         raise TypeError(f"keywords[{key!r}] must be a type, such as int, not {kind!r}")
     return {np.bool_: bool, np.str_: str}.get(kind, kind)
 
 
 def typed_values(cells: Mapping[str, RawColumn], types: KeywordTypes) -> dict[str, Any]:
-    """The converted keywords as entries of `meta`, of those that were given a type."""
+    """Return the value for `meta` of each keyword that the user gave a type."""
+    return {
+        key: _value_of(cell, types[key])
+        for key, cell in cells.items()
+        if types[key] is not None
+    }
 
-    def value(cell: RawColumn, kind: Any) -> Any:
-        if cell.is_text:
-            return strings.decode(bytes(cell.data[0]))
-        return cell.data[0].item() if kind in (int, float, bool) else cell.data[0]
 
-    return {key: value(cell, types[key]) for key, cell in cells.items() if types[key]}
+def _value_of(cell: RawColumn, kind: Any) -> Any:
+    if cell.is_text:
+        return strings.decode(bytes(cell.data[0]))
+    if kind in (int, float, bool):
+        return cell.data[0].item()
+    return cell.data[0]
 
 
 def _is_numeric(kind: Any) -> bool:
@@ -51,9 +60,8 @@ def _is_numeric(kind: Any) -> bool:
 def blank_column(kind: Any, rows: int) -> RawColumn:
     """A masked column for a keyword that no file has."""
     is_text = not (kind is bool or _is_numeric(kind))
-    return RawColumn(
-        np.zeros(rows, "S1" if is_text else kind), np.ones(rows, bool), is_text
-    )
+    data = np.zeros(rows, "S1" if is_text else kind)
+    return RawColumn(data, mask=np.ones(rows, bool), is_text=is_text)
 
 
 def converted(column: RawColumn, kind: Any, key: str, file: str) -> RawColumn:
@@ -67,9 +75,10 @@ def converted(column: RawColumn, kind: Any, key: str, file: str) -> RawColumn:
         values, places = np.unique(column.data, return_inverse=True)
     cells = []
     for value in values:
-        value = strings.decode(value) if isinstance(value, bytes) else value
+        if isinstance(value, bytes):
+            value = strings.decode(value)
         try:
-            cells.append(_converted(value, kind))
+            cells.append(_converted_value(value, kind))
         except (ValueError, TypeError, ArithmeticError) as error:
             name = getattr(kind, "__name__", kind)
             raise FormatError(
@@ -85,7 +94,7 @@ def converted(column: RawColumn, kind: Any, key: str, file: str) -> RawColumn:
     return RawColumn(data[places], attributes=column.attributes)
 
 
-def _converted(value: Any, kind: Any) -> Any:
+def _converted_value(value: Any, kind: Any) -> Any:
     if kind not in (str, bool) and not _is_numeric(kind):
         return kind(value)
     if not np.isscalar(value):

@@ -25,6 +25,7 @@ def _bar_output() -> Any:
 @contextmanager
 def progress_counter(progress: Progress, total: int) -> Iterator[Callable[[int], None]]:
     """Yield the function to call when some more files are done."""
+    stack = ExitStack()  # which closes the bar, if one is opened
     done = 0
     bar = None
     quiet_until = time.monotonic() + (0 if progress is True else _QUIET_SECONDS)
@@ -39,5 +40,5 @@ def progress_counter(progress: Progress, total: int) -> Iterator[Callable[[int],
                 bar = stack.enter_context(ProgressBar(total, file=_bar_output()))
             bar.update(done)
 
-    with ExitStack() as stack:
+    with stack:
         yield advance

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,8 +124,9 @@ def _is_the_files_fault(error: Exception) -> bool:
 
 
 def _skip(file: File, error: Exception) -> BatchResult:
-    is_quoted = isinstance(error, KeyError) and error.args
-    reason = str(error.args[0]) if is_quoted else str(error)
+    reason = str(error)
+    if isinstance(error, KeyError) and error.args:  # whose `str` adds quotes
+        reason = str(error.args[0])
     warn(FormatWarning("the file is skipped", filename=file.name, advice=reason))
     return BatchResult(file_count=1, skipped={file.name: reason})
 
@@ -145,7 +145,8 @@ def _with_keywords(
     file: str, reader: Reader, table: RawTable, request: ReadRequest
 ) -> _Contents:
     """Convert the keywords that were asked for to their types."""
-    constant, varying = {}, {}
+    constant = {}
+    varying = {}
     for key, kind in (request.keywords or {}).items():
         if key in table.meta:
             cell = keyword_cell(reader, table.meta, key)
@@ -172,7 +173,7 @@ def _apply(
 def _of_headers(
     file: str, reader: Reader, table: RawTable, request: ReadRequest
 ) -> _Contents:
-    """The keywords are the file's own columns here, and `page` is the added one."""
+    """Make the contents for `read_headers`: keywords as columns, and `page` added."""
     types = request.keywords
     if types is None:
         types = dict.fromkeys(table.columns)
@@ -220,17 +221,18 @@ def _raw_table(table: Table) -> RawTable:
 
 
 def _raw_column(column: Any) -> RawColumn:
-    """Copy the data, so that a slice does not keep the whole file's alive."""
+    """Copy a column from `each`, so that a slice does not keep its file in memory."""
     if not isinstance(column, np.ndarray) or column.dtype.names:
         return RawColumn(column.copy())
+    info = column.info  # type: ignore[attr-defined]
     attributes = {}
     for key in ("unit", "description", "format", "meta"):
-        value = attrgetter(f"info.{key}")(column)
+        value = getattr(info, key)
         if value is not None:
             attributes[key] = value
     data = np.array(getattr(column, "unmasked", column))
-    mask = getattr(column, "mask", None)
-    mask = np.array(mask) if mask is not None and np.any(mask) else None
+    own_mask = getattr(column, "mask", False)
+    mask = np.array(own_mask) if np.any(own_mask) else None
     if data.dtype.kind == "T":  # numpy's strings of any length
         data = data.astype(object)
     if data.dtype.kind == "U":
@@ -241,4 +243,5 @@ def _raw_column(column: Any) -> RawColumn:
         width = 0
     else:
         return RawColumn(data, mask, attributes=attributes)
-    return RawColumn(strings.encode_column(data), mask, True, width, attributes)
+    encoded = strings.encode_column(data)
+    return RawColumn(encoded, mask, is_text=True, width=width, attributes=attributes)

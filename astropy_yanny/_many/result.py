@@ -66,8 +66,11 @@ def _check_structs(parts: list[FileRows], report: Report, *, has_structs: bool) 
             elif has_structs and not part.columns:
                 report.note("a file has no struct", "It adds no rows.", text=file[-80:])
     if len(first_file_of) > 1:
-        one, other, *_ = (f"{file} has {name}" for name, file in first_file_of.items())
-        raise ValueError(f"the structs differ: {one}, but {other}. Pass struct=.")
+        one, other = list(first_file_of)[:2]
+        raise ValueError(
+            f"the structs differ: {first_file_of[one]} has {one}, "
+            f"but {first_file_of[other]} has {other}. Pass struct=."
+        )
 
 
 def _check_units(parts: list[FileRows], report: Report) -> None:

@@ -38,17 +38,19 @@ def make_request(
         raise ValueError(f'on_error must be "raise" or "skip", not {on_error!r}')
     if each is not None and not callable(each):
         raise TypeError(f"each must be a function from Table to Table, not {each!r}")
-    general: Any = dict(options)
-    format = general.pop("format", None)
+    reader_options: Any = dict(options)
+    format = reader_options.pop("format", None)
     if format is not None and format not in READERS:
         raise ValueError(f'format must be "yanny" or "sdds", not {format!r}')
     choice = None
     if only_headers:
-        _check_header_options(general)
+        _check_header_options(reader_options)
     else:
-        choices = {option: general.pop(option, None) for option in _FORMAT_OF_CHOICE}
+        choices = {
+            option: reader_options.pop(option, None) for option in _FORMAT_OF_CHOICE
+        }
         format, choice = _format_and_choice(format, choices)
-    checked = read_options(**general)
+    checked = read_options(**reader_options)
     if only_headers:
         refuse_all_but([*FILE_OPTIONS, "character_as_bytes"], checked, "read_headers")
     return ReadRequest(
@@ -71,7 +73,7 @@ def _check_header_options(options: Mapping[str, Any]) -> None:
 def _format_and_choice(
     format: str | None, choices: Mapping[str, Any]
 ) -> tuple[str | None, Any]:
-    """Return the struct or page that was chosen, after the format that it implies."""
+    """Return the format, which a choice implies, and the chosen struct or page."""
     choice = None
     for option, given in choices.items():
         if given is None:

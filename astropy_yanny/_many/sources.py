@@ -14,6 +14,7 @@ from .._core.options import ReadOptions
 
 _BATCH_BYTES = 16 * limits.MIB
 BATCH_FILES = 64
+BATCHES_PER_WORKER = 4  # at least, so that the workers finish at about the same time
 _COMPRESSED_COST = 10  # how many bytes of plain text take as long as a compressed one
 _UNSEEN_SIZE = 2 * limits.MIB  # for a URL, or a file that only the workers can reach
 
@@ -52,7 +53,8 @@ def _matches(pattern: str, options: ReadOptions) -> list[str]:
 
 def _counts_as_file(path: str) -> bool:
     """A broken link counts, since it stands for rows that would be missing unseen."""
-    return os.path.isfile(path) or (os.path.islink(path) and not os.path.exists(path))
+    is_broken_link = os.path.islink(path) and not os.path.exists(path)
+    return is_broken_link or os.path.isfile(path)
 
 
 def _describe(name: str, options: ReadOptions) -> File:
@@ -92,7 +94,7 @@ def in_batches(
     files: Sequence[File], workers: int, most_files: int = BATCH_FILES
 ) -> list[list[File]]:
     """Group small files, but leave a few batches for each worker."""
-    share = sum(file.size for file in files) // (4 * workers)
+    share = sum(file.size for file in files) // (BATCHES_PER_WORKER * workers)
     most_bytes = min(_BATCH_BYTES, max(share, limits.MIB))
     batches = []
     start = 0

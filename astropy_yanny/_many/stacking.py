@@ -30,7 +30,7 @@ class FileColumn(RawColumn):
 
     @classmethod
     def of(cls, column: RawColumn, file: str) -> "FileColumn":
-        """Note which file a column is from."""
+        """Return the column with a record of the file that it is from."""
         return cls(**vars(column), origins=[(file, len(column.data))])
 
     @property
@@ -50,7 +50,7 @@ class FileColumn(RawColumn):
 
     @property
     def is_untyped(self) -> bool:
-        """Whether it may be of an empty list, which numpy takes for doubles."""
+        """Whether it may come from an empty list, which numpy makes doubles."""
         return not len(self.data) and self.data.dtype == np.float64
 
     def layout(self) -> tuple[Any, ...]:
@@ -190,7 +190,8 @@ def _check_shapes(name: str, columns: Sequence[FileColumn]) -> None:
     first = columns[0]
     for column in columns:
         if column.data.shape[1:] != first.data.shape[1:]:
-            one, other = (f"the shape {c.data.shape[1:]}" for c in (first, column))
+            one = f"the shape {first.data.shape[1:]}"
+            other = f"the shape {column.data.shape[1:]}"
             raise _conflict(name, one, first.file, other, column.file)
 
 
@@ -214,12 +215,13 @@ def _converted(name: str, column: FileColumn, first: FileColumn) -> FileColumn:
     unit = column.attributes["unit"]
     target = first.attributes["unit"]
     with suppress(UnitsError, TypeError, ValueError):
-        doubles, inexact = cast_exactly(column.data, np.dtype("f8"))
-        if inexact is None and not column.is_text:
+        doubles, inexact_row = cast_exactly(column.data, np.dtype("f8"))
+        if inexact_row is None and not column.is_text:
             return replace(column, data=unit.to(target, doubles))
     if str(unit) == str(target):  # a unit of `def_unit` does not equal its own pickle
         return column
-    one, other = (f"the unit {str(each)!r}" for each in (target, unit))
+    one = f"the unit {str(target)!r}"
+    other = f"the unit {str(unit)!r}"
     raise _conflict(name, one, first.file, other, column.file)
 
 
@@ -266,7 +268,9 @@ def _cast(values: Array, dtype: DType) -> tuple[Array, int | None]:
         return cast_exactly(values, dtype)
     cast = values.astype(dtype)
     is_changed = (cast.astype(values.dtype) != values) & ~np.isnat(values)
-    return cast, int(np.argwhere(is_changed)[0, 0]) if is_changed.any() else None
+    if not is_changed.any():
+        return cast, None
+    return cast, int(np.argwhere(is_changed)[0, 0])
 
 
 def _cause_of_promotion(
@@ -292,7 +296,8 @@ def _common_type(name: str, columns: list[FileColumn]) -> DType:
         common = np.result_type(*sorted(first_of_type, key=str))
     except (TypeError, OverflowError):  # as for spans of months and of seconds
         first, *_, last = first_of_type.values()
-        one, other = (f"the type {column.data.dtype}" for column in (first, last))
+        one = f"the type {first.data.dtype}"
+        other = f"the type {last.data.dtype}"
         raise _conflict(name, one, first.file, other, last.file) from None
     if common.kind == "f" and all(dtype.kind in "iu" for dtype in first_of_type):
         has_negative = any(column.data.min(initial=0) < 0 for column in columns)

@@ -31,7 +31,8 @@ class _Call:
         self.process = _this_process()
         self.float_errors = np.geterr()
         self.unit_names = UnitNames.here()
-        self.is_abandoned = False  # which only the caller's own threads see change
+        # Workers in other processes have a copy, so only threads see this change.
+        self.is_abandoned = False
 
 
 def read_on_executor(

@@ -10,13 +10,15 @@ from dataclasses import dataclass
 
 from ..._core.cores import core_count
 from ..reading import BatchResult, ReadRequest, read_batch, read_file
-from ..sources import BATCH_FILES, File, batch_from, in_batches
+from ..sources import BATCH_FILES, BATCHES_PER_WORKER, File, batch_from, in_batches
 
 _BATCH_SECONDS = 0.2  # between two forecasts, and two steps of the progress bar
 # What a pool costs: fresh Pythons import astropy, and their rows come through a pipe.
 _START_SECONDS = 2.0
 _PIPE_BYTES_PER_SECOND = 400e6
 _SHARE_THAT_REPAYS = 0.8  # of the caller's time, since the forecast is rough
+# After each batch a worker checks the state of `each`. A batch must outweigh that.
+_BATCH_TO_CHECK_RATIO = 20
 
 
 @dataclass
@@ -31,8 +33,10 @@ class Pace:
 
     def scale_of(self, files: int, size: int) -> float:
         """How many times as much work some other files are."""
-        # Time may go by the number of files or by their size. The lesser one counts.
-        return min(files / self.files, (size + 1) / (self.size + 1))
+        by_number = files / self.files
+        by_size = (size + 1) / (self.size + 1)  # files may be empty
+        # Time may go by either, and the lesser one starts no pool in vain.
+        return min(by_number, by_size)
 
 
 def workers_that_repay(pace: Pace, files_left: int, size_left: int, cores: int) -> int:
@@ -43,9 +47,9 @@ def workers_that_repay(pace: Pace, files_left: int, size_left: int, cores: int) 
     if workers < 2:
         return 0
     # Reading a large file, or `each`, may keep several cores busy as it is.
-    reading = scale * max(pace.seconds / workers, pace.cpu_seconds / cores)
-    sending = scale * pace.result_bytes / _PIPE_BYTES_PER_SECOND
-    seconds_in_pool = _START_SECONDS + reading + sending
+    seconds_to_read = scale * max(pace.seconds / workers, pace.cpu_seconds / cores)
+    seconds_to_send = scale * pace.result_bytes / _PIPE_BYTES_PER_SECOND
+    seconds_in_pool = _START_SECONDS + seconds_to_read + seconds_to_send
     return workers if seconds_in_pool < _SHARE_THAT_REPAYS * seconds_here else 0
 
 
@@ -57,7 +61,7 @@ def read_locally(
     yield from reader.read_until_a_pool_repays()
     if reader.files_left and _can_use_pool(files):
         yield from _try_pool(reader)
-    while reader.files_left:
+    while reader.files_left:  # there was no pool, or it has handed the work back
         yield from reader.read_until_a_pool_repays()
 
 
@@ -95,11 +99,11 @@ class _Reader:
         self._position += count
 
     def read_until_a_pool_repays(self) -> Iterator[BatchResult]:
-        """Take the pace anew, over at least one batch."""
+        """Yield batches until the files end or are worth workers, at a fresh pace."""
         self.pace = Pace()
         while self.files_left:
             yield self._read_timed_batch()
-            if self.workers:
+            if self.workers > 0:
                 return
 
     def _read_timed_batch(self) -> BatchResult:
@@ -133,10 +137,11 @@ def _try_pool(reader: _Reader) -> Iterator[BatchResult]:
     start = time.perf_counter()
     with own_modules_by_value():
         state_before = state_of(reader.request)
-    # The workers repeat that check after each batch, which must outweigh it.
-    batch_seconds = max(_BATCH_SECONDS, 20 * (time.perf_counter() - start))
+    check_seconds = time.perf_counter() - start
+    batch_seconds = max(_BATCH_SECONDS, _BATCH_TO_CHECK_RATIO * check_seconds)
     scale = reader.pace.scale_of(reader.files_left, reader.size_left)
-    if state_before is None or batch_seconds > scale * reader.pace.seconds:
+    seconds_left = scale * reader.pace.seconds
+    if state_before is None or batch_seconds > seconds_left:
         return
     # The first pace included imports. This second one also shows whether `each` counts
     # or draws random numbers, in which case it must see every file in turn.
@@ -154,11 +159,12 @@ def _try_pool(reader: _Reader) -> Iterator[BatchResult]:
 def _read_rest(
     reader: _Reader, job: bytes, batch_seconds: float
 ) -> Iterator[BatchResult]:
+    """Yield the workers' results, and read here each file that failed there."""
     from .pool import read_in_pool
 
     workers = reader.workers
     files_in_that_time = int(batch_seconds * reader.pace.files / reader.pace.seconds)
-    files_in_a_share = reader.files_left // (4 * workers)
+    files_in_a_share = reader.files_left // (BATCHES_PER_WORKER * workers)
     most_files = min(files_in_that_time, files_in_a_share, BATCH_FILES)
     batches = in_batches(reader.rest(), workers, most_files)
     replies = read_in_pool(batches, job, workers, reader.cores // workers)

@@ -24,7 +24,7 @@ from ..._core.cores import CAP_VARIABLE
 from ..sources import File
 from .worker import Reply, serve
 
-_EXIT_SECONDS = 2  # for a worker that has no more to do to close its files
+_EXIT_SECONDS = 2  # for an idle worker to close its files and exit
 
 
 class _Worker:
@@ -40,7 +40,7 @@ class _Worker:
             )
             self.process.start()
         self.has_job = False
-        self.batch_number: int | None = None  # that it is reading
+        self.batch_number: int | None = None  # of the batch that it is reading
 
     def kill(self) -> None:
         """End the process now, if it still runs."""
@@ -101,17 +101,21 @@ def _replies(
     arrived: dict[int, Reply | None] = {}
 
     def attend_to(worker: _Worker) -> None:
+        """Take a worker's message, and send it the next batch if there is one."""
         message = worker.pipe.recv_bytes()
         if not worker.has_job:
             worker.pipe.send_bytes(job)
             worker.has_job = True
         elif worker.batch_number is not None:
-            arrived[worker.batch_number] = _unpickled(message)
-            if arrived[worker.batch_number] is None:
+            reply = _unpickled(message)
+            arrived[worker.batch_number] = reply
+            if reply is None:
                 unsent.clear()  # only the batches before it still count
-        worker.batch_number = unsent.popleft() if unsent else None
-        if worker.batch_number is not None:
+        if unsent:
+            worker.batch_number = unsent.popleft()
             worker.pipe.send(batches[worker.batch_number])
+        else:
+            worker.batch_number = None
 
     for number in range(len(batches)):
         while number not in arrived:
@@ -123,7 +127,7 @@ def _replies(
                     worker.process.join(_EXIT_SECONDS)
                     if not worker.has_job and worker.process.exitcode == 1:
                         return  # a fresh Python can't import this package
-                    raise _death_of(worker, batches) from None
+                    raise _death_error(worker, batches) from None
         reply = arrived.pop(number)
         if reply is None:
             return
@@ -139,7 +143,9 @@ def _unpickled(message: bytes) -> Reply | None:
     return reply
 
 
-def _death_of(worker: _Worker, batches: Sequence[Sequence[File]]) -> BrokenProcessPool:
+def _death_error(
+    worker: _Worker, batches: Sequence[Sequence[File]]
+) -> BrokenProcessPool:
     code = worker.process.exitcode
     if code is not None and code < 0:
         message = f"a worker was killed by signal {-code} ({signal.strsignal(-code)})"

@@ -47,13 +47,14 @@ def serve(pipe: Any, caller: int) -> None:
 
 
 def _end_with(caller: int) -> None:
+    """Exit when the caller has gone, which gives this process another parent."""
     while os.getppid() == caller:
         time.sleep(_WATCH_SECONDS)
     os._exit(1)
 
 
 def converse(pipe: Any) -> None:
-    """Hold up the worker's end of the exchange."""
+    """Report to the caller, take the job, and answer batches until the pipe closes."""
     with suppress(EOFError, OSError):  # the caller has finished
         pipe.send_bytes(b"")
         packed_job = pipe.recv_bytes()
@@ -68,23 +69,15 @@ def converse(pipe: Any) -> None:
 def _answer_batches(pipe: Any, packed_job: bytes) -> None:
     """Return at the first batch whose result may not be what the caller's would."""
     modules_at_start = set(sys.modules)
-    with warnings.catch_warnings(
-        action="ignore"
-    ):  # the caller has had those of imports
+    # Unpickling imports modules, whose warnings the caller has had already.
+    with warnings.catch_warnings(action="ignore"):
         job: Job = pickle.loads(packed_job)
     forbidden_modules = job.own_modules - modules_at_start
     with job.settings.applied(), warnings.catch_warnings(record=True) as caught:
         state = state_of(job.request)
         while state is not None and forbidden_modules.isdisjoint(sys.modules):
-            outcomes: list[BatchResult | File] = []
-            for file in pipe.recv():
-                earlier_warnings = len(caught)
-                result = read_file(file, job.request)
-                if result.error is None and not result.skipped:
-                    outcomes.append(result)
-                else:
-                    outcomes.append(file)
-                    del caught[earlier_warnings:]  # the caller will have its own
+            batch = pipe.recv()
+            outcomes = [_read_or_hand_back(file, job.request, caught) for file in batch]
             if sys.stdout is not None:  # what `each` has printed must outlast a kill
                 sys.stdout.flush()
             is_same_code = forbidden_modules.isdisjoint(sys.modules)
@@ -94,12 +87,26 @@ def _answer_batches(pipe: Any, packed_job: bytes) -> None:
             caught.clear()
 
 
+def _read_or_hand_back(
+    file: File, request: ReadRequest, caught: list[warnings.WarningMessage]
+) -> BatchResult | File:
+    """Return a file's result, or the file if it failed, for the caller to read."""
+    earlier_count = len(caught)
+    result = read_file(file, request)
+    if result.error is None and not result.skipped:
+        return result
+    del caught[earlier_count:]  # the caller will have these warnings itself
+    return file
+
+
 def _pickled_reply(
     outcomes: Sequence[Any], caught: list[warnings.WarningMessage], request: ReadRequest
 ) -> bytes:
     pieces: list[BatchResult | File] = []
     for kind, run in groupby(outcomes, type):
-        neighbours = list(run)
-        pieces += neighbours if kind is File else [combined(neighbours, request)]
+        if kind is File:
+            pieces.extend(run)
+        else:
+            pieces.append(combined(run, request))
     shown = [(w.message, w.category, w.filename, w.lineno) for w in caught]
     return pickle.dumps(Reply(pieces, shown), pickle.HIGHEST_PROTOCOL)
