@@ -17,7 +17,7 @@ from astropy import units as u
 from astropy.coordinates import name_resolve
 from astropy.table import Table
 from astropy.utils import iers
-from helpers import recorded_warnings, sdds, values, written, yanny
+from helpers import recorded_warnings, sdds, stream, values, written, yanny
 
 from astropy_yanny import FormatError, FormatWarning, read_headers, read_many
 from astropy_yanny._many.running import local
@@ -325,6 +325,42 @@ def test_units_do_not_show_where_they_were_read(saved, hurried, place):
         assert written(table[list(texts)][:1], format="fits") == written(
             alone[list(texts)], format="fits"
         )
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("place", ["caller", "pool", "executor"])
+def test_elegants_momentum_can_be_written_to_fits(saved, request, placing, place):
+    # Only the files after the first two have it, so a worker's unit is the one taken.
+    plain = saved(sdds("column x double", body="1\n1\n"), "plain.sdds")
+    beam = saved(sdds("column p double units=m$be$nc", body="1\n2\n"), "beam.sdds")
+    paths = [plain, plain, beam, beam]
+    if place == "executor":
+        with spawned() as executor:
+            table = read_many(paths, executor=executor)
+    else:
+        if place == "pool":
+            request.getfixturevalue("hurried")
+        table = read_many(paths, each=placing)
+        assert table["away"][2:].tolist() == [place == "pool"] * 2
+    alone = Table.read(beam)
+    with recorded_warnings():  # FITS has no name for this unit
+        found = written(Table({"p": table["p"][2:3]}, masked=False), format="fits")
+        expected = written(Table({"p": alone["p"]}), format="fits")
+        assert Table.read(stream(written(table, format="fits")))["p"][2] == 2
+    assert found == expected
+
+
+def test_workers_give_the_enum_codes_of_a_loop(saved, pool, placing):
+    codes = [{"SHUT": 0}] * 2 + [{"OPEN": 0, "AJAR": 5}, {"STUCK": 5, "SHUT": 7}]
+    paths = [
+        saved(written(Table({"v": list(c)}), format="sdds", enums={"v": c}), f"{n}")
+        for n, c in enumerate(codes)
+    ]
+    table = read_many(paths, each=placing)
+    assert table["away"].tolist() == [False] * 2 + [True] * 4
+    assert table["v"].tolist() == ["SHUT", "SHUT", "OPEN", "AJAR", "STUCK", "SHUT"]
+    with ThreadPoolExecutor(1) as executor:
+        assert table["v"].meta == read_many(paths, executor=executor)["v"].meta
 
 
 @pytest.mark.system

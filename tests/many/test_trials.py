@@ -86,18 +86,15 @@ class Caller:
 
 
 @contextmanager
-def started_caller(place, tmp_path):
+def started_caller(place, log):
     options = {"text": False, "bufsize": 0, "start_new_session": True}
     with (
-        open(tmp_path / "stderr", "w") as stderr,
+        open(log, "w") as stderr,
         start_python(CALLER, place, stderr=stderr, **options) as process,
     ):
         yield Caller(process)
         process.stdin.close()
         assert process.wait(HANG_SECONDS) == 0
-    # Dask logs a line for each result that it has lost.
-    lines = (tmp_path / "stderr").read_text().splitlines()
-    assert [line for line in lines if "Couldn't gather" not in line] == []
 
 
 @pytest.fixture(scope="module")
@@ -172,7 +169,7 @@ def test_with_loky(beam, tmp_path, mishap, expected):
     psutil = pytest.importorskip("psutil")
     chance = random.Random(0)
     outcomes, seconds = [], []
-    with started_caller("loky", tmp_path) as caller:
+    with started_caller("loky", tmp_path / "log") as caller:
         for _ in range(TRIALS):
             report, taken = try_mishap(
                 caller, mishap, beam, chance, lambda report: report["workers"]
@@ -184,6 +181,7 @@ def test_with_loky(beam, tmp_path, mishap, expected):
             outcomes.append(report["outcome"])
             seconds.append(taken)
     show("loky", mishap, outcomes, seconds)
+    assert (tmp_path / "log").read_text() == ""
 
 
 @pytest.mark.parametrize(
@@ -197,7 +195,7 @@ def test_with_loky(beam, tmp_path, mishap, expected):
 def test_on_dask(beam, client, tmp_path, mishap, expected):
     chance = random.Random(0)
     outcomes, seconds = [], []
-    with started_caller(client.scheduler.address, tmp_path) as caller:
+    with started_caller(client.scheduler.address, tmp_path / "log") as caller:
         for _ in range(TRIALS):
             client.wait_for_workers(2, timeout=HANG_SECONDS)
             workers = list(client.run(os.getpid).values())
@@ -209,3 +207,8 @@ def test_on_dask(beam, client, tmp_path, mishap, expected):
             outcomes.append(report["outcome"])
             seconds.append(taken)
     show("Dask", mishap, outcomes, seconds)
+    # Dask logs an error of its own if a result is cancelled just as it asks for that.
+    lines = (tmp_path / "log").read_text().splitlines()
+    errors = [line for line in lines if " - ERROR - " in line]
+    print(f"Dask logged {len(errors)} errors")
+    assert all("FutureCancelledError" in line for line in errors), errors
