@@ -201,6 +201,13 @@ def test_a_yanny_unit_that_is_only_text():
     assert table["x"].unit == u.UnrecognizedUnit("au")
 
 
+def test_a_killed_append_whose_room_is_full_of_marks():
+    mark = b"\xff\0\xfeAPPEND%016x: unfinished from that byte (in hex) on" % len(YANNY)
+    killed = (YANNY.encode() + b"\xff\0\xff\xff").ljust(192, b"\xff") + 3 * mark
+    with pytest.warns(FormatWarning, match="killed"):
+        assert values(read_yanny(killed)) == values(read_yanny(YANNY))
+
+
 def test_the_record_of_an_alias():
     column = {"type": "double", "units": "pages/s", "units_read_as": "ct / s"}
     meta = {"__sdds__": {"columns": {"x": column}}}

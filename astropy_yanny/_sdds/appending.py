@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from .._core.files.compression import Chunk
 from .._core.files.source import Stream
+from .._core.targets.appending.rescanning import StandIn
 from .._core.targets.base import Target
-from .._core.targets.rescanning import StandIn
 from .page_file import PageFile
 from .schema import Header
 
@@ -29,51 +29,73 @@ def append_pages(
 ) -> None:
     """Add what `pages` yields, given the file's header and its number of pages."""
     header, count, separator, obstacle = output.scan(_scan)
+    if obstacle:
+        raise _refusal(output, obstacle)
     layout = header.layout
-    is_undecided = layout.mode == "binary" and layout.byteorder is None
+    lacks_order = layout.mode == "binary" and layout.byteorder is None
     if layout.byteorder is None:
         header = header.in_byteorder(str(chosen.get("byteorder", "little")))
         layout = header.layout
     for key, value in chosen.items():
-        if (key == "mode" or layout.mode == "binary") and value != getattr(layout, key):
-            obstacle = obstacle or f"it has {key}={getattr(layout, key)!r}"
+        applies = key == "mode" or layout.mode == "binary"
+        if applies and value != getattr(layout, key):
+            raise _refusal(output, f"it has {key}={getattr(layout, key)!r}")
     # Where no order is stated, the official library takes its machine's.
-    must_state_order = is_undecided and layout.byteorder == "big"
-    if must_state_order and not output.can_rewrite:
-        obstacle = obstacle or "its header states no byte order; pass its path"
-    if obstacle:
-        raise ValueError(f"cannot append to {output.name}: {obstacle}")
-    chunks = iter(pages(header, count))
-    if (first := next(chunks, None)) is None:
-        return
-    chunks = chain([separator + first if separator else first], chunks)
+    must_state_order = lacks_order and layout.byteorder == "big"
     if must_state_order:
-        output.write(
-            chain([_with_byteorder(b"".join(output.old_content()), "big")], chunks)
-        )
+        obstacle = output.obstacle_to_rewriting()
+        if obstacle:
+            raise _refusal(output, f"its header states no byte order, and {obstacle}")
+    chunks = iter(pages(header, count))
+    first = next(chunks, None)
+    if first is None:
+        return
+    if separator:
+        first = separator + first
+    if must_state_order:
+        old = _with_byteorder(b"".join(output.old_content()), "big")
+        output.write(chain([old, first], chunks))
     else:
-        output.append(chunks)
+        output.append(chain([first], chunks))
+
+
+def _refusal(output: Target, reason: str) -> ValueError:
+    return ValueError(f"cannot append to {output.name}: {reason}")
 
 
 def _scan(stream: Stream, earlier_pages: int) -> tuple[_OldFile, StandIn]:
     file = PageFile(stream, awaits_writer=False)
-    header, count = file.header, earlier_pages + file.count_pages()
-    separator, obstacle = b"", None
+    count = earlier_pages + file.count_pages()
+    header = file.header
+    separator = b""
+    line_end = b""
+    obstacle = None
     try:
         _check_header(header, stream, count)
         separator = file.separator()
         if header.layout.mode == "ascii" or not count:
-            separator = _line_end(stream) + separator
+            line_end = _line_end(stream)
+            separator = line_end + separator
     except ValueError as error:
         obstacle = str(error)
     stream.rewind()
     text = stream.read(file.header_size).removesuffix(b"\n") + b"\n"
     if header.layout.mode == "ascii":
-        text += b"" if obstacle else b"-\n" * header.layout.additional_header_lines
+        if not obstacle:
+            text += b"-\n" * header.layout.additional_header_lines
     elif header.layout.byteorder and not file.states_byteorder:
         text = _with_byteorder(text, header.layout.byteorder)
     old = _OldFile(header, count, separator, obstacle)
-    return old, StandIn(b"" if obstacle else text, separator, count)
+    if obstacle:
+        text = b""  # which is no SDDS file, so the next scan is of the whole file
+    stand_in = StandIn(
+        text=text,
+        definitions=text,
+        separator=separator,
+        ends_within_line=bool(line_end),
+        pages=count,
+    )
+    return old, stand_in
 
 
 def _check_header(header: Header, stream: Stream, pages: int) -> None:
@@ -100,6 +122,7 @@ def _line_end(stream: Stream) -> bytes:
 
 
 def _with_byteorder(header: bytes, byteorder: str) -> bytes:
+    """Add the comment that states a byte order, after the first line."""
     return _FIRST_LINE.sub(
         rb"\g<0>!# %s-endian\n" % byteorder.encode(), header, count=1
     )

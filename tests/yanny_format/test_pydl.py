@@ -204,7 +204,7 @@ def test_we_read_what_pydl_makes_of_our_meta(pydl, tmp_path):
 def test_a_struct_that_is_left_alone_and_that_pydl_would_misread(pydl, tmp_path, how):
     Table({"id": [0.1]}).write(path := tmp_path / "a.par", struct="PLATE")
     old, holes = path.read_text(), Table({"id": np.ones(1, "f4"), "plateid": [7]})
-    with open(path, "a+b") as file:
+    with open(path, "r+b") as file:
         target = path if how == "update" else file
         with pytest.warns(FormatWarning, match="for that of PLATE") as caught:
             holes.write(target, format="yanny", struct="HOLE", **{how: True})

@@ -10,7 +10,7 @@ from typing import IO, Any
 from .. import limits
 from ..errors import FormatError
 from . import signatures
-from .journal import committed_size
+from .journal import UnfinishedAppend, buried_append, committed_size
 
 _POLL_SECONDS = 0.05
 _SECONDS_TO_APPEAR = 10  # after which a name is more likely mistyped
@@ -28,14 +28,27 @@ class SeekableInput:
         self.position = 0
         self._file = file
         self._start = file.tell()
-        self._size, self.has_unfinished_append = self._measure()
+        self._size, self.has_unfinished_append = self._measure(known_size=0)
         file.seek(self._start)
 
-    def _measure(self) -> tuple[int, bool]:
+    def _is_local(self) -> bool:
         with suppress(OSError, AttributeError):  # a remote file has no descriptor
-            if isinstance(self._file, io.BytesIO) or self._file.fileno() >= 0:
-                end, is_unfinished = committed_size(self._file)
-                return max(end - self._start, 0), is_unfinished
+            return isinstance(self._file, io.BytesIO) or self._file.fileno() >= 0
+        return False
+
+    def end_at_buried_append(self) -> UnfinishedAppend | None:
+        """Search for an unfinished append that others' bytes follow, and end there."""
+        buried = buried_append(self._file) if self._is_local() else None
+        if buried:
+            self._size = max(buried.start - self._start, self.position)
+        self._file.seek(self._start + self.position)
+        return buried
+
+    def _measure(self, known_size: int) -> tuple[int, bool]:
+        """The size of the data, and whether an unfinished append follows it."""
+        if self._is_local():
+            end, is_unfinished = committed_size(self._file, self._start + known_size)
+            return max(end - self._start, 0), is_unfinished
         self._file.seek(0, os.SEEK_END)
         return max(self._file.tell() - self._start, 0), False
 
@@ -66,7 +79,7 @@ class SeekableInput:
 
     def growth(self) -> int:
         """How many bytes the file now has beyond those that are being read."""
-        size, _ = self._measure()
+        size, _ = self._measure(known_size=self._size)
         self._file.seek(self._start + self.position)
         return size - self._size
 

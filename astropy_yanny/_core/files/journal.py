@@ -1,45 +1,97 @@
-"""Add to a file in place, so that readers see all of the addition or none of it.
+"""The mark by which a reader knows of an append that is running, or was killed.
 
-While an append runs, the file ends in a mark that says where the addition starts, and
-our readers stop there. Cutting the mark off is the one step that commits it.
-
-    1. The mark is written past the room for the next bytes.
-    2. Those bytes are written, with 0xFF in the place of the first four of all.
-    3. After the last bytes, the first four are written.
-    4. The file is cut at the end of the addition.
-
-Other readers don't know the mark. After a kill, 0xFF and the mark make them fail, where
-they would otherwise take half an addition for data. The next append clears it all.
+The mark follows the addition, and says where that starts. Our readers stop there.
+`targets/appending/adding.py` writes it.
 """
 
-import errno
 import os
 import re
-from collections.abc import Iterable
+import time
 from contextlib import suppress
-from typing import IO
+from typing import IO, NamedTuple
 
-from .compression import Chunk
+from .. import limits
 
-# It starts at a multiple of its size, so lies in one page, and one step writes it.
-_MARK = b"\xff\0\xfeAPPEND%016x: unfinished from that byte (in hex) on"
-_MARK_BYTES = 64
-_MARKED_START = re.compile(rb"\xff\0\xfeAPPEND([0-9a-f]{16})")
-_SPOILER = b"\xff" * 4  # as a row count it is negative, and as UTF-8 invalid
+# A mark starts at a multiple of its size, so it lies in one page of memory, and a kill
+# can't leave half of it.
+MARK_BYTES = 64
+_SIGNATURE = b"\xff\0\xfeAPPEND"
+_MARK = _SIGNATURE + b"%016x: unfinished from that byte (in hex) on"
+_MARKED_START = re.compile(_SIGNATURE + rb"([0-9a-f]{16})")
+
+_LOOK_BACK_BYTES = 1 << 14  # more than others are likely to add while an append runs
+_RUNNING_SECONDS = 1.0  # how long an append is given to end, where that matters
 
 
-def committed_size(file: IO[bytes]) -> tuple[int, bool]:
-    """Return where the data ends, and whether an unfinished append follows it."""
-    size = _size(file)
+class UnfinishedAppend(NamedTuple):
+    """The bytes that an unfinished append has written."""
+
+    start: int
+    end: int
+
+    def reason_and_advice(self) -> tuple[str, str]:
+        """What to tell the user, if others have added to the file after these bytes."""
+        reason = "an append was killed or is running, and the file was added to since"
+        advice = (
+            f"If it was killed, remove the {self.end - self.start} bytes from offset "
+            f"{self.start} up to offset {self.end}."
+        )
+        return reason, advice
+
+
+def mark(start: int) -> bytes:
+    """Make the mark of an addition that starts at this offset."""
+    return _MARK % start
+
+
+def committed_size(file: IO[bytes], known_size: int = 0) -> tuple[int, bool]:
+    """Return where the data ends, and whether an unfinished append follows it.
+
+    The first `known_size` bytes are known to be data, and are not searched.
+    """
+    size, unfinished = look_at_end(file, known_size)
+    if unfinished and unfinished.end == size:
+        return unfinished.start, True
+    return size, False
+
+
+def look_at_end(
+    file: IO[bytes], known_size: int = 0, *, always_wait: bool = False
+) -> tuple[int, UnfinishedAppend | None]:
+    """Return the file's size, and any unfinished append at or near its end.
+
+    One that others' bytes follow can't be passed over, so it is given a moment to end.
+    With `always_wait`, so is one at the very end.
+    """
+    deadline = time.monotonic() + _RUNNING_SECONDS
     while True:
-        last_block = max(size - 1, 0) // _MARK_BYTES * _MARK_BYTES
-        file.seek(last_block)
-        mark = _MARKED_START.match(file.read(_MARK_BYTES))
-        if mark and int(mark[1], 16) <= last_block:
-            return int(mark[1], 16), True
-        # If the size has changed, the mark may have been moved or cut off meanwhile.
-        if size == (size := _size(file)):
-            return size, False
+        size = _size(file)
+        search_start = max(size - _LOOK_BACK_BYTES, known_size)
+        unfinished = last_unfinished(file, search_start, size)
+        has_time = time.monotonic() < deadline
+        if _size(file) != size and has_time:
+            continue  # a mark may have been at the end, and gone before it was read
+        if unfinished is None:
+            return size, None
+        should_wait = always_wait or unfinished.end < size
+        may_be_running = has_time and seconds_idle(file) < _RUNNING_SECONDS
+        if not (should_wait and may_be_running):
+            return size, unfinished
+        time.sleep(0.001)
+
+
+def buried_append(file: IO[bytes]) -> UnfinishedAppend | None:
+    """Search a whole file for an unfinished append that others' bytes follow."""
+    size = _size(file)
+    unfinished = last_unfinished(file, 0, size)
+    return unfinished if unfinished and unfinished.end < size else None
+
+
+def seconds_idle(file: IO[bytes]) -> float:
+    """How long ago the file was last written. Infinite if it is not on a disk."""
+    with suppress(OSError):
+        return time.time() - os.fstat(file.fileno()).st_mtime
+    return float("inf")
 
 
 def _size(file: IO[bytes]) -> int:
@@ -47,41 +99,19 @@ def _size(file: IO[bytes]) -> int:
     return file.tell()
 
 
-def append(file: IO[bytes], start: int, chunks: Iterable[Chunk]) -> None:
-    """Write from `start` on, in an unbuffered file that the caller has locked."""
-    end, mark_at, first_bytes = start, 0, b""
-    try:
-        for chunk in (memoryview(chunk) for chunk in chunks if len(chunk)):
-            if end == start:
-                file.truncate(start)  # what a killed append has left
-            if (needed := end + len(chunk)) > mark_at:
-                mark_at = needed + -needed % _MARK_BYTES
-                file.seek(mark_at)
-                if file.write(_MARK % start) != _MARK_BYTES:
-                    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), file.name)
-            if end == start:
-                first_bytes = bytes(chunk[: len(_SPOILER)])
-                _write_at(file, start, _SPOILER[: len(first_bytes)])
-                chunk, end = chunk[len(first_bytes) :], start + len(first_bytes)
-            _write_at(file, end, chunk)
-            end = needed
-        _write_at(file, start, first_bytes)
-        if end != _size(file):
-            file.truncate(end)
-    except BaseException:
-        if mark_at:
-            with suppress(OSError):
-                file.truncate(start)
-        raise
-
-
-def _write_at(file: IO[bytes], offset: int, data: Chunk) -> None:
-    file.seek(offset)
-    write_all(file, data)
-
-
-def write_all(file: IO[bytes], data: Chunk) -> None:
-    """Write to an unbuffered file, which may take only a part at a time."""
-    rest = memoryview(data)
-    while rest:
-        rest = rest[file.write(rest) :]
+def last_unfinished(file: IO[bytes], start: int, end: int) -> UnfinishedAppend | None:
+    """Find the last mark between two offsets, and return what it stands for."""
+    aligned_start = start - start % MARK_BYTES
+    for offset in reversed(range(aligned_start, end, limits.MIB)):
+        file.seek(offset)
+        block = file.read(min(limits.MIB, end - offset))
+        index = block.rfind(_SIGNATURE)
+        while index >= 0:
+            marked = _MARKED_START.match(block, index)
+            if marked and index % MARK_BYTES == 0:
+                addition_start = int(marked[1], 16)
+                mark_end = offset + min(index + MARK_BYTES, len(block))
+                if addition_start <= offset + index:
+                    return UnfinishedAppend(addition_start, mark_end)
+            index = block.rfind(_SIGNATURE, 0, index)
+    return None

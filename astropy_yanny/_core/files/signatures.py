@@ -90,12 +90,17 @@ def encoding_of(head: bytes) -> str | None:
 def kind_of(head: bytes) -> str | None:
     """Describe a file that has a known signature, in words that follow "this is"."""
     match = _KINDS.match(head[:1024])
-    return list(_SIGNATURES)[match.lastindex - 1] if match and match.lastindex else None
+    if match is None or match.lastindex is None:
+        return None
+    return list(_SIGNATURES)[match.lastindex - 1]  # each has one group, counted from 1
 
 
 def conflict_offset(text: bytes) -> int | None:
     """Find the first line that marks a merge conflict."""
-    if b"<" in text or b">" in text:  # far quicker than the pattern
-        if (b"<" * 7 in text or b">" * 7 in text) and (found := _CONFLICT.search(text)):
-            return found.start()
-    return None
+    # Each of these searches is far quicker than the next.
+    if b"<" not in text and b">" not in text:
+        return None
+    if b"<" * 7 not in text and b">" * 7 not in text:
+        return None
+    found = _CONFLICT.search(text)
+    return found.start() if found else None

@@ -20,7 +20,14 @@ from ..options import ReadOptions, read_options
 from ..report import MEND, Report
 from . import signatures
 from .compression import decompressing
-from .inputs import GrowingInput, Input, input_of, is_seekable, wait_for_file
+from .inputs import (
+    GrowingInput,
+    Input,
+    SeekableInput,
+    input_of,
+    is_seekable,
+    wait_for_file,
+)
 from .writer_watch import WriterWatch
 
 Source: TypeAlias = "str | os.PathLike[str] | IO[Any]"
@@ -73,6 +80,8 @@ class Stream:
         self._compression: str | None = None
         self.transcoded_from: str | None = None
         self._restart()
+        if self.report.partial and (buried := self.buried_append()):
+            self.report.stop_at(self.report.error(*buried), has_rows=True)
         self.head = self._peek()  # the first plain bytes
         self._compression = signatures.compression_of(self.head)
         if self._compression:
@@ -83,6 +92,16 @@ class Stream:
         extends_ascii = "a".encode(self.encoding or "ascii") == b"a"
         if marked_encoding or not extends_ascii:
             self.transcode()
+
+    def buried_append(self) -> tuple[str, str] | None:
+        """The reason and advice, if the file was added to after a killed append.
+
+        This searches the whole file, and ends the stream where that append starts.
+        """
+        if isinstance(self._raw, SeekableInput):
+            if buried := self._raw.end_at_buried_append():
+                return buried.reason_and_advice()
+        return None
 
     def transcode(self) -> None:
         """Give UTF-8 from the start, leaving no `encoding` to be applied later."""
@@ -332,7 +351,13 @@ def open_source(
             file, name, is_prompt=options["is_prompt"], patience=options["patience"]
         )
         stack.callback(raw.close)
-        yield Stream(raw, name, options)
+        stream = Stream(raw, name, options)
+        try:
+            yield stream
+        except FormatError:
+            if not options["partial"] and (buried := stream.buried_append()):
+                raise stream.report.error(*buried) from None
+            raise
 
 
 def head_to_identify(path: Any, file: Any, size: int) -> bytes:

@@ -6,9 +6,13 @@ from collections.abc import Iterable, Iterator
 from typing import IO, Any, Literal, TypeAlias
 
 from .. import limits
+from ..errors import FormatWarning, warn
 from ..files import journal, signatures
 from ..files.compression import Chunk, decompressing
-from .rescanning import Result, Scan, rescan
+from ..files.source import open_source
+from ..options import read_options
+from .appending.rescanning import Result, Scan
+from .appending.shared_file import SharedFile
 
 Mode: TypeAlias = Literal["create", "overwrite", "append", "update"]
 
@@ -19,13 +23,13 @@ class Target(ABC):
     """Where a writer's bytes go, and what is there to be added to or updated."""
 
     is_text = False
-    can_rewrite = False  # whether `write` replaces the old content
 
     def __init__(self, name: str, compression: str | None) -> None:
         self.name = name
         self.old_size = 0  # known only for an append or an update
         self._compression = compression
         self._old: IO[Any] = io.BytesIO()
+        self._shared: SharedFile | None = None  # for an append to a regular file
 
     @abstractmethod
     def write(self, chunks: Iterable[Chunk]) -> None:
@@ -35,39 +39,62 @@ class Target(ABC):
     def append(self, chunks: Iterable[Chunk]) -> None:
         """Write after the old content."""
 
+    @abstractmethod
+    def obstacle_to_rewriting(self) -> str | None:
+        """Why an append can't use `write` to replace the old content, if it can't."""
+
     def scan(self, scan: Scan[Result]) -> Result:
         """Apply a format's scan to the old content."""
-        return rescan(self._old, self.old_size, self.name, scan)
+        if self._shared:
+            result = self._shared.scan(scan)
+            self.old_size = self._shared.scanned_size
+            return result
+        self._old.seek(0)
+        with open_source(self._old, read_options(), self.name) as stream:
+            result, _ = scan(stream, 0)
+        return result
 
-    def old_file(self) -> IO[Any]:
-        """The file that has the old content, at its start."""
+    def old_file(self) -> IO[bytes]:
+        """The file that has the old content, at its start.
+
+        For an append it is a copy, since others may go on adding to the file itself.
+        """
+        if self._shared:
+            return io.BytesIO(self._shared.copy_of_scanned_bytes())
         self._old.seek(0)
         return self._old
 
     def old_content(self) -> Iterator[bytes]:
         """Yield the old content, decompressed. Scan it first, to find any damage."""
-        self._old.seek(0)
+        old = self.old_file()
         if self._compression is None:
-            sizes = range(self.old_size, 0, -limits.MIB)
-            return (self._old.read(min(size, limits.MIB)) for size in sizes)
-        read = decompressing(
-            io.BytesIO(self._old.read(self.old_size)), self._compression
-        )
+            bytes_left = range(self.old_size, 0, -limits.MIB)
+            return (old.read(min(left, limits.MIB)) for left in bytes_left)
+        read = decompressing(io.BytesIO(old.read(self.old_size)), self._compression)
         return iter(lambda: read(limits.MIB), b"")
 
-    def _look_at(self, old: IO[bytes]) -> None:
-        self._old, (self.old_size, _) = old, journal.committed_size(old)
+    def _take_as_old(self, old: IO[bytes]) -> None:
+        """Note which file has the old content, with its size and compression."""
+        self._old = old
+        self.old_size, _ = journal.committed_size(old)
         if self.old_size:
             old.seek(0)
             self._compression = signatures.compression_of(old.read(16))
+
+    def _warn_of_missing_lock(self) -> None:
+        reason = "the file system has no locks, so other writers are not kept out"
+        advice = "Rows may be lost unless one process at a time changes the file."
+        warn(FormatWarning(reason, filename=self.name, advice=advice))
 
 
 def mode_of(*, overwrite: bool, append: bool, update: bool = False) -> Mode:
     """Turn a writer's options into one choice."""
     if append and update:
         raise ValueError("pass append=True or update=True, but not both")
-    if append or update:
-        return "append" if append else "update"
+    if append:
+        return "append"
+    if update:
+        return "update"
     return "overwrite" if overwrite else "create"
 
 
@@ -77,9 +104,15 @@ def gathered(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
     size = 0
     for chunk in chunks:
         if held and size + len(chunk) > _GATHERED_BYTES:
-            yield held[0] if len(held) == 1 else b"".join(held)
-            held, size = [], 0
+            yield _joined(held)
+            held = []
+            size = 0
         held.append(chunk)
         size += len(chunk)
     if held:
-        yield held[0] if len(held) == 1 else b"".join(held)
+        yield _joined(held)
+
+
+def _joined(chunks: list[Chunk]) -> Chunk:
+    """Join chunks. A lone one, which may be large, is not copied."""
+    return chunks[0] if len(chunks) == 1 else b"".join(chunks)

@@ -1,5 +1,6 @@
 """Write in place to a file that the caller opened, a pipe or a device."""
 
+import codecs
 import io
 import os
 import stat
@@ -10,6 +11,8 @@ from typing import IO, Any
 from ..files import journal, signatures
 from ..files.compression import Chunk, compressed
 from . import locks
+from .appending import adding
+from .appending.shared_file import SharedFile
 from .base import Target
 
 
@@ -31,52 +34,109 @@ class OpenFile(Target):
         with suppress(OSError, AttributeError):
             if self._can_seek and stat.S_ISREG(os.fstat(file.fileno()).st_mode):
                 self._descriptor = file.fileno()
+        self._is_locked = False
         if self._descriptor is not None:
-            stack.enter_context(locks.locked(self._descriptor, name))
+            self._is_locked = stack.enter_context(locks.locked(self._descriptor, name))
 
     def _can(self, ability: str) -> bool:
-        return bool(getattr(self._file, ability, bool)())
+        return hasattr(self._file, ability) and bool(getattr(self._file, ability)())
 
     def _flush(self) -> None:
-        getattr(self._file, "flush", bool)()
+        if hasattr(self._file, "flush"):
+            self._file.flush()
 
     def _size(self) -> int:
         self._flush()
         if self._descriptor is not None:  # whose offset others may share
             return os.fstat(self._descriptor).st_size
-        position, size = self._file.tell(), self._file.seek(0, os.SEEK_END)
+        position = self._file.tell()
+        size = self._file.seek(0, os.SEEK_END)
         self._file.seek(position)
         return size
 
-    def look_back(self) -> None:
+    def refuse_if_replaced(self, *, may_be_renamed: bool) -> None:
+        """Raise if the file's name now leads to another file."""
+        if self._descriptor is None:
+            return
+        status = os.fstat(self._descriptor)
+        if may_be_renamed and status.st_nlink:
+            return
+        if os.path.exists(self.name) and not locks.is_at(self.name, status):
+            raise OSError(
+                f"{self.name} has been replaced since you opened it, so nothing was "
+                "written. Open it again, or pass its path."
+            )
+
+    def find_old_content(self) -> None:
         """Find what there is to append to."""
-        file: Any = self._file
-        status = None if self._descriptor is None else os.fstat(self._descriptor)
-        can_read = self._can_seek and self._can("readable")
+        if self._descriptor is not None:
+            if not self._is_locked:
+                self._warn_of_missing_lock()
+            self._flush()
+            if self._takes_our_bytes() and self._reopen_to_append(self._descriptor):
+                return
         if self._can_seek and not self._size():
             return
-        if can_read and not self.is_text:
-            self._look_at(file)
-        elif can_read and status and file.encoding.lower() == "utf-8":
-            self._look_at(file.buffer)
+        can_read = self._can_seek and self._can("readable")
+        if can_read and self.is_text:
+            self._old = self._file
+            self.old_size = self._size()
         elif can_read:
-            self._old, self.old_size = file, self._size()
-        elif status and locks.is_at(self.name, status):
-            again = locks.open_beside_lock(self.name, os.O_RDONLY, status)
-            self._look_at(self._stack.enter_context(again))
-        else:
+            self._take_as_old(self._file)
+        elif self._descriptor is None or not self._reopen_to_append(self._descriptor):
             raise ValueError(
                 "append=True needs a path, or a file that can be read back"
             )
 
+    def _takes_our_bytes(self) -> bool:
+        """Whether what we write is stored as it is, and not in another encoding."""
+        if not self.is_text:
+            return True
+        encoding = getattr(self._file, "encoding", None)
+        return encoding is not None and codecs.lookup(encoding).name == "utf-8"
+
+    def _reopen_to_append(self, descriptor: int) -> bool:
+        """Open the file again, to read it and to write where we choose."""
+        status = os.fstat(descriptor)
+        for path in (self.name, f"/proc/self/fd/{descriptor}"):
+            if locks.is_at(path, status) and os.access(path, os.R_OK | os.W_OK):
+                again = self._stack.enter_context(
+                    locks.open_beside_lock(path, os.O_RDWR, status)
+                )
+                self._take_as_old(again)
+                self._shared = SharedFile(
+                    again, self.name, path=None, is_locked=self._is_locked
+                )
+                return True
+        return False
+
+    def obstacle_to_rewriting(self) -> str | None:
+        return "it can be written anew only if you pass its path"
+
     def append(self, chunks: Iterable[Chunk]) -> None:
-        if self._size() > self.old_size:  # what a killed append has left
-            self._file.truncate(self.old_size)
+        if self._shared and self._takes_our_bytes():
+            try:
+                self._shared.append(compressed(chunks, self._compression))
+            finally:
+                self._file.seek(0, os.SEEK_END)
+            return
+        addition = b"".join(chunks)  # so that no error comes once it is begun
+        if self._old is self._file and not self.is_text:
+            size, has_killed_append = journal.committed_size(self._file)
+            if has_killed_append:
+                self._file.truncate(size)
         self._file.seek(0, os.SEEK_END)
-        self.write(chunks)
+        self._write_here([addition])
 
     def write(self, chunks: Iterable[Chunk]) -> None:
-        start, size = (self._file.tell(), self._size()) if self._can_seek else (0, 0)
+        if self._shared:  # an append to a file that is empty
+            self.append(chunks)
+        else:
+            self._write_here(chunks)
+
+    def _write_here(self, chunks: Iterable[Chunk]) -> None:
+        start = self._file.tell() if self._can_seek else 0
+        size = self._size() if self._can_seek else 0
         offered = 0
         try:
             for chunk in compressed(chunks, self._compression):
@@ -88,7 +148,7 @@ class OpenFile(Target):
         except BaseException:
             with suppress(OSError):
                 # Others may write to a log, too. Nothing of theirs is cut off.
-                if self._can_seek and (self.old_size or self._size() <= size + offered):
+                if self._can_seek and self._size() <= size + offered:
                     self._file.truncate(size)
                     self._file.seek(start)
             raise
@@ -97,6 +157,6 @@ class OpenFile(Target):
         if self.is_text:
             self._file.write(str(chunk, "utf-8", "surrogateescape"))
         elif isinstance(self._file, io.RawIOBase):
-            journal.write_all(self._file, chunk)
+            adding.write_all(self._file, chunk)
         else:
             self._file.write(bytes(chunk))

@@ -18,7 +18,9 @@ from .base import Mode, Target
 from .open_file import OpenFile
 from .regular_file import RegularFile
 
-_DESCRIPTOR = re.compile(r"(?:/dev|/proc/(\d+)(?:/task/\d+)?)/fd/(\d+)")
+_DESCRIPTOR = re.compile(
+    r"(?:/dev|/proc/(?P<process>\d+)(?:/task/\d+)?)/fd/(?P<number>\d+)"
+)
 
 
 @contextmanager
@@ -28,10 +30,8 @@ def open_target(target: Source, mode: Mode) -> Iterator[Target]:
         file: Any = target
         if isinstance(target, str | bytes | os.PathLike):
             name = os.path.expanduser(os.fsdecode(target))
-            file, compression = (
-                _open_special(name, mode),
-                signatures.compression_for(name),
-            )
+            compression = signatures.compression_for(name)
+            file = _open_special(name, mode)
             if file is None:
                 yield RegularFile(name, mode, stack)
                 return
@@ -39,13 +39,16 @@ def open_target(target: Source, mode: Mode) -> Iterator[Target]:
         elif not hasattr(file, "write"):
             raise TypeError(f"expected a path or an open file, not {type(target)}")
         else:
-            given, compression = getattr(file, "name", None), None
-            name = given if isinstance(given, str) else "<open file>"
+            compression = None
+            own_name = getattr(file, "name", None)
+            name = own_name if isinstance(own_name, str) else "<open file>"
         if mode == "update":
             raise ValueError("update=True needs the path of a regular file")
         output = OpenFile(file, name, compression, stack)
+        output.refuse_if_replaced(may_be_renamed=mode != "append")
+        # A pipe or device that is given by its name just gets a whole file.
         if mode == "append" and (file is target or os.path.isfile(name)):
-            output.look_back()
+            output.find_old_content()
         yield output
 
 
@@ -60,18 +63,21 @@ def _open_special(path: str, mode: Mode) -> IO[bytes] | None:
     if mode == "create":
         raise OSError(NOT_OVERWRITING_MSG.format(path))
     descriptor = _descriptor_behind(path)
-    if descriptor and int(descriptor[1] or os.getpid()) == os.getpid():
+    if descriptor and descriptor["process"] in (None, str(os.getpid())):
         for stream in (sys.stdout, sys.stderr):  # so that what was printed comes first
             with suppress(AttributeError, ValueError):
                 stream.flush()
-        return open(
-            path, "wb", buffering=0, opener=lambda *_: os.dup(int(descriptor[2]))
-        )
+        number = int(descriptor["number"])
+        return open(path, "wb", buffering=0, opener=lambda *_: os.dup(number))
     if not os.access(path, os.W_OK):  # a rename would not ask
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), path)
     if stat.S_ISREG(status.st_mode):
-        return open(path, "ab", buffering=0) if descriptor else None
-    return io.BytesIO() if mode == "update" else open(path, "wb", buffering=0)
+        if descriptor:  # of another process
+            return open(path, "ab", buffering=0)
+        return None
+    if mode == "update":  # which is refused, so must not wait for a pipe's reader
+        return io.BytesIO()
+    return open(path, "wb", buffering=0)
 
 
 def _descriptor_behind(path: str) -> re.Match[str] | None:
@@ -81,6 +87,7 @@ def _descriptor_behind(path: str) -> re.Match[str] | None:
         is_link = os.path.islink(path)
         if is_link or name.isdigit():
             folder = os.path.realpath(folder)
-        if (found := _DESCRIPTOR.fullmatch(f"{folder}/{name}")) or not is_link:
+        found = _DESCRIPTOR.fullmatch(f"{folder}/{name}")
+        if found or not is_link:
             return found
         path = os.path.join(folder, os.readlink(path))

@@ -1,7 +1,7 @@
 """Add rows, structs and keywords at the end of a file."""
 
 import operator
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
@@ -11,8 +11,8 @@ from ..._core.names import listing
 from ..._core.options import read_options
 from ..._core.report import Report
 from ..._core.tables.plain import cast_column
+from ..._core.targets.appending.rescanning import StandIn
 from ..._core.targets.base import Target, gathered
-from ..._core.targets.rescanning import StandIn
 from ..grammar.document import Document, scan
 from ..mapping.from_table import Declared, check_labels
 from ..mapping.keywords import Preamble
@@ -52,24 +52,28 @@ def append(
     new = fitting.new_structs(declared, document)
     names = {*document.structs, *(table.struct.name for table in new)}
     values = header.keyword_values(preamble.keywords, names, report)
-    values = values if as_given else _new_keywords(values, document, report)
+    if not as_given:
+        values = _new_keywords(values, document, report)
     lines = header.keyword_lines(values, preamble)
     lines += printed_lines(preamble.printed_pairs, names, report)
     definitions, hints = header.typedef_lines(new, document, report)
     lengths = {}
     for index, table in enumerate(declared):
         if struct := document.structs.get(table.struct.name):
-            declared[index] = table = _fitted(table, document, as_given)
-            if needed := fitting.needed_lengths(struct.members, table.columns):
+            fitted = _fitted(table, document, as_given)
+            declared[index] = fitted
+            if needed := fitting.needed_lengths(struct.members, fitted.columns):
                 lengths[struct.name] = needed
-    if lengths and not output.can_rewrite:
-        reason = "a string is longer than the file declares, so pydl will cut it"
-        report.note(reason, "Pass the file's name, so that its typedef can be changed.")
-    if not output.can_rewrite:
+    needs_rewriting = bool(lengths or hints or has_dos_end)
+    obstacle = output.obstacle_to_rewriting() if needs_rewriting else None
+    if obstacle:
+        if lengths:
+            reason = "a string is longer than the file declares, so pydl will cut it"
+            report.note(reason, f"The typedef is left as it is, since {obstacle}.")
         note_missing_hints(hints, report)
     report.flush()
     added = _addition(header.joined(lines + definitions), declared, report)
-    if (lengths or hints or has_dos_end) and output.can_rewrite:
+    if needs_rewriting and not obstacle:
         text = EditableText(output)
         typedefs.add_hints(text, hints)
         for name, needed in lengths.items():
@@ -88,30 +92,43 @@ def _scan(stream: Stream, _: int) -> tuple[_OldFile, StandIn]:
     old = stream.read()
     stream.rewind()
     document = scan(stream, Report(stream.name))
-    damage = document.damage
-    if document.lines.unended and not damage:
-        # A line end would make a last row that is cut short look whole.
-        last = len(document.lines.numbers) - 1
-        names = [name for name, rows in document.rows.items() if last in rows[-1:]]
-        options = read_options(rows=slice(-1, None))
-        damage = convert_structs(document, names, options, Report(stream.name)).damage
-    if damage:
-        raise damage
+    if document.damage:
+        raise document.damage
+    if document.lines.unended:
+        _check_last_row(document, stream.name)
+    has_dos_end = old.endswith(b"\x1a")
     separator = separator_after(document, old.removesuffix(b"\x1a"), b"\n")
     lines = document.lines
-    kept = [
-        MAGIC.encode(),
-        *(text for _, _, text in lines.each(document.keyword_lines)),
-    ]
-    kept += [lines.data[place.offsets] for place in document.typedefs]
-    # A comment keeps a backslash at a line's end from joining two of these.
-    text = b"".join(
-        part.rstrip() + b"#" * part.rstrip().endswith((b"\\", b"\x1a")) + b"\n"
-        for part in kept
+    keywords = _as_lines(text for _, _, text in lines.each(document.keyword_lines))
+    definitions = _as_lines(lines.data[place.offsets] for place in document.typedefs)
+    stand_in = StandIn(
+        text=MAGIC.encode() + b"\n" + keywords + definitions,
+        definitions=definitions,
+        separator=separator,
+        ends_within_line=bool(separator),
     )
-    return _OldFile(document, separator, old.endswith(b"\x1a")), StandIn(
-        text, separator
-    )
+    return _OldFile(document, separator, has_dos_end), stand_in
+
+
+def _check_last_row(document: Document, name: str) -> None:
+    """Check a last row without a line end, since adding one could hide a cut."""
+    last_line = len(document.lines.numbers) - 1
+    structs = [key for key, rows in document.rows.items() if last_line in rows[-1:]]
+    options = read_options(rows=slice(-1, None))
+    damage = convert_structs(document, structs, options, Report(name)).damage
+    if damage:
+        raise damage
+
+
+def _as_lines(parts: Iterable[bytes]) -> bytes:
+    """Join parts of a file, so that none runs on into the next."""
+    lines = []
+    for part in parts:
+        line = part.rstrip()
+        if line.endswith((b"\\", b"\x1a")):  # which mean nothing before a comment
+            line += b"#"
+        lines.append(line + b"\n")
+    return b"".join(lines)
 
 
 def _addition(head: bytes, declared: list[Declared], report: Report) -> Iterator[Chunk]:
@@ -124,9 +141,12 @@ def _addition(head: bytes, declared: list[Declared], report: Report) -> Iterator
 def _new_keywords(
     values: dict[str, list[str]], document: Document, report: Report
 ) -> dict[str, list[str]]:
+    """Return the keywords that the file lacks, and note those in which it differs."""
     for key in values:
-        held = document.keywords.get(key, values[key])
-        if values[key] != ([held] if isinstance(held, str) else held):
+        in_file = document.keywords.get(key, values[key])
+        if isinstance(in_file, str):
+            in_file = [in_file]
+        if values[key] != in_file:
             report.note(
                 f"meta[{key!r}] is not written, since the file has another value",
                 "The file's value is kept.",
@@ -150,7 +170,8 @@ def _fitted(table: Declared, document: Document, as_given: bool) -> Declared:
         if column.unit is not None:
             if not member.unit or column.unit != parse_unit(member.unit):
                 raise column.refusal(f"its unit in the file is {member.unit}")
-        if not (as_given and column.data.dtype.kind == member.dtype.kind == "f"):
+        are_floats = column.data.dtype.kind == "f" and member.dtype.kind == "f"
+        if not (as_given and are_floats):
             column.data = cast_column(column, member.dtype, member.type)
         enum = None if as_given else document.enum_of(member)
         if enum and enum != table.enums.get(member.name):

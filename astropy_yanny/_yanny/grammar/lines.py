@@ -100,6 +100,7 @@ def read_lines(stream: Stream, report: Report) -> Lines:
         cause = (signatures.CONFLICT, "Keep one side of it.")
     damage = None
     if cause:
+        cause = stream.buried_append() or cause
         damage = report.error(*cause, line=data.count(b"\n") + 1)
         data = data[: data.rfind(b"\n") + 1]
     data, joints = _join_continued(data, drop_unfinished=damage is not None)

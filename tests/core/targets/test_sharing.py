@@ -4,8 +4,8 @@ import errno
 import os
 import sys
 import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from unittest import mock
@@ -15,8 +15,8 @@ import pytest
 from astropy.table import Table
 from helpers import run_python, start_python, values, yanny
 
-from astropy_yanny import FormatError, FormatWarning, convert, read_structs, write_pages
-from astropy_yanny._core.targets import locks
+from astropy_yanny import FormatError, FormatWarning, read_structs, write_pages
+from astropy_yanny._core.targets import locks, system_locks
 from astropy_yanny._core.targets.opening import open_target
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
@@ -64,10 +64,10 @@ def fork(work, *arguments):
 
 AT_ONCE = """
 from concurrent.futures import ThreadPoolExecutor
-from astropy_yanny._core.targets import locks
+from astropy_yanny._core.targets import locks, system_locks
 
 if sys.argv[2] == "lockf":
-    del locks.fcntl.F_OFD_SETLK
+    del system_locks.fcntl.F_OFD_SETLK
 elif sys.argv[2] == "macOS":
     import astropy_yanny._sdds.writer, astropy_yanny._yanny.writer
     sys.platform = "darwin"
@@ -88,6 +88,7 @@ assert os.listdir(os.path.dirname(path)) == [os.path.basename(path)]
     ("name", "kind"),
     [*((name, "") for name in NAMES), ("log.par", "lockf"), ("log.sdds.xz", "macOS")],
 )
+@pytest.mark.system
 def test_appends_at_once_to_a_new_file(tmp_path, name, kind):
     done = run_python(COMMON + AT_ONCE, tmp_path / name, kind)
     assert (done.returncode, done.stderr) == (0, "")
@@ -127,6 +128,7 @@ assert len(seen) == 2 and last_call > 3
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.system
 def test_a_kill_before_and_after_every_write_call(tmp_path, name):
     done = run_python(COMMON + KILLED, tmp_path / name)
     assert (done.returncode, done.stderr) == (0, "")
@@ -148,6 +150,7 @@ assert len(read()) == 150 * 1400
 
 
 @pytest.mark.parametrize("name", NAMES[:4])
+@pytest.mark.system
 def test_a_reader_sees_only_whole_appends(tmp_path, name):
     done = run_python(COMMON + READ_MEANWHILE, tmp_path / name)
     assert (done.returncode, done.stderr) == (0, "")
@@ -183,6 +186,7 @@ with open(sys.argv[1], "r+b") as file:
 
 
 @pytest.mark.parametrize("how", ["append", "overwrite", "open"])
+@pytest.mark.system
 def test_a_lock_that_another_process_holds(log, monkeypatch, how):
     def write():
         if how != "open":
@@ -211,6 +215,7 @@ fcntl.lockf(open(sys.argv[1], "r+b"), fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 @pytest.mark.parametrize("how", ["append", "overwrite"])
+@pytest.mark.system
 def test_our_lock_outlasts_a_read_and_keeps_threads_apart(tmp_path, monkeypatch, how):
     def pages():
         assert numbers(path) == [1]
@@ -244,15 +249,17 @@ def test_a_second_write_by_the_thread_that_has_the_lock(log, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells whose lock it is")
+@pytest.mark.system
 def test_a_file_that_the_caller_has_locked(log):
     with open(log, "r+b") as file:
-        locks.fcntl.lockf(file, locks.fcntl.LOCK_EX)
+        system_locks.fcntl.lockf(file, system_locks.fcntl.LOCK_EX)
         append_to(file, 2)
         assert "BlockingIOError" in run_python(TRY_LOCK, log).stderr
     assert numbers(log) == [1, 2]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells whose lock it is")
+@pytest.mark.system
 def test_no_write_drops_the_callers_lock(log, monkeypatch):
     def descriptors():
         links = Path("/proc/self/fd").iterdir()
@@ -260,20 +267,23 @@ def test_no_write_drops_the_callers_lock(log, monkeypatch):
 
     monkeypatch.setattr(locks, "WAIT_SECONDS", 0.05)
     with open(log, "ab") as file:
-        locks.fcntl.lockf(file, locks.fcntl.LOCK_EX)
+        system_locks.fcntl.lockf(file, system_locks.fcntl.LOCK_EX)
         for _ in range(3):
             append_to(file, 2)
             for how in ("overwrite", "append"):
                 with pytest.raises(OSError, match="locked"):
                     one(9).write(log, **{how: True})
         assert "BlockingIOError" in run_python(TRY_LOCK, log).stderr
-        assert descriptors() == 4  # the caller's, and one for each mode
+        assert descriptors() == 3  # the caller's, one to append and one to overwrite
     one(3).write(log, append=True)
     assert (numbers(log), descriptors()) == ([1, 2, 2, 2, 3], 0)
 
 
-def test_an_open_file_that_has_been_replaced_is_refused(log):
+@pytest.mark.parametrize("has_backup", [False, True])
+def test_an_open_file_that_has_been_replaced_is_refused(log, has_backup):
     with open(log, "a+b") as file:
+        if has_backup:
+            log.rename(log.with_stem("backup"))
         one(2).write(log, overwrite=True)
         with pytest.raises(OSError, match="replaced since you opened it"):
             append_to(file, 3)
@@ -283,10 +293,17 @@ def test_an_open_file_that_has_been_replaced_is_refused(log):
 def test_a_file_system_without_locks(log, monkeypatch):
     for name in ("fcntl", "flock", "lockf"):
         monkeypatch.setattr(
-            locks.fcntl, name, mock.Mock(side_effect=OSError(errno.ENOLCK, ""))
+            system_locks.fcntl, name, mock.Mock(side_effect=OSError(errno.ENOLCK, ""))
         )
-    one(2).write(log, append=True)
-    assert numbers(log) == [1, 2]
+    with pytest.warns(FormatWarning, match="has no locks"):
+        one(2).write(log, append=True)
+    with open(log, "ab") as file, pytest.warns(FormatWarning, match="has no locks"):
+        append_to(file, 3)
+    assert numbers(log) == [1, 2, 3]
+    with warnings.catch_warnings(action="error"), pytest.raises(FormatWarning):
+        one(4).write(log, append=True)
+    assert numbers(log) == [1, 2, 3]
+    one(5).write(log, overwrite=True)
 
 
 def test_with_only_what_windows_has(log, monkeypatch):
@@ -298,8 +315,8 @@ def test_with_only_what_windows_has(log, monkeypatch):
     msvcrt.locking.side_effect = chain([PermissionError(errno.EACCES, "")], [None] * 4)
     one(1).write(log, overwrite=True)  # so that nothing is imported below
     with monkeypatch.context() as patch:
-        patch.setattr(locks, "fcntl", None)
-        patch.setattr(locks, "msvcrt", msvcrt)
+        patch.setattr(system_locks, "fcntl", None)
+        patch.setattr(system_locks, "msvcrt", msvcrt)
         patch.setattr(os, "replace", replace)
         patch.setattr(sys, "platform", "win32")
         for name in ("chown", "pwrite", "pread", "fchmod", "sched_getaffinity"):
@@ -360,46 +377,63 @@ def test_a_page_that_another_writer_left_cut_is_seen(tmp_path, mode):
     assert "partial" not in str(caught.value)
 
 
-DIES = """
-def pages():
-    yield Table({"n": [2] * 50_000})
-    os.kill(os.getpid(), signal.SIGKILL)
+QUEUE = """
+from concurrent.futures import ThreadPoolExecutor
+from astropy_yanny._core.targets import locks
 
-astropy_yanny.write_pages(pages(), path, append=True)
+def slowly(number):
+    time.sleep(0.1)
+    yield Table({"n": [number]})
+
+def add_slowly(number):
+    astropy_yanny.write_pages(slowly(number), path, append=True)
+
+def work(first):
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(add_slowly, range(first, first + threads)))
+
+threads = int(sys.argv[2])
+add(-1), add(-1)
+locks.WAIT_SECONDS = 2
+children = [fork(work, first) for first in range(0, 40, threads)]
+assert not any(os.waitpid(child, 0)[1] for child in children)
+assert sorted(read()) == [-1, -1, *range(40)]
 """
 
 
-@pytest.mark.parametrize("mode", ["ascii", "binary"])
-def test_what_is_seen_after_a_kill(tmp_path, mode):
-    one(1).write(path := tmp_path / "log.sdds", mode=mode)
-    assert run_python(COMMON + DIES, path).returncode < 0
-    with pytest.warns(FormatWarning, match="append is still running, or was killed"):
-        assert numbers(path) == [1]
-    theirs = pytest.importorskip("sdds").SDDS()
-    with suppress(Exception):
-        theirs.load(str(path))
-    assert theirs.columnData == [[[1]]]
-    with open(path, "ab") as file:
-        one(3).write(file, format="sdds", append=True)
-    assert numbers(path) == [1, 3]
+@pytest.mark.system
+@pytest.mark.parametrize("threads", [1, 20, 40])
+def test_a_queue_that_takes_longer_than_one_holder_may(tmp_path, threads):
+    done = run_python(COMMON + QUEUE, tmp_path / "log.sdds.gz", threads)
+    assert (done.returncode, done.stderr) == (0, "")
 
 
-@pytest.mark.parametrize("name", ["log.sdds", "log.sdds.gz"])
-def test_convert_makes_a_clean_copy_after_a_kill(tmp_path, name):
-    one(1).write(path := tmp_path / name)
-    dies = DIES.replace("[2] * 50_000", "list(range(500_000))")
-    assert run_python(COMMON + dies, path).returncode < 0
-    with pytest.warns(FormatWarning, match="was killed"):
-        convert(path, tmp_path / "clean.sdds")
-    assert numbers(tmp_path / "clean.sdds") == [1]
+LOGS = """
+import fcntl, sys, time
+with open(sys.argv[1], "ab", buffering=0) as file:
+    fcntl.lockf(file, fcntl.LOCK_EX)
+    print(flush=True)
+    while True:
+        file.write(b"S 5\\n")
+        time.sleep(0.01)
+"""
 
 
-def test_pydl_refuses_a_file_after_a_kill(tmp_path):
-    pydl = pytest.importorskip("pydl.pydlutils.yanny")
-    dies = "import resource\nresource.setrlimit(resource.RLIMIT_CORE, (0, 0))\n"
-    dies += "resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_000,) * 2)\n"
-    dies += "signal.signal(signal.SIGXFSZ, signal.SIG_DFL)\nadd(2, rows=200_000)"
-    one(1).write(path := tmp_path / "log.par")
-    assert run_python(COMMON + dies, path).returncode < 0
-    with pytest.raises(UnicodeDecodeError):
-        pydl.yanny(str(path))
+@pytest.mark.system
+def test_a_logger_that_keeps_writing_is_one_holder(saved, monkeypatch):
+    path = saved(yanny("int n;", 1), "log.par")
+    monkeypatch.setattr(locks, "WAIT_SECONDS", 0.3)
+    with start_python(LOGS, path) as logger, ThreadPoolExecutor(3) as pool:
+        logger.stdout.readline()
+        appends = [pool.submit(one(2).write, path, append=True) for _ in range(3)]
+        assert [type(a.exception(60)) for a in appends] == [TimeoutError] * 3
+
+
+def test_new_files_whose_long_names_start_alike(tmp_path):
+    def pages():
+        one(2).write(second, append=True)
+        yield one(1)
+
+    first, second = (tmp_path / f"{'x' * 240}{end}.sdds" for end in "ab")
+    write_pages(pages(), first, append=True)
+    assert (numbers(first), numbers(second)) == ([1], [2])

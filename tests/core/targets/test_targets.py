@@ -15,7 +15,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 from astropy.table import Table
-from helpers import recorded_warnings, run_python, stream, values, written
+from helpers import run_python, stream, values, written
 
 from astropy_yanny import iter_pages, read_pages, write_pages
 
@@ -169,13 +169,10 @@ def test_a_full_disk(old, how):
 
 @posix
 @HOW
-def test_a_killed_process(old, how):
+def test_a_limit_that_kills(old, how):
     before = old.read_bytes()
-    assert run_python(PAST_A_SIZE, old, how, "SIG_DFL").returncode < 0
-    assert old.read_bytes().startswith(before)
-    with recorded_warnings():
-        assert values(Table.read(old)) == values(TABLE)
-    assert how == "append" or old.read_bytes() == before
+    assert run_python(PAST_A_SIZE, old, how, "SIG_DFL").returncode != 0
+    assert old.read_bytes() == before
 
 
 @pytest.mark.parametrize("mode", ["r+b", "ab", "a+b"])

@@ -20,7 +20,7 @@ from astropy_yanny import (
     read_structs,
     write_structs,
 )
-from astropy_yanny._core.targets import locks
+from astropy_yanny._core.targets import locks, system_locks
 
 TEXT = "# Counts\nmjd 1 # night\n" + yanny("int n;", "0 # counter", 5)
 
@@ -234,7 +234,7 @@ astropy_yanny.write_structs({"S": astropy_yanny.read_structs(sys.argv[1])["S"][1
 @pytest.mark.system
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX locks")
 def test_where_a_read_drops_the_lock_no_change_is_lost(path, monkeypatch):
-    monkeypatch.setattr(locks, "_kinds_of_lock", lambda: [locks._posix_lock])
+    monkeypatch.setattr(locks, "kinds_of_lock", lambda: [system_locks._posix_lock])
     with ExitStack() as stack:
         stack.enter_context(edit(path))["S"]["n"][0] = 7
         path.read_bytes()

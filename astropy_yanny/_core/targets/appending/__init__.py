@@ -1,0 +1,1 @@
+"""Add to a regular file in place, beside writers that take no lock."""
