@@ -61,7 +61,10 @@ class SharedFile:
         self._file.seek(0)
         if not self._file.read().startswith(copy):
             return False
-        self._catch_up()  # for a change between the scan and the copy
+        try:
+            self._catch_up()  # for a change between the scan and the copy
+        except FormatError:
+            return False
         return True
 
     def append(self, chunks: Iterable[Chunk]) -> None:
