@@ -8,7 +8,7 @@ import sys
 import threading
 import traceback
 import warnings
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 
 import numpy as np
@@ -390,6 +390,32 @@ def test_an_executors_error_that_cannot_be_pickled(plates, saved, server):
             read_many([f"{server}/absent.par"], executor=executor)
         with pytest.raises(FormatError, match=r"bad\.par"):
             read_many([f"{server}/bad.par"], executor=executor)
+
+
+class LosingExecutor(ThreadPoolExecutor):
+    """It fails its first tasks, as Dask does one whose worker dies after sending."""
+
+    def __init__(self, losses):
+        super().__init__(1)
+        self.losses = losses
+
+    def submit(self, *arguments):
+        if self.losses == 0:
+            return super().submit(*arguments)
+        self.losses -= 1
+        future = Future()
+        future.set_exception(TypeError("cannot unpack"))
+        return future
+
+
+def test_a_result_that_the_executor_drops_is_asked_for_once_more(plates):
+    with LosingExecutor(losses=1) as executor:
+        assert read_many(plates, executor=executor)["n"].tolist() == list(range(8))
+    with (
+        LosingExecutor(losses=2) as executor,
+        pytest.raises(TypeError, match=r"(?s)cannot unpack.*0\.par"),
+    ):
+        read_many(plates, executor=executor)
 
 
 def test_an_executors_threads_stop_at_the_next_file(plates, saved):

@@ -45,8 +45,12 @@ def read_on_executor(
     try:
         for number, batch in enumerate(batches):
             futures.append(executor.submit(_read_task, batch, call, number))
-        for batch in batches:
+        for number, batch in enumerate(batches):
             try:
+                # Dask's executor gives a TypeError, not the result, if the worker dies
+                # just after sending it. Any true TypeError will come again.
+                if isinstance(futures[0].exception(), TypeError):
+                    futures[0] = executor.submit(_read_task, batch, call, number)
                 result = futures[0].result()
             except Exception as error:  # the executor's own, as for a killed worker
                 error.add_note(f"This was in reading the files from {batch[0].name} on")
