@@ -1,4 +1,4 @@
-"""Jobs that exceed memory, or that need every core."""
+"""Jobs that exceed memory, or that run in a notebook or on a cluster."""
 
 import gzip
 import shutil
@@ -53,18 +53,14 @@ def chosen_rows(folder):
 
 
 _IN_A_KERNEL = """
-import json
 from jupyter_client.manager import run_kernel
 
 CELL = '''
 import sys, time, astropy_yanny
 {}
-times = []
-for _ in range(6):
-    start = time.perf_counter()
-    astropy_yanny.read_many({!r}, progress=False)
-    times.append(time.perf_counter() - start)
-print([times[0], sorted(times[1:])[2]])
+start = time.perf_counter()
+astropy_yanny.read_many([{!r}] * 14_000, progress=False)
+print(time.perf_counter() - start)
 '''
 show = lambda message: print(message["content"].get("text", ""), end="")
 with run_kernel() as kernel:
@@ -73,14 +69,12 @@ with run_kernel() as kernel:
 
 
 def notebook(folder):
-    data.small_sdds_files(folder, 2)[1].rename(first := folder / "twiss0.twi")
-    for number in range(1, 4000):
-        shutil.copy(first, folder / f"twiss{number}.twi")
-    for name, line in (("loky", ""), ("threads", "sys.modules['loky'] = None")):
-        first, later = in_subprocess(_IN_A_KERNEL.format(line, str(folder / "*.twi")))
+    path = data.small_sdds_files(folder, 2)[1]
+    for name, line in (("with", ""), ("without", "sys.modules['loky'] = None")):
+        seconds = in_subprocess(_IN_A_KERNEL.format(line, str(path)))
         yield [
-            f"4,000 SDDS files in a Jupyter kernel, {name}: first and later, s",
-            f"{first:.2f}, {later:.2f}",
+            f"14,000 SDDS files in a Jupyter kernel, {name} loky, s",
+            f"{seconds:.1f}",
         ]
 
 

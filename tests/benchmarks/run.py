@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import changing
+import cores
 import floors
 import large_jobs
 import peers
@@ -32,6 +33,7 @@ OTHERS = {
     "appends": (changing.appends, changing.HEADER),
     "updates": (changing.updates, changing.HEADER),
     "rows": (large_jobs.chosen_rows, large_jobs.HEADER),
+    "cores": (cores.cores, cores.HEADER),
     "notebook": (large_jobs.notebook, large_jobs.HEADER),
     "dask": (large_jobs.dask, large_jobs.HEADER),
 }
