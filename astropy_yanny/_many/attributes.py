@@ -11,7 +11,9 @@ from .._core.tables.building import RawColumn
 
 def enum_of(column: RawColumn) -> dict[str, Any] | None:
     """Return a column's `meta["enum"]`, if that lists labels."""
-    enum = column.attributes.get("meta", {}).get("enum")
+    if "meta" not in column.attributes:
+        return None
+    enum = column.attributes["meta"].get("enum")
     if not isinstance(enum, Mapping) or "values" not in enum:
         return None
     # With arrays from `each=`, two enums could not be compared.
@@ -31,7 +33,9 @@ def merged_attributes(
     for column in columns:
         for key, value in column.attributes.items():
             merged.setdefault(key, value)
-        for key, value in column.attributes.get("meta", {}).items():
+        if "meta" not in column.attributes:
+            continue
+        for key, value in column.attributes["meta"].items():
             meta.setdefault(key, value)
         enum = enum_of(column)
         is_repeated = len(enums) > 0 and enum == enums[-1]
