@@ -111,9 +111,14 @@ def beam(tmp_path_factory):
 def client():
     distributed = pytest.importorskip("distributed")
     dask = pytest.importorskip("dask")
-    with (
+    settings = {
         # By default, Dask spends 30 s in asking a killed worker for its results.
-        dask.config.set({"distributed.comm.timeouts.connect": "5s"}),
+        "distributed.comm.timeouts.connect": "5s",
+        # It also gives up on a worker that is down again 15 s after a kill.
+        "distributed.deploy.lost-worker-timeout": "1h",
+    }
+    with (
+        dask.config.set(settings),
         distributed.LocalCluster(
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
         ) as cluster,
