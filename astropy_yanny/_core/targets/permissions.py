@@ -14,7 +14,10 @@ _NFS_LIST = "system.nfs4_acl"
 # A POSIX list is a version number, and then its entries in order.
 _VERSION_BYTES = 4
 _ENTRY = struct.Struct("<HHI")  # whom it is for, their rights, and their number
-_OWNER, _NAMED_USER, _OWNING_GROUP, _NAMED_GROUP = 1, 2, 4, 8
+_OWNER = 1
+_NAMED_USER = 2
+_OWNING_GROUP = 4
+_NAMED_GROUP = 8
 _UNNAMED = 0xFFFFFFFF
 
 

@@ -199,7 +199,8 @@ def _convert(loaded: Array, field: Field) -> tuple[Array, Array]:
 def _integers(words: list[str], dtype: np.dtype[Any]) -> tuple[Array, Array]:
     """Convert words to integers, and tell which of them are in doubt."""
     info = np.iinfo(dtype)
-    least, most = int(info.min), int(info.max)
+    least = int(info.min)
+    most = int(info.max)
     if "_" not in "".join(words):  # int() would take 1_000
         try:
             numbers = list(map(int, words))

@@ -77,7 +77,9 @@ class LineCursor:
     def _more_text(self) -> tuple[bytes, bool]:
         """Return text with at least one whole line, or else the rest of the file."""
         buffer = self._buffer
-        self._data = self._stored = b""  # to free them before more is read
+        # Free these before more is read.
+        self._data = b""
+        self._stored = b""
         self._stored_starts = None
         # A live stream is not waited for while the buffer may have a whole line.
         has_news = self.stream.is_live and buffer.held > 0

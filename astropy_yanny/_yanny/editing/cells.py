@@ -66,7 +66,8 @@ def compare(
     rows: Array | slice
     old_rows: Array | slice
     if np.array_equal(found, np.arange(old.rows)):
-        rows = old_rows = slice(None)  # which copies nothing
+        rows = slice(None)  # which copies nothing
+        old_rows = slice(None)
     else:
         rows = np.flatnonzero(found != NEW)
         old_rows = found[rows]
