@@ -65,6 +65,9 @@ def _has_known_extension(regular_file: str) -> bool:
 
     A low priority for our writers would not do: astropy ignores it for a QTable.
     """
+    # Asking every format would add a tenth to the time of a small append.
+    if any(module.identify("write", regular_file, None) for module in (yanny, sdds)):
+        return True
     # Nothing can exist below a regular file, so only the name can count.
     absent = os.path.join(regular_file, os.path.basename(regular_file))
     return bool(registry.identify_format("write", Table, absent, None, [absent], {}))

@@ -189,13 +189,13 @@ def _flatten_array(
         data = _filled(plain, data, mask, fill, report)
         plain = replace(plain, mask=mask)
     if data.dtype.kind in "biuf":
-        yield replace(plain, data=data.astype(data.dtype.newbyteorder("="), copy=False))
+        yield plain.with_data(data.astype(data.dtype.newbyteorder("="), copy=False))
         return
     try:
         encoded = strings.encode_column(data)
     except ValueError as error:
         raise plain.refusal(*error.args) from None
-    yield replace(plain, data=encoded, width=_characters_per_cell(data))
+    yield plain.with_data(encoded, width=_characters_per_cell(data))
 
 
 def _characters_per_cell(data: Array) -> int:

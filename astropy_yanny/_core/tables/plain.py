@@ -25,6 +25,11 @@ class PlainColumn:
     row_numbers: Array | None = None  # in the Table, if these are only some of its rows
     unit_text: str | None = None  # that `unit` was read from, if it has not changed
 
+    def with_data(self, data: Array, **changes: Any) -> "PlainColumn":
+        """A copy with other data. `dataclasses.replace` takes twice as long."""
+        fields: dict[str, Any] = {**vars(self), **changes, "data": data}
+        return PlainColumn(**fields)
+
     def row_number(self, row: int) -> int:
         """The number in the Table of one of this column's rows."""
         return row if self.row_numbers is None else int(self.row_numbers[row])

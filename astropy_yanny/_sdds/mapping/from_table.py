@@ -326,4 +326,4 @@ def _fitted(plain: PlainColumn, definition: Definition) -> PlainColumn:
         data = _characters(plain.data)
     if data is None:
         raise plain.refusal("the type character holds only one byte")
-    return replace(plain, data=data, meta={"type": definition.type})
+    return plain.with_data(data, meta={"type": definition.type})

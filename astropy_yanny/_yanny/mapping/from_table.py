@@ -50,7 +50,7 @@ def declare(name: str | None, table: Table, enums: Enums, report: Report) -> Dec
 def with_declared_types(table: Declared) -> Declared:
     """Convert each column to its member's type, provided that no value changes."""
     columns = [
-        replace(column, data=cast_column(column, member.dtype, member.type))
+        column.with_data(cast_column(column, member.dtype, member.type))
         for member, column in zip(table.struct.members, table.columns, strict=True)
     ]
     return table._replace(columns=columns)

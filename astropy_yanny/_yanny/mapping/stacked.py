@@ -26,6 +26,13 @@ def single_comments(comments: Sequence[str]) -> list[str]:
 
 def single_lists(table: Table) -> dict[Any, list[Any]]:
     """Shorten the keywords that repeat as often as a table's comments or enums do."""
+    lists = {
+        key: value
+        for key, value in table.meta.items()
+        if key != "comments" and isinstance(value, list)
+    }
+    if not lists:
+        return {}
     comments = table.meta.get("comments")
     copies = _comment_copies(comments) if isinstance(comments, list) else 1
     for column in table.itercols():
@@ -33,11 +40,10 @@ def single_lists(table: Table) -> dict[Any, list[Any]]:
         if isinstance(enum, Mapping) and isinstance(enum.get("values"), list):
             copies = max(copies, _copies(enum["values"]))
     singles = {}
-    for key, value in table.meta.items():
-        if key != "comments" and isinstance(value, list):
-            single = _shortened(value, copies, shortest=2)
-            if len(single) < len(value):
-                singles[key] = single
+    for key, value in lists.items():
+        single = _shortened(value, copies, shortest=2)
+        if len(single) < len(value):
+            singles[key] = single
     return singles
 
 

@@ -117,12 +117,9 @@ class Scanner(Generic[Result]):
             return None
         self._file.seek(known.size)
         stored = self._file.read(size - known.size)
-        if signatures.compression_of(stored) != known.compression:
-            return None
-        with open_source(io.BytesIO(stored), read_options()) as new:
-            added = new.read()
+        added = _decompressed(stored, known.compression)
         separator = known.stand_in.separator
-        if new.damage or new.transcoded_from or not added.startswith(separator):
+        if added is None or not added.startswith(separator):
             return None
         shortened = io.BytesIO(known.stand_in.text + added.removeprefix(separator))
         with open_source(shortened, read_options(), self._name) as stream:
@@ -166,6 +163,17 @@ class Scanner(Generic[Result]):
     def _version(self) -> _Version:
         status = os.fstat(self._file.fileno())
         return _Version(status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+def _decompressed(stored: bytes, compression: str | None) -> bytes | None:
+    """Return the plain bytes, or None unless they are whole streams of that kind."""
+    if compression is None:
+        return stored
+    if signatures.compression_of(stored) != compression:
+        return None
+    with open_source(io.BytesIO(stored), read_options()) as stream:
+        plain = stream.read()
+    return None if stream.damage or stream.transcoded_from else plain
 
 
 class _FirstBytes:
