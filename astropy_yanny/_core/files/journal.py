@@ -30,8 +30,8 @@ class UnfinishedAppend(NamedTuple):
     end: int
 
     def reason_and_advice(self) -> tuple[str, str]:
-        """What to tell the user, if others have added to the file after these bytes."""
-        reason = "an append was killed or is running, and the file was added to since"
+        """What to tell the user, if these bytes can't be passed over."""
+        reason = "an append was killed or is running, and its bytes are among the data"
         advice = (
             f"If it was killed, remove the {self.end - self.start} bytes from offset "
             f"{self.start} up to offset {self.end}."

@@ -80,8 +80,9 @@ class Stream:
         self._compression: str | None = None
         self.transcoded_from: str | None = None
         self._restart()
-        if self.report.partial and (buried := self.buried_append()):
-            self.report.stop_at(self.report.error(*buried), has_rows=True)
+        if self.report.partial:
+            if error := self._end_at_buried_append():
+                self.report.stop_at(error, has_rows=True)
         self.head = self._peek()  # the first plain bytes
         self._compression = signatures.compression_of(self.head)
         if self._compression:
@@ -93,15 +94,21 @@ class Stream:
         if marked_encoding or not extends_ascii:
             self.transcode()
 
-    def buried_append(self) -> tuple[str, str] | None:
-        """The reason and advice, if the file was added to after a killed append.
+    def _end_at_buried_append(self) -> FormatError | None:
+        """Search the whole file for a killed append that others have added after.
 
-        This searches the whole file, and ends the stream where that append starts.
+        If there is one, end the stream where it starts, and return the error.
         """
         if isinstance(self._raw, SeekableInput):
             if buried := self._raw.end_at_buried_append():
-                return buried.reason_and_advice()
+                return self.report.error(*buried.reason_and_advice())
         return None
+
+    def refuse_buried_append(self) -> None:
+        """After a sign of damage: raise if its cause is a killed append."""
+        if not self.report.partial:  # or the stream already ends before it
+            if error := self._end_at_buried_append():
+                raise error from None
 
     def transcode(self) -> None:
         """Give UTF-8 from the start, leaving no `encoding` to be applied later."""
@@ -114,8 +121,8 @@ class Stream:
     def _restart(self) -> None:
         self._raw.seek(0)
         self.position = 0
-        self._expanded = 0
-        self._released = 0  # of those bytes: how many are no longer held
+        self._expanded = 0  # how many bytes decompression has given
+        self._released = 0  # how many of those are no longer held
         self._left_over = b""
         self._ended = False
         self._is_refused = False
@@ -355,8 +362,7 @@ def open_source(
         try:
             yield stream
         except FormatError:
-            if not options["partial"] and (buried := stream.buried_append()):
-                raise stream.report.error(*buried) from None
+            stream.refuse_buried_append()
             raise
 
 

@@ -41,6 +41,7 @@ class LineCursor:
         self._leads = b""  # the first byte of each that is not a space
         self._index = 0  # of the next line among them
         self._is_at_end = False
+        self._has_met_nul = False
         self._first_number = first_number
 
     @property
@@ -61,6 +62,9 @@ class LineCursor:
             return False
         self._first_number += len(self._leads)
         data, is_last = self._more_text()
+        if not self._has_met_nul and b"\0" in data:
+            self._has_met_nul = True
+            self.stream.refuse_buried_append()  # whose mark would pass for a string
         self._starts, leads = codec.index_lines(data)
         self._data = data
         self._leads = leads.tobytes()

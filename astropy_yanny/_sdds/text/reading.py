@@ -156,6 +156,7 @@ class TextPageReader(PageReader):
             if self._lines.is_spent and self._starts.could_start_page(text):
                 self._looked_ahead = error  # more likely a page that is cut short
                 return
+            self._lines.stream.refuse_buried_append()
             self.state = State.AT_EXTRA_ROWS
             self._report.note(
                 "more rows than the page's count says",

@@ -1,5 +1,6 @@
 """From the bytes of a Yanny file to its logical lines."""
 
+import io
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.errors import FormatError
-from ..._core.files import signatures
+from ..._core.files import journal, signatures
 from ..._core.files.source import Stream
 from ..._core.report import MEND, Report
 from ..._core.text.reading import unify_newlines
@@ -87,12 +88,19 @@ def read_lines(stream: Stream, report: Report) -> Lines:
         cause = (stream.damage.reason, stream.damage.advice)
     if not data and not cause:
         report.note("the file has no bytes", "It is read as empty; check its origin.")
+    has_nul = b"\0" in data
+    if cause:
+        stream.refuse_buried_append()
+    if has_nul:  # as in the mark of a killed append, which this finds in a pipe too
+        if killed := journal.last_unfinished(io.BytesIO(data), 0, len(data)):
+            data = data[: killed.start]
+            cause = killed.reason_and_advice()
     data = unify_newlines(data).removesuffix(b"\x1a")  # DOS ended files so
     if b"\xef" in data:  # files joined with cat keep their byte-order marks
         data = data.replace(b"\n" + _BYTE_ORDER_MARK, b"\n")
-    nul = data.find(b"\0")
-    if nul >= 0:
-        data = data[:nul]
+    if has_nul and b"\0" in data:
+        stream.refuse_buried_append()
+        data = data[: data.index(b"\0")]
         cause = ("a NUL byte, which is not text", MEND)
     conflict = signatures.conflict_offset(data)
     if conflict is not None:
@@ -100,7 +108,6 @@ def read_lines(stream: Stream, report: Report) -> Lines:
         cause = (signatures.CONFLICT, "Keep one side of it.")
     damage = None
     if cause:
-        cause = stream.buried_append() or cause
         damage = report.error(*cause, line=data.count(b"\n") + 1)
         data = data[: data.rfind(b"\n") + 1]
     data, joints = _join_continued(data, drop_unfinished=damage is not None)

@@ -7,10 +7,11 @@ import re
 import sys
 import threading
 from contextlib import suppress
+from types import SimpleNamespace
 
 import pytest
 from astropy.table import Table
-from helpers import run_python
+from helpers import run_python, sdds, yanny
 
 from astropy_yanny import FormatError, FormatWarning, convert, iter_pages, read_structs
 from astropy_yanny._core.files import journal
@@ -145,6 +146,32 @@ def test_others_add_after_the_kill(killed, rows):
         span = re.search(r"from offset (\d+) up to offset (\d+)", str(caught.value))
         killed.write_bytes(data[: int(span[1])] + data[int(span[2]) :])
         assert numbers(killed) == [1, *range(-rows, 0)]
+
+
+@pytest.mark.parametrize("rows", [1, 500_000])
+@pytest.mark.parametrize("has_counts", [True, False])
+def test_remains_that_would_pass_for_strings(saved, rows, has_counts):
+    data = f"mode=ascii, no_row_counts={int(not has_counts)}"
+    old = sdds("column n string", data=data, body="1\na\n" if has_counts else "a\n")
+    killed = with_one_mark(old, b"\xff" * 4 + b"word\n" * rows)
+    path = saved(killed + b"b\n" * rows, "log.sdds")
+    os.utime(path, (0, 0))
+    with pytest.raises(FormatError, match=f"from offset {len(old)} up to offset"):
+        numbers(path)
+    with pytest.warns(FormatWarning, match="an append was killed"):
+        assert numbers(path, partial=True) == ["a"]
+
+
+@pytest.mark.parametrize("later", [b"", b"S 7\n"])
+def test_a_yanny_file_that_cannot_seek(later):
+    def pipe():
+        return SimpleNamespace(read=io.BytesIO(killed + later).read)
+
+    killed = with_one_mark(yanny("int n;", 1).encode(), b"\xff" * 4 + b"S 3\nS 4\n")
+    with pytest.raises(FormatError, match="an append was killed"):
+        read_structs(pipe())
+    with pytest.warns(FormatWarning, match="an append was killed"):
+        assert read_structs(pipe(), partial=True)["S"]["n"].tolist() == [1]
 
 
 @pytest.mark.system
