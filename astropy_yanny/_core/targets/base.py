@@ -83,7 +83,7 @@ class Target(ABC):
 
     def _warn_of_missing_lock(self) -> None:
         reason = "the file system has no locks, so other writers are not kept out"
-        advice = "Rows may be lost unless one process at a time changes the file."
+        advice = "Let one process at a time change it, or it may be corrupted."
         warn(FormatWarning(reason, filename=self.name, advice=advice))
 
 

@@ -36,6 +36,10 @@ class _Queue:
             self._holder = holder
             self._held_since = time.monotonic()
 
+    def note_new_holder(self) -> None:
+        """Say that one of these threads has just taken the file's lock."""
+        self.note_holder(object())  # which equals no earlier holder
+
     def seconds_left(self, arrival: float) -> float:
         """How much longer a writer that came at that time waits for this holder."""
         return max(arrival, self._held_since) + WAIT_SECONDS - time.monotonic()
@@ -79,7 +83,8 @@ def open_locked(path: str, access: int, name: str) -> Iterator[HeldFile | None]:
                 break
             descriptor = file.fileno()
             is_locked = stack.enter_context(_lock(descriptor, name, queue, arrival))
-            if is_at(path, status) and is_at(descriptor, status):  # or it was replaced
+            # If the file was replaced during the wait, the new one must be locked.
+            if is_at(path, status) and is_at(descriptor, status):
                 yield HeldFile(file, is_locked)
                 return
     yield None
@@ -91,7 +96,7 @@ def locked(descriptor: int, name: str) -> Iterator[bool]:
     arrival = time.monotonic()
     with _first_in_queue(os.fstat(descriptor), name, arrival) as queue:
         if is_locked_by_this_process(descriptor):  # the caller has done so
-            queue.note_holder(object())
+            queue.note_new_holder()
             yield True
         else:
             with _lock(descriptor, name, queue, arrival) as is_locked:
@@ -102,6 +107,7 @@ def locked(descriptor: int, name: str) -> Iterator[bool]:
 def _first_in_queue(
     status: os.stat_result, name: str, arrival: float
 ) -> Iterator[_Queue]:
+    """Wait until no other thread of this process is ahead for this file."""
     with _guard:
         queue = _queues.setdefault((status.st_dev, status.st_ino), _Queue())
     if queue.first_thread == threading.get_ident():
@@ -132,7 +138,7 @@ def _lock(descriptor: int, name: str, queue: _Queue, arrival: float) -> Iterator
                 stack.callback(set_lock, descriptor, False)
                 is_locked = True
                 break
-        queue.note_holder(object())
+        queue.note_new_holder()
         yield is_locked
 
 
@@ -155,9 +161,12 @@ def _wait_for(
                 return False
         else:
             return True
-        # Where the system names no holder, each change to the file counts as a new one.
-        status = os.fstat(descriptor)
-        queue.note_holder(holder_of(descriptor) or (status.st_size, status.st_mtime_ns))
+        holder = holder_of(descriptor)
+        if holder is None:  # then each change to the file counts as a new holder
+            status = os.fstat(descriptor)
+            queue.note_holder((status.st_size, status.st_mtime_ns))
+        else:
+            queue.note_holder(holder)
         if queue.seconds_left(arrival) <= 0:
             raise _timeout(name)
         time.sleep(pause)
@@ -186,7 +195,8 @@ def open_beside_lock(
             yield file
     finally:
         _close_unless_locked(key, descriptor)
-        for other in _unclosed.copy().keys() - {key}:  # whose locks may have ended
+        # The locks that kept other descriptors open may have ended by now.
+        for other in _unclosed.copy().keys() - {key}:
             kept = _unclosed.pop(other, None)
             if kept is not None:
                 _close_unless_locked(other, kept)

@@ -24,7 +24,7 @@ class OpenFile(Target):
     ) -> None:
         super().__init__(name, compression)
         try:
-            file.write(b"")
+            file.write(b"")  # not every text file is an io.TextIOBase
         except TypeError:
             self.is_text = True
         self._file = file
@@ -135,12 +135,13 @@ class OpenFile(Target):
             self._write_here(chunks)
 
     def _write_here(self, chunks: Iterable[Chunk]) -> None:
+        """Write where the file stands, and after an error undo that if possible."""
         start = self._file.tell() if self._can_seek else 0
         size = self._size() if self._can_seek else 0
-        offered = 0
+        bytes_offered = 0
         try:
             for chunk in compressed(chunks, self._compression):
-                offered += len(chunk)
+                bytes_offered += len(chunk)
                 self._write_chunk(chunk)
                 if not self._can_seek and not signatures.is_compressing(self._file):
                     self._flush()  # someone may be waiting at the pipe's other end
@@ -148,7 +149,7 @@ class OpenFile(Target):
         except BaseException:
             with suppress(OSError):
                 # Others may write to a log, too. Nothing of theirs is cut off.
-                if self._can_seek and self._size() <= size + offered:
+                if self._can_seek and self._size() <= size + bytes_offered:
                     self._file.truncate(size)
                     self._file.seek(start)
             raise

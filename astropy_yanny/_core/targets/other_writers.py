@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 
-_FLAGS = re.compile(r"^flags:\s*([0-7]+)", re.MULTILINE)
+_FLAGS = re.compile(r"^flags:\s*(?P<octal>[0-7]+)", re.MULTILINE)
 
 
 def is_open_for_appending(real_path: str) -> bool:
@@ -16,7 +16,7 @@ def is_open_for_appending(real_path: str) -> bool:
             if os.readlink(f"/proc/{process}/fd/{descriptor}") == real_path:
                 with open(f"/proc/{process}/fdinfo/{descriptor}") as details:
                     flags = _FLAGS.search(details.read())
-                if flags and int(flags[1], 8) & os.O_APPEND:
+                if flags and int(flags["octal"], 8) & os.O_APPEND:
                     return True
     return False
 

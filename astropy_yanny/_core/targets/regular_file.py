@@ -106,7 +106,7 @@ class RegularFile(Target):
     def append(self, chunks: Iterable[Chunk]) -> None:
         assert self._shared is not None
         # The official library reads only the first stream of an xz file.
-        if self._compression == "lzma" and not self.obstacle_to_rewriting():
+        if self._compression == "lzma" and self.obstacle_to_rewriting() is None:
             self.write(chain(self.old_content(), chunks))
         else:
             self._shared.append(compressed(chunks, self._compression))
@@ -169,7 +169,8 @@ class RegularFile(Target):
         if self._mode == "overwrite":
             return False
         if self._shared:
-            return not (locks.is_at(self._path, old) and self._shared.has_only_grown())
+            was_replaced = not locks.is_at(self._path, old)
+            return was_replaced or not self._shared.has_only_grown()
         return _version(os.stat(self._path)) != _version(old)
 
     def _carry_over_to(self, path: str) -> None:

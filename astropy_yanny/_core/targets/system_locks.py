@@ -67,8 +67,8 @@ def _windows_lock(descriptor: int, take: bool) -> None:
 def kinds_of_lock() -> list[Callable[[int, bool], None]]:
     """The best first. Each raises AttributeError on a system that lacks it."""
     # On Linux, unlike macOS, POSIX locks ignore `flock`.
-    own = {"linux": [_linux_lock], "darwin": [_bsd_lock]}.get(sys.platform, [])
-    return [*own, _posix_lock, _windows_lock]
+    descriptor_locks = {"linux": [_linux_lock], "darwin": [_bsd_lock]}
+    return [*descriptor_locks.get(sys.platform, []), _posix_lock, _windows_lock]
 
 
 def holder_of(descriptor: int) -> Holder | None:

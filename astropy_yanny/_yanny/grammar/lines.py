@@ -98,7 +98,7 @@ def read_lines(stream: Stream, report: Report) -> Lines:
     data = unify_newlines(data).removesuffix(b"\x1a")  # DOS ended files so
     if b"\xef" in data:  # files joined with cat keep their byte-order marks
         data = data.replace(b"\n" + _BYTE_ORDER_MARK, b"\n")
-    if has_nul and b"\0" in data:
+    if has_nul and b"\0" in data:  # one that is not a killed append's
         stream.refuse_buried_append()
         data = data[: data.index(b"\0")]
         cause = ("a NUL byte, which is not text", MEND)

@@ -15,6 +15,7 @@ from helpers import run_python, sdds, yanny
 
 from astropy_yanny import FormatError, FormatWarning, convert, iter_pages, read_structs
 from astropy_yanny._core.files import journal
+from astropy_yanny._core.targets import locks
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
 NAMES = ["log.par", "log.par.gz", "text.sdds", "log.sdds", "log.sdds.gz"]
@@ -187,6 +188,21 @@ def test_a_reader_waits_for_an_append_that_others_have_added_after(remains, save
         commit.start()
         assert numbers(path) == [1, *range(100, 5000), 7]
         commit.join()
+
+
+@pytest.mark.system
+def test_without_locks_a_running_append_is_not_cleared(remains, saved, monkeypatch):
+    def commit(_):
+        path.write_bytes(finished)
+
+    finished = (remains / "whole" / "log.par").read_bytes() + addition("log.par", [2])
+    path = saved((remains / "2" / "log.par").read_bytes(), "log.par")
+    monkeypatch.setattr(locks, "kinds_of_lock", list)
+    monkeypatch.setattr(journal, "_RUNNING_SECONDS", 60)
+    monkeypatch.setattr(journal.time, "sleep", commit)
+    with pytest.warns(FormatWarning, match="has no locks"):
+        Table({"n": [3]}).write(path, append=True)
+    assert numbers(path) == [1, 2, 3]
 
 
 @pytest.mark.system

@@ -149,7 +149,7 @@ class SharedFile:
 
     def _size_without_killed_append(self) -> int:
         """Clear what a killed append has left, and return the size after that."""
-        # Only under the lock is an unfinished append known not to be running.
+        # Without the lock, the append may be another's that is still running.
         size, killed = journal.look_at_end(self._file, always_wait=not self._is_locked)
         if killed is None:
             return size
