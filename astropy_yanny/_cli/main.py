@@ -10,22 +10,19 @@ from typing import Any
 
 from astropy.io.registry import IORegistryError
 
-from .. import __version__
+from .. import FormatError, FormatWarning, __version__
 from .._core.errors import UsageError, printable
 from .commands import run_check, run_convert, run_info, run_show
 
 _NAME = "astropy-yanny"
 _EXPECTED = (OSError, ValueError, LookupError, TypeError, ImportError, IORegistryError)
-# The library's advice, in the command's words.
-_OPTION = re.compile(r"\b(input_format|format|mode|struct|page|encoding)=(?![\w\"'])")
-_WORDING = {
-    "partial=True": "--partial",
-    "partial= has": "--partial has",
-    "escape_formulas=True": "--escape-formulas",
-    'the argument "overwrite=True"': "--overwrite",
-    ", or use read_pages()": "",
-    ", or use read_structs()": "",
-}
+# An option as the library's messages advise it, such as `mode=` or `partial=True`.
+_OPTION = re.compile(
+    r"(?<!\S)(?:(input_format|format|mode|struct|page|encoding|partial)="
+    r"|(partial|escape_formulas)=True)(?=[.,;]?(?!\S))"
+)
+_ASTROPYS_OVERWRITE = 'the argument "overwrite=True"'
+_OTHER_FUNCTION = re.compile(r", or use read_\w+\(\)")
 
 
 def _page(text: str) -> int | str:
@@ -98,14 +95,26 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _in_the_commands_words(advice: str) -> str:
+    def flag(option: re.Match[str]) -> str:
+        name = option[1] or option[2]
+        return "--" + name.replace("_", "-")
+
+    advice = advice.replace(_ASTROPYS_OVERWRITE, "--overwrite")
+    return _OPTION.sub(flag, _OTHER_FUNCTION.sub("", advice))
+
+
 def _say(kind: str, message: object) -> None:
-    if isinstance(message, KeyError) and message.args:
-        message = message.args[0]
-    # The registry goes on to list every format.
-    text = " ".join(str(message).partition("The available formats")[0].split())
-    for in_python, here in _WORDING.items():
-        text = text.replace(in_python, here)
-    text = _OPTION.sub(lambda option: "--" + option[1].replace("_", "-"), text)
+    if isinstance(message, FormatError | FormatWarning):
+        # Only the advice is reworded, since the rest quotes the user's file.
+        advice = printable(message.advice or "")
+        text = str(message).removesuffix(advice) + _in_the_commands_words(advice)
+    else:
+        if isinstance(message, KeyError) and message.args:
+            message = message.args[0]
+        # The registry goes on to list every format.
+        lines = str(message).partition("The available formats")[0].splitlines()
+        text = _in_the_commands_words(" ".join(line.strip() for line in lines).strip())
     print(f"{_NAME}: {kind}: {printable(text)}", file=sys.stderr)
 
 

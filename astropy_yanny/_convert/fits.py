@@ -195,7 +195,7 @@ def _named_table(
         table = _table(extension, variable_texts)
         # Table.write leaves a struct's name in this card.
         return str(table.meta.pop("TYPEDEF", extension.name)), table
-    checksums = _checksums(extension)
+    checksums = _checksums(extension)  # before `_table` rewrites the strings
     table = _table(extension, variable_texts)
     table.meta = fits_extras.filled_meta(table.meta, extras, _is_reserved)
     fits_extras.fill_columns(table, extras, checksums)

@@ -138,7 +138,8 @@ def filled_meta(
 ) -> dict[Any, Any]:
     """The file's cards in their order, with the entries that FITS could not hold.
 
-    Each of those follows the nearest entry that stood before it and is still there.
+    `cards` is the `meta` that astropy has made of the header. Each of the other entries
+    follows the nearest entry that stood before it and is still there.
     """
     meta = _with_letter_case(cards, extras, is_reserved)
     for key in _COMMENTARY:  # a card of this kind adds a line, and replaces none

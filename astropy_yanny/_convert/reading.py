@@ -115,7 +115,8 @@ def _read_ours(
     choice = struct if format == "yanny" else page
     tables: Tables = {}
     if choice is None and format == "yanny":
-        tables = _unqualified(dict(read_structs(source, **options)))
+        tables = dict(read_structs(source, **options))
+        _move_qualified_keywords(tables)
     elif choice is None:
         pages = read_pages(source, **options)
         names = [str(page.meta.get("typedef", "")) for page in pages]
@@ -147,7 +148,7 @@ def _chosen(tables: Tables, file: str, struct: str | None, page: Any) -> Tables:
     return {names[0]: tables[names[0]]}
 
 
-def _unqualified(tables: Tables) -> Tables:
+def _move_qualified_keywords(tables: Tables) -> None:
     """Give a keyword that has a struct's name back to that struct alone."""
     for name, table in tables.items():
         meta = {}
@@ -159,4 +160,3 @@ def _unqualified(tables: Tables) -> Tables:
             elif struct == name:
                 meta[rest] = value
         table.meta = meta
-    return tables

@@ -5,7 +5,6 @@ import tempfile
 from functools import partial
 from typing import Any
 
-import numpy as np
 from astropy.io import registry
 from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
@@ -16,6 +15,7 @@ from .._core.errors import UsageError, printable, warn
 from .._core.files.signatures import compression_for, has_suffix
 from .._core.files.source import Source, name_of
 from .._core.names import listing
+from .._core.tables.equality import same_value
 from .._core.targets.base import mode_of
 from .._core.targets.opening import open_target
 from .._sdds.connect import write_pages
@@ -74,7 +74,10 @@ def write_tables(
     overwrite: bool,
     escape_formulas: bool,
 ) -> None:
-    """Write all the tables, or ask for a choice if the format can't hold them."""
+    """Write all the tables, or ask for a choice if the format can't hold them.
+
+    The tables are adapted to the format in place, to spare a copy of them.
+    """
     if format == "yanny":
         _write_yanny(tables, target, overwrite)
     elif format == "sdds":
@@ -179,7 +182,7 @@ def _write_yanny(tables: Tables, path: Source, overwrite: bool) -> None:
         values = {name: t.meta[key] for name, t in tables.items() if key in t.meta}
         first, *others = values.values()
         is_shared = len(values) == len(tables)
-        if is_shared and all(np.array_equal(first, other) for other in others):
+        if is_shared and all(same_value(first, other) for other in others):
             keywords[key] = first
         else:
             for name, value in values.items():

@@ -10,7 +10,11 @@ from .options import ReadOptions
 def selected_names(
     available: Sequence[str], options: ReadOptions, filename: str, kind: str = "column"
 ) -> set[str]:
-    """Return the names to read, of those that the file has."""
+    """Return the names to read, of those that the file has.
+
+    A name that matches none is an error, unless the options have a set `found_names`.
+    Those that do match are then added to it, for a check over many files.
+    """
     known = set(available)
     for name in names_to_find(options):
         is_found = bool(_matching(name, known))

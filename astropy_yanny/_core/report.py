@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 from .errors import FormatError, FormatWarning, warn
 
-MEND = "Mend the file."
+MEND = "Mend the file."  # the advice where there is no particular one
 PARTIAL_RESULT = "Only the whole rows before it are read."
 
 NoteCounts: TypeAlias = dict[tuple[str, str | None], int]  # by reason and column
@@ -46,6 +46,11 @@ class Report:
             fields = self._defaults | place
             self._pending[key] = FormatWarning(reason, advice=advice, **fields)
 
+    def note_once(self, reason: str, advice: str, **place: Any) -> None:
+        """Note an irregularity that the caller may meet again, without counting it."""
+        if (reason, place.get("column")) not in self._pending:
+            self.note(reason, advice, **place)
+
     @property
     def is_clean(self) -> bool:
         """Whether nothing is noted that has yet to be issued."""
@@ -75,7 +80,7 @@ class Report:
     def stop_at(self, error: FormatError, *, has_rows: bool) -> None:
         """Raise the error, or with `partial=True` note that reading ends there.
 
-        That option is advised only if the read `has_rows` to give without the rest.
+        That option is added to the error's advice if the read `has_rows` to give.
         """
         advice = error.advice or MEND
         if not self.partial:

@@ -8,7 +8,7 @@ import numpy as np
 from .._core import numbers, strings
 from .._core.errors import FormatError
 from .._core.tables.building import RawColumn
-from .._kernel.fields import pack_strings
+from .._kernel.fields import Array, pack_strings
 
 KeywordTypes: TypeAlias = dict[str, Callable[[Any], Any] | None]
 
@@ -72,7 +72,7 @@ def converted(column: RawColumn, kind: Any, key: str, file: str) -> RawColumn:
         values = column.data
         places = np.arange(len(values))
     else:  # a stack repeats a parameter in each row of a page
-        values, places = np.unique(column.data, return_inverse=True)
+        values, places = _distinct(column.data)
     cells = []
     for value in values:
         if isinstance(value, bytes):
@@ -92,6 +92,16 @@ def converted(column: RawColumn, kind: Any, key: str, file: str) -> RawColumn:
         return RawColumn(data[places], is_text=True, attributes=column.attributes)
     data = np.concatenate([RawColumn.of_value(cell).data for cell in cells])
     return RawColumn(data[places], attributes=column.attributes)
+
+
+def _distinct(data: Array) -> tuple[Array, Array]:
+    """Return the values that differ, and each row's place among them."""
+    compared = data
+    if data.dtype.kind == "f":  # by their bits, since 0.0 equals -0.0
+        kind = "u" if data.itemsize <= 8 else "V"
+        compared = data.view(f"{kind}{data.itemsize}")
+    _, firsts, places = np.unique(compared, return_index=True, return_inverse=True)
+    return data[firsts], places
 
 
 def _converted_value(value: Any, kind: Any) -> Any:

@@ -24,13 +24,13 @@ class File(NamedTuple):
 
     name: str  # as the user gave it
     path: str  # which holds in any working directory
-    size: int  # the bytes of plain text that would take as long to read
+    cost: int  # the bytes of plain text that would take as long to read
 
     @property
     def is_stream(self) -> bool:
         """Whether it is a pipe or a descriptor, which only the caller can read."""
         is_descriptor = self.path.startswith(("/dev/fd/", "/dev/std", "/proc/self/"))
-        return is_descriptor or (self.size == 0 and not os.path.isfile(self.path))
+        return is_descriptor or (self.cost == 0 and not os.path.isfile(self.path))
 
 
 def find_files(sources: Any, options: ReadOptions) -> list[File]:
@@ -81,9 +81,9 @@ def batch_from(
 ) -> list[File]:
     """Return the file at `start`, and as many of the next as the limits allow."""
     batch = [files[start]]
-    size = files[start].size
+    size = files[start].cost
     for file in files[start + 1 : start + most_files]:
-        size += file.size
+        size += file.cost
         if size > most_bytes:
             break
         batch.append(file)
@@ -94,7 +94,7 @@ def in_batches(
     files: Sequence[File], workers: int, most_files: int = BATCH_FILES
 ) -> list[list[File]]:
     """Group small files, but leave a few batches for each worker."""
-    share = sum(file.size for file in files) // (BATCHES_PER_WORKER * workers)
+    share = sum(file.cost for file in files) // (BATCHES_PER_WORKER * workers)
     most_bytes = min(_BATCH_BYTES, max(share, limits.MIB))
     batches = []
     start = 0

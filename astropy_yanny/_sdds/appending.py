@@ -86,14 +86,13 @@ def _scan(stream: Stream, earlier_pages: int) -> tuple[_OldFile, StandIn]:
     elif header.layout.byteorder and not file.states_byteorder:
         text = _with_byteorder(text, header.layout.byteorder)
     old = _OldFile(header, count, separator, obstacle)
-    if obstacle:
-        text = b""  # which is no SDDS file, so the next scan is of the whole file
     stand_in = StandIn(
         text=text,
-        definitions=text,
+        definitions=b"" if obstacle else text,  # since no addition fits then
         separator=separator,
         ends_within_line=bool(line_end),
         pages=count,
+        is_reusable=obstacle is None,
     )
     return old, stand_in
 

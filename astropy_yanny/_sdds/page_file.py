@@ -110,9 +110,10 @@ class PageFile:
         return results if numbers.step > 0 else results[::-1]
 
     def _every_page(self, make: Callable[[PageRun], Result]) -> list[Result]:
-        """Small pages are much quicker to convert together and then split."""
+        """Return what `make` makes of each page."""
         self._count_rows_if_needed()
         results: list[Result] = []
+        # Small pages are much quicker to convert together and then split.
         while run := self._read(self._wanted, merge=self._wanted.rows is None):
             results += map(make, run.single_pages())
         self._raise_damage()
@@ -206,7 +207,10 @@ class PageFile:
                 yield run, number
 
     def _whole_pages(self) -> Iterator[tuple[PageRun, int]]:
-        """Each page with its number. Unlike a generator's names, this keeps none."""
+        """Give each page with its number.
+
+        A generator, `zip` or `enumerate` would keep a page while the next is read.
+        """
         pages = iter(lambda: self._read(self._wanted, is_handed_on=True), None)
         return map(lambda page, number: (page, number), pages, range(_ENDLESS))
 

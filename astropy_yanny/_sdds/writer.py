@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -56,30 +57,35 @@ def write_pages(
     keys = _split_keys(split_by)
     enum_choice = EnumChoice(enums)
 
-    def taken_apart(table: Table) -> tuple[Meta, Iterator[PlainPages]]:
-        if keys is None:
-            return getattr(table, "meta", {}), iter([plain_page(table, report)])
-        split = SplitTable(table, keys, report)
-        return split.meta, split.runs()
-
-    def added_pages(header: Header, start: int) -> Iterator[Chunk]:
-        _check_mode(header.layout, output)
-        enum_choice.check_old(header, output.name)
-        return _pages(
-            chain.from_iterable(runs for _, runs in parts), header, start, report
-        )
-
     # A fixed value can stay in the header only if all the pages are at hand.
     others = None
     if isinstance(tables, list | tuple):
         others = [getattr(table, "meta", {}) for table in tables[1:]]
-    parts = map(taken_apart, tables)
     with open_target(target, mode_of(overwrite=overwrite, append=append)) as output:
         report = Report(output.name)
+        # Unlike a generator, `map` keeps no table once that is written.
+        parts = map(partial(_taken_apart, keys=keys, report=report), tables)
+
+        def added_pages(header: Header, start: int) -> Iterator[Chunk]:
+            _check_mode(header.layout, output)
+            enum_choice.check_old(header, output.name)
+            runs = chain.from_iterable(runs for _, runs in parts)
+            return _pages(runs, header, start, report, checks_fixed_values=True)
+
         if output.old_size:
             append_pages(output, chosen, added_pages)
         else:
             output.write(_new_file(parts, others, chosen, enum_choice, output, report))
+
+
+def _taken_apart(
+    table: Table, keys: list[str] | None, report: Report
+) -> tuple[Meta, Iterator[PlainPages]]:
+    """Return a table's `meta` and its pages: one, or one for each value of `keys`."""
+    if keys is None:
+        return getattr(table, "meta", {}), iter([plain_page(table, report)])
+    split = SplitTable(table, keys, report)
+    return split.meta, split.runs()
 
 
 def _split_keys(split_by: str | Iterable[str] | None) -> list[str] | None:
@@ -171,14 +177,19 @@ def _pages(
     number: int,
     report: Report,
     lead: bytes = b"",
+    *,
+    checks_fixed_values: bool = False,
 ) -> Iterator[Chunk]:
-    """Yield pages from this number on. `lead` is written only once one is accepted."""
+    """Yield pages from this number on. `lead` is written only once one is accepted.
+
+    An append `checks_fixed_values`. A new header has taken them from its pages.
+    """
     layout = header.layout
     for run in runs:
         run = fit(run, header, number)
         pairs = list(zip(header.parameters, run.parameters, strict=True))
         for definition, parameter in pairs:
-            if isinstance(definition.attributes.get("fixed_value"), str):
+            if checks_fixed_values and definition.is_fixed:
                 _check_fixed(definition, parameter, report)
         run = run._replace(parameters=[p for d, p in pairs if not d.is_fixed])
         report.flush()

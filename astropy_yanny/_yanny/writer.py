@@ -61,7 +61,7 @@ def write_structs(
                 raise ValueError(
                     f"keyword_comments= names {key!r}, which is no keyword"
                 )
-        chosen = _choose_structs(tables, enums, report)
+        chosen = _choose_structs(tables, enums, report, mask_report=report)
         declared = [with_declared_types(table) for table in chosen]
         if output.old_size:
             append(output, declared, preamble, report)
@@ -88,7 +88,7 @@ def update_structs(
     preamble = _preamble(tables, keywords, keyword_comments, report)
     update(
         output,
-        _choose_structs(tables, enums, mask_report),
+        _choose_structs(tables, enums, report, mask_report),
         preamble,
         report,
         mask_report=mask_report,
@@ -138,7 +138,7 @@ def _own_name(table: Table) -> str | None:
 
 
 def _choose_structs(
-    tables: Mapping[Any, Any], enums: Enums | None, report: Report
+    tables: Mapping[Any, Any], enums: Enums | None, report: Report, mask_report: Report
 ) -> list[Declared]:
     if enums is None:
         enums = {}
@@ -146,9 +146,12 @@ def _choose_structs(
     for name, given in tables.items():
         table = _as_table(given)
         if name is not None:
-            declared.append(choose_struct(str(name), table, enums, report))
-        elif table.columns or "typedef" in table.meta:  # or it has only keywords
-            declared.append(choose_struct(_own_name(table), table, enums, report))
+            struct: str | None = str(name)
+        elif table.columns or "typedef" in table.meta:
+            struct = _own_name(table)
+        else:
+            continue  # it has only keywords
+        declared.append(choose_struct(struct, table, enums, report, mask_report))
     if len({table.struct.name for table in declared}) < len(declared):
         raise ValueError("two structs have the same name, apart from its letter case")
     for name in enums:

@@ -352,3 +352,27 @@ def test_control_characters_are_printed_escaped(run, saved):
     ):
         assert run(line, status).replace("\n", "").isprintable()
     assert "p = \\x1b[2J\\nx \\x1b\n" in run("info odd.sdds")
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("show plate.par", "Pass --struct"),
+        ("show ring.twi", "Pass --page as a number"),
+        ("convert formula.par out.csv", " --escape-formulas"),
+        ("convert table.csv out.par --partial", "--partial has no effect"),
+    ],
+)
+def test_advice_names_the_commands_flags(run, saved, line, advice):
+    saved("typedef struct { char s[]; } S;\nS =SUM(A1)\n", "formula.par")
+    saved("a\n1\n", "table.csv")
+    output = run(line)
+    assert advice in output
+    assert "read_" not in output
+    assert "=True" not in output
+
+
+def test_the_users_own_text_is_not_reworded(run, saved):
+    assert "run_partial=True.par" in run("show run_partial=True.par", 1)
+    saved('typedef struct { int n; } S;\nS "a  mode= b"\n', "bad.par")
+    assert "a  mode= b" in run("show bad.par", 1)

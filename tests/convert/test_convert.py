@@ -121,3 +121,9 @@ def test_a_very_long_string_comes_back_from_fits(tmp_path):
     convert(stream(text), tmp_path / "a.fits")
     convert(tmp_path / "a.fits", tmp_path / "a.par")
     assert values(Table.read(tmp_path / "a.par")) == values(read_yanny(text))
+
+
+def test_pages_share_a_keyword_that_is_nan(saved, tmp_path):
+    text = sdds("parameter p double", "column x long", body="nan\n1\n1\nnan\n1\n2\n")
+    convert(saved(text), tmp_path / "a.par")
+    assert read_keywords(tmp_path / "a.par") == {"p": "nan"}

@@ -656,3 +656,10 @@ def test_an_enum_that_only_some_files_have(files, other, expected, format):
 def test_an_enum_parameter_that_is_common_but_for_its_code(files):
     table = read_many(files(enum_file({"A": 1, "B": 2}), enum_file({"A": 2, "C": 3})))
     assert rewritten(table, format="sdds").meta["p"] == "A"
+
+
+@pytest.mark.parametrize("kind", ["float", "double", "longdouble"])
+def test_a_keywords_type_keeps_the_sign_of_zero(saved, kind):
+    path = saved(sdds(f"parameter p {kind}", body="0.0\n-0.0\n0.0\n"))
+    table = read_headers([path], keywords={"p": float})
+    assert np.signbit(table["p"]).tolist() == [False, True, False]

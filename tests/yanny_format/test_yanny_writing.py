@@ -458,3 +458,14 @@ def test_a_keyword_that_is_deleted_from_every_table_is_left_out():
     structs["S"] = Table({"n": [1]})
     write_structs(structs, file := stream(""))
     assert list(read_keywords(stream(file.getvalue()))) == ["first", "second"]
+
+
+def test_a_warning_of_spaces_shows_them():
+    with pytest.warns(FormatWarning, match="several spaces.*'   a'"):
+        written(Table({"s": ["   a"]}), format="yanny")
+
+
+def test_an_append_names_a_unit_that_the_file_lacks(saved):
+    path = saved("typedef struct { double x; } T;\nT 1\n", "a.par")
+    with pytest.raises(ValueError, match="its unit is m, but the file has none"):
+        Table({"x": [2.0]}, units={"x": "m"}).write(path, append=True)

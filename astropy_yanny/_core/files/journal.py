@@ -61,7 +61,8 @@ def look_at_end(
     """Return the file's size, and any unfinished append at or near its end.
 
     One that others' bytes follow can't be passed over, so it is given a moment to end.
-    With `always_wait`, so is one at the very end.
+    With `always_wait`, so is one at the very end. That is for an appender which has no
+    lock, and so can't know that the append is not running.
     """
     deadline = time.monotonic() + _RUNNING_SECONDS
     while True:

@@ -59,8 +59,10 @@ def _load_piece(text: bytes, columns: int) -> tuple[Array, Array] | None:
     is_signed = codes[starts] < ord(".")
     is_exponent_signed = (letters > 0) & (codes[letters + 1] < ord("."))
     signs = np.count_nonzero((codes == ord("-")) | (codes == ord("+")))
-    digit_counts = stops - starts - is_signed - (points > 0)
-    exponent_digit_counts = ends - (letters + 1) - is_exponent_signed
+    sign_lengths = is_signed.astype(np.int8)
+    point_lengths = (points > 0).astype(np.int8)
+    digit_counts = stops - starts - sign_lengths - point_lengths
+    exponent_digit_counts = ends - (letters + 1) - is_exponent_signed.astype(np.int8)
     if (
         signs != is_signed.sum() + is_exponent_signed.sum()  # a sign is out of place
         or (points >= stops).any()  # a point is in an exponent

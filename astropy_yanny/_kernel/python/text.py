@@ -18,7 +18,9 @@ _NO_BRACES = bytes.maketrans(b"{}", b"  ")
 # Other bytes are left to the full grammar: loadtxt takes some of them for spaces.
 _VISIBLE = bytes(range(0x21, 0x7F))
 _FEW_ROWS = 8
-_TAB, _LINE_FEED, _SPACE = b"\t\n "
+_TAB = ord("\t")
+_LINE_FEED = ord("\n")
+_SPACE = ord(" ")
 
 
 def index_lines(data: bytes) -> tuple[Array, Array]:

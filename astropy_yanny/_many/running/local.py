@@ -26,22 +26,22 @@ class Pace:
     """Some files, and what it took to read them in the caller."""
 
     files: int = 0
-    size: int = 0
+    cost: int = 0
     seconds: float = 0
     cpu_seconds: float = 0
     result_bytes: int = 0
 
-    def scale_of(self, files: int, size: int) -> float:
+    def scale_of(self, files: int, cost: int) -> float:
         """How many times as much work some other files are."""
         by_number = files / self.files
-        by_size = (size + 1) / (self.size + 1)  # files may be empty
+        by_cost = (cost + 1) / (self.cost + 1)  # files may be empty
         # Time may go by either, and the lesser one starts no pool in vain.
-        return min(by_number, by_size)
+        return min(by_number, by_cost)
 
 
-def workers_that_repay(pace: Pace, files_left: int, size_left: int, cores: int) -> int:
+def workers_that_repay(pace: Pace, files_left: int, cost_left: int, cores: int) -> int:
     """How many workers to start for the rest, or 0 if the caller is about as quick."""
-    scale = pace.scale_of(files_left, size_left)
+    scale = pace.scale_of(files_left, cost_left)
     seconds_here = scale * pace.seconds
     workers = min(cores, files_left, int(seconds_here / _START_SECONDS))
     if workers < 2:
@@ -74,7 +74,7 @@ class _Reader:
         self.pace = Pace()
         self._files = files
         self._position = 0
-        self.size_left = sum(file.size for file in files)
+        self.cost_left = sum(file.cost for file in files)
 
     @property
     def files_left(self) -> int:
@@ -85,7 +85,7 @@ class _Reader:
     def workers(self) -> int:
         """How many workers the rest is worth."""
         return workers_that_repay(
-            self.pace, self.files_left, self.size_left, self.cores
+            self.pace, self.files_left, self.cost_left, self.cores
         )
 
     def rest(self) -> Sequence[File]:
@@ -95,7 +95,7 @@ class _Reader:
     def advance(self, count: int) -> None:
         """Take the next files as read."""
         passed = self._files[self._position : self._position + count]
-        self.size_left -= sum(file.size for file in passed)
+        self.cost_left -= sum(file.cost for file in passed)
         self._position += count
 
     def read_until_a_pool_repays(self) -> Iterator[BatchResult]:
@@ -107,7 +107,7 @@ class _Reader:
                 return
 
     def _read_timed_batch(self) -> BatchResult:
-        size_before = self.size_left
+        cost_before = self.cost_left
         start = time.perf_counter()
         cpu_start = time.process_time()
         result = read_batch(
@@ -117,7 +117,7 @@ class _Reader:
         )
         self.advance(result.file_count)
         self.pace.files += result.file_count
-        self.pace.size += size_before - self.size_left
+        self.pace.cost += cost_before - self.cost_left
         self.pace.seconds += time.perf_counter() - start
         self.pace.cpu_seconds += time.process_time() - cpu_start
         self.pace.result_bytes += sum(part.nbytes for part in result.parts)
@@ -139,7 +139,7 @@ def _try_pool(reader: _Reader) -> Iterator[BatchResult]:
         state_before = state_of(reader.request)
     check_seconds = time.perf_counter() - start
     batch_seconds = max(_BATCH_SECONDS, _BATCH_TO_CHECK_RATIO * check_seconds)
-    scale = reader.pace.scale_of(reader.files_left, reader.size_left)
+    scale = reader.pace.scale_of(reader.files_left, reader.cost_left)
     seconds_left = scale * reader.pace.seconds
     if state_before is None or batch_seconds > seconds_left:
         return
@@ -152,17 +152,17 @@ def _try_pool(reader: _Reader) -> Iterator[BatchResult]:
         if state_of(reader.request) != state_before:
             return
     job = pack_job(reader.request)
-    if job is not None:
-        yield from _read_rest(reader, job, batch_seconds)
+    workers = reader.workers
+    if job is not None and workers > 0:
+        yield from _read_rest(reader, job, workers, batch_seconds)
 
 
 def _read_rest(
-    reader: _Reader, job: bytes, batch_seconds: float
+    reader: _Reader, job: bytes, workers: int, batch_seconds: float
 ) -> Iterator[BatchResult]:
     """Yield the workers' results, and read here each file that failed there."""
     from .pool import read_in_pool
 
-    workers = reader.workers
     files_in_that_time = int(batch_seconds * reader.pace.files / reader.pace.seconds)
     files_in_a_share = reader.files_left // (BATCHES_PER_WORKER * workers)
     most_files = min(files_in_that_time, files_in_a_share, BATCH_FILES)

@@ -55,9 +55,10 @@ class _Worker:
 def read_in_pool(
     batches: Sequence[Sequence[File]], job: bytes, count: int, cores_each: int
 ) -> Generator[Reply, None, None]:
-    """Yield the replies to the batches in order, up to one that the caller must read.
+    """Yield the replies to the batches in order, while the workers can give them.
 
-    However this ends, it leaves no worker.
+    If it stops early, the caller is to read the remaining files itself. However this
+    ends, it leaves no worker.
     """
     workers: list[_Worker] = []
     try:

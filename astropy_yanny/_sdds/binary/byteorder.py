@@ -24,7 +24,8 @@ def guess_byteorder(buffer: ReadBuffer, header: Header) -> str:
     """Take the order under which the pages fit the file, little-endian first.
 
     If the file is cut short, that is the order that gets further with smaller counts.
-    The buffer is left where it stood.
+    The buffer is left where it stood, for which a pipe's bytes are recorded. This reads
+    to the file's end, so a file that is followed must not wait for more meanwhile.
     """
     start = buffer.offset
     fits = {}

@@ -233,17 +233,20 @@ class BinaryPageReader(PageReader):
             raise self._cut("before the page's rows", column)
         return struct.unpack(layout, raw)[0]
 
-    def _size(self, code: str, what: str, column: str | None = None) -> int:
-        size: int = self._unpack(code, column)
-        if size == LONG_COUNT and column is None:
-            size = self._unpack("q")
+    def _size(self, what: str, column: str) -> int:
+        return self._not_negative(self._unpack("i", column), what, column)
+
+    def _not_negative(self, size: int, what: str, column: str | None = None) -> int:
         if size < 0:
             raise self._damage(f"{what} is negative ({size})", column)
         return size
 
     def read_count(self) -> int:
         """Read the row count that starts a page."""
-        return self._size("i", "the row count")
+        count = self._unpack("i")
+        if count == LONG_COUNT:
+            count = self._unpack("q")
+        return self._not_negative(count, "the row count")
 
     def _parameters(self) -> list[Any]:
         values: list[Any] = []
@@ -276,14 +279,14 @@ class BinaryPageReader(PageReader):
             if field.dtype == x87.RAW:
                 return self._decoded(np.frombuffer(value, x87.RAW), field)[0]
             return value
-        length = self._size("i", "a string's length", field.name)
+        length = self._size("a string's length", field.name)
         if self._buffer.available(length) < length:
             raise self._cut(f"within a string of {length} bytes", field.name)
         return self._buffer.take(length)
 
     def _array(self, array: Definition, skip: bool) -> Array:
         dimensions = range(array.attributes["dimensions"])
-        shape = [self._size("i", "a dimension", array.name) for _ in dimensions]
+        shape = [self._size("a dimension", array.name) for _ in dimensions]
         field = _as_stored(array.field(wanted=not skip))
         count = math.prod(shape)
         offset = self._buffer.offset

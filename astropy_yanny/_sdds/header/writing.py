@@ -104,10 +104,9 @@ def _command(
             raise ValueError(f"cannot write {name!r}: its definition is too long")
         # A character may take four bytes, so this never cuts too much.
         fields[key] = text[: -max(excess // 4, 1)]
-        report.note(
+        report.note_once(
             f"a {key} is cut short, since the official library refuses a longer one",
             "Keep long text in a parameter.",
-            count=0,
             column=fields.get("name"),
             kind=command,
         )

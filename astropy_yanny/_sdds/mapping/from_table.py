@@ -134,7 +134,8 @@ def declare(
             and parameter.name in meta
             and len(set(map(repr, values))) == 1  # NaN equals itself this way
         ):
-            definition = definition.with_attributes(fixed_value=None)  # to be filled in
+            # The writer fills it in, once it has the value in the declared type.
+            definition = definition.with_attributes(fixed_value=None)
         parameters.append(definition)
     arrays = []
     known = recorded(meta, "arrays")

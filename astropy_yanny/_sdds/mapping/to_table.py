@@ -267,7 +267,7 @@ def _parameter_column(parameter: Definition, name: str, data: Array) -> RawColum
 
 
 def _enum_column(definition: Definition, name: str, data: Array) -> RawColumn:
-    """It has room for every label, and lists in `meta` that no other table shares."""
+    """Make an enum's column, wide enough for any label, with lists of its own."""
     assert definition.coding
     width = max(map(len, definition.coding.labels))
     attributes = _attributes(definition, name)

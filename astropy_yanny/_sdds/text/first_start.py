@@ -47,8 +47,8 @@ class FirstStartParser(StartParser):
             field = field._replace(dtype=STRING)
             place = {"line": line, "page": 0, "column": field.name, "text": text}
             advice = "The parameter is kept as text; declare it as a string."
-            self._report.about("parameter").note(
-                "words for a number", advice, count=0, **place
+            self._report.about("parameter").note_once(
+                "words for a number", advice, **place
             )
         return super()._parameter_value(text, line, field, report)
 
@@ -64,7 +64,7 @@ class FirstStartParser(StartParser):
         lines.passed_blanks.clear()
         advice = "The file is read as if its &data had no_row_counts=1."
         place = {"line": lines.number, "page": 0, "text": text}
-        self._report.note("a row where the row count is due", advice, count=0, **place)
+        self._report.note_once("a row where the row count is due", advice, **place)
         return False
 
     def _is_row_and_no_count(self, text: bytes) -> bool:

@@ -18,7 +18,8 @@ from ..._kernel.fields import Array
 PAGE_COMMENT = b"! page number %d, whose last line has %d bytes\n"
 _PAGE_COMMENT = re.compile(PAGE_COMMENT.replace(b"%d", rb"(\d{1,18})"))
 
-_BLANK, _COMMENT = b"\n!"
+_BLANK = ord("\n")
+_COMMENT = ord("!")
 
 
 class LineCursor:

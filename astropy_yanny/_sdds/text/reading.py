@@ -151,7 +151,7 @@ class TextPageReader(PageReader):
             return
         line = self._lines.number
         try:
-            self._looked_ahead = self._starts.parse(strict=True)
+            self._looked_ahead = self._starts.parse(is_trial=True)
         except FormatError as error:
             if self._lines.is_spent and self._starts.could_start_page(text):
                 self._looked_ahead = error  # more likely a page that is cut short

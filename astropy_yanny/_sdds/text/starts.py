@@ -47,9 +47,12 @@ class StartParser:
         self._lines.passed_blanks.extend(self._lines.skip_blanks())
         return self._lines.peek() is not None
 
-    def parse(self, *, strict: bool = False) -> ParsedStart:
-        """Read up to a page's rows. If `strict`, even a spare word is an error."""
-        report = Report(self._report.filename, strict=strict)
+    def parse(self, *, is_trial: bool = False) -> ParsedStart:
+        """Read up to a page's rows.
+
+        A trial asks whether a page starts here at all, so even a spare word fails it.
+        """
+        report = Report(self._report.filename, strict=is_trial)
         of_parameters = report.about("parameter")
         values = [self._parameter(field, of_parameters) for field in self._varying]
         arrays = [
@@ -63,7 +66,7 @@ class StartParser:
             (count,) = self._counts(1, None, report)
             if self._lines.stream.is_followed:
                 count_place = self._lines.place_of_previous()
-        if strict:
+        if is_trial:
             report.flush()
         return ParsedStart(PageStart(values, arrays, count), report, count_place)
 

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -164,16 +165,23 @@ def _fitted(table: Declared, document: Document, as_given: bool) -> Declared:
             f"cannot append to {struct.name}: it has the columns {listing(names)}, "
             f"but the table has {listing(by_name)}"
         )
+    columns = []
     for member in struct.members:
         column = by_name[member.name]
         fitting.check_shape(column, member)
         if column.unit is not None:
-            if not member.unit or column.unit != parse_unit(member.unit):
+            if not member.unit:
+                raise column.refusal(
+                    f"its unit is {column.unit}, but the file has none"
+                )
+            if column.unit != parse_unit(member.unit):
                 raise column.refusal(f"its unit in the file is {member.unit}")
         are_floats = column.data.dtype.kind == "f" and member.dtype.kind == "f"
         if not (as_given and are_floats):
-            column.data = cast_column(column, member.dtype, member.type)
+            data = cast_column(column, member.dtype, member.type)
+            column = replace(column, data=data)
         enum = None if as_given else document.enum_of(member)
         if enum and enum != table.enums.get(member.name):
             check_labels(column, enum)
-    return table._replace(columns=[by_name[name] for name in names])
+        columns.append(column)
+    return table._replace(columns=columns)

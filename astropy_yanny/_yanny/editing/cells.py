@@ -59,18 +59,18 @@ def compare(
         before.append(_comparable(old_values))
         after.append(_comparable(new_values))
     if old_columns:
-        found = origins(before, after)
+        row_origins = origins(before, after)
     else:  # the rows of a struct without members are all equal
         new_count = len(columns[0].data)
-        found = origins([np.zeros((old.rows, 0))], [np.zeros((new_count, 0))])
+        row_origins = origins([np.zeros((old.rows, 0))], [np.zeros((new_count, 0))])
     rows: Array | slice
     old_rows: Array | slice
-    if np.array_equal(found, np.arange(old.rows)):
+    if np.array_equal(row_origins, np.arange(old.rows)):
         rows = slice(None)  # which copies nothing
         old_rows = slice(None)
     else:
-        rows = np.flatnonzero(found != NEW)
-        old_rows = found[rows]
+        rows = np.flatnonzero(row_origins != NEW)
+        old_rows = row_origins[rows]
     to_write = [np.ones(_as_matrix(column.data).shape, bool) for column in columns]
     for index, raw in enumerate(old_columns):
         old_cells = before[index][old_rows]
@@ -83,13 +83,18 @@ def compare(
             has_value = ~_mask_of(columns[index])[rows]
             differs |= _as_matrix(raw.mask)[old_rows] & has_value
         to_write[index][rows] = differs
-    _mark_gaps(to_write, old_columns, found)
+    _mark_gaps(to_write, old_columns, row_origins)
     typed = list(columns)
     for index, member in enumerate(struct.members):
         typed[index] = _in_files_type(
-            member, old_columns[index], columns[index], found, to_write[index], report
+            member,
+            old_columns[index],
+            columns[index],
+            row_origins,
+            to_write[index],
+            report,
         )
-    return Differences(found, typed, to_write)
+    return Differences(row_origins, typed, to_write)
 
 
 def _as_matrix(values: Array) -> Array:
@@ -168,16 +173,18 @@ def _note_stripped(before: Array, after: Array, name: str, report: Report) -> No
             )
 
 
-def _mark_gaps(to_write: list[Array], old: Sequence[RawColumn], found: Array) -> None:
+def _mark_gaps(
+    to_write: list[Array], old: Sequence[RawColumn], row_origins: Array
+) -> None:
     """Flag the cells that a short row lacks, where a later cell is to be written."""
     if all(column.mask is None for column in old):
         return
-    kept = np.flatnonzero(found != NEW)
+    kept = np.flatnonzero(row_origins != NEW)
     has_later = np.zeros(len(kept), bool)
     for index in reversed(range(len(to_write))):
         mask = old[index].mask if index < len(old) else None
         if mask is not None:
-            is_missing = _as_matrix(mask)[found[kept]].any(axis=1)
+            is_missing = _as_matrix(mask)[row_origins[kept]].any(axis=1)
             to_write[index][kept[is_missing & has_later]] = True
         has_later |= to_write[index][kept].any(axis=1)
 
@@ -186,7 +193,7 @@ def _in_files_type(
     member: Member,
     old: RawColumn,
     new: PlainColumn,
-    found: Array,
+    row_origins: Array,
     to_write: Array,
     report: Report,
 ) -> PlainColumn:
@@ -202,7 +209,7 @@ def _in_files_type(
     if written.dtype.kind == "f" and data.dtype.kind in "iu":
         _note_rounded(written, new.name, report)
     if old.data.size:
-        data = np.where(is_written, data, old.data[found])
+        data = np.where(is_written, data, old.data[row_origins])
     return replace(new, data=data)
 
 

@@ -40,7 +40,7 @@ def _origins_in_place(old: Sequence[Array], new: Sequence[Array]) -> Array:
     new_count = len(new[0])
     found = np.full(new_count, NEW)
     shared = min(old_count, new_count)
-    is_equal = _agreement(old, slice(shared), new, slice(shared)) == len(old)
+    is_equal = _equal_column_counts(old, slice(shared), new, slice(shared)) == len(old)
     if old_count == new_count and is_equal.sum() > new_count / 2:
         found[is_equal] = np.flatnonzero(is_equal)
         return found
@@ -50,7 +50,7 @@ def _origins_in_place(old: Sequence[Array], new: Sequence[Array]) -> Array:
     rest = shared - head
     old_end = slice(old_count - rest, None)
     new_end = slice(new_count - rest, None)
-    is_equal = _agreement(old, old_end, new, new_end) == len(old)
+    is_equal = _equal_column_counts(old, old_end, new, new_end) == len(old)
     tail = _count_leading(is_equal[::-1])
     found[new_count - tail :] = np.arange(old_count - tail, old_count)
     return found
@@ -61,7 +61,7 @@ def _count_leading(flags: Array) -> int:
     return len(flags) if flags.all() else int(flags.argmin())
 
 
-def _agreement(
+def _equal_column_counts(
     old: Sequence[Array],
     old_rows: Array | slice,
     new: Sequence[Array],
@@ -136,7 +136,7 @@ def _pair_changed_rows(
     if not guesses:
         return
     rows, candidates, is_likely = map(np.array, zip(*guesses, strict=True))
-    equal_columns = _agreement(old, candidates, new, rows)
+    equal_columns = _equal_column_counts(old, candidates, new, rows)
     # A row that shares no value is a new one, unless there is nothing else to go by.
     has_one_column = len(old) == 1
     has_every_row_changed = len(pairs.free) == len(old[0]) == len(new[0])

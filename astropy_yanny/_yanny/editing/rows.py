@@ -31,6 +31,11 @@ from .text import EditableText
 _SAMPLE_ROWS = 20
 
 
+def _has_other_than(allowed: bytes, line: bytes, offset: int) -> bool:
+    """Whether a line has a byte at this offset, and it is not one of those allowed."""
+    return 0 <= offset < len(line) and line[offset] not in allowed
+
+
 class RowEditor:
     """Writes the differences between a table and a struct into the struct's lines."""
 
@@ -141,7 +146,7 @@ class RowEditor:
         cells = places[1:]
         last = len(self._struct.members) - 1
         gets_new_column = max(words) > last
-        if gets_new_column and self._ends_in_odd_quotes(line, cells):
+        if gets_new_column and self._ends_in_irregular_quotes(line, cells):
             respelt = self._words(last, np.array([row]))[row]
             words = {last: respelt} | words
         values: list[NewValue] = []
@@ -153,7 +158,7 @@ class RowEditor:
                 added += b" " + words[index]
         if added:
             end = places[-1].span[1]
-            if line[end : end + 1] not in b" \t\r\n":
+            if _has_other_than(b" \t\r\n", line, end):
                 added += b" "
             values.append(NewValue(end, end, added))
         encoded = [v._replace(word=self._text.encoded(v.word)) for v in values]
@@ -166,7 +171,7 @@ class RowEditor:
             )
         return new
 
-    def _ends_in_odd_quotes(self, line: bytes, cells: list[CellPlace]) -> bool:
+    def _ends_in_irregular_quotes(self, line: bytes, cells: list[CellPlace]) -> bool:
         """Whether a row's last string has quotes that only a last column can have."""
         if not cells or len(cells) < len(self._struct.members):
             return False
@@ -214,9 +219,9 @@ class RowEditor:
             if is_string and line.startswith(b'"', start) and b'"' not in new:
                 new = b'"%s"' % new
             # A brace or a quote may have been all that parted it from the next value.
-            if line[start - 1 : start] not in may_precede:
+            if _has_other_than(may_precede, line, start - 1):
                 new = b" " + new
-            if line[end : end + 1] not in may_follow:
+            if _has_other_than(may_follow, line, end):
                 new += b" "
             yield NewValue(start, end, new, index in self._right_aligned)
 

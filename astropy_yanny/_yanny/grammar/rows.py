@@ -24,7 +24,10 @@ _EMPTY_BRACES = re.compile(rb"\{\s*+\}")
 _FINAL_QUOTE = re.compile(rb'"\s*+(?:#|\Z)')
 _TOUCHING = re.compile(rb"[^\s#{}]")
 _OPEN_QUOTE = "a quote is not closed"
-_QUOTE, _OPEN, _CLOSE, _HASH = b'"{}#'
+_QUOTE = ord('"')
+_OPEN = ord("{")
+_CLOSE = ord("}")
+_HASH = ord("#")
 
 
 Span: TypeAlias = tuple[int, int]

@@ -44,7 +44,7 @@ class Declared(NamedTuple):
 
 def declare(name: str | None, table: Table, enums: Enums, report: Report) -> Declared:
     """Work out the struct of a table, and convert its columns to its types."""
-    return with_declared_types(choose_struct(name, table, enums, report))
+    return with_declared_types(choose_struct(name, table, enums, report, report))
 
 
 def with_declared_types(table: Declared) -> Declared:
@@ -57,15 +57,18 @@ def with_declared_types(table: Declared) -> Declared:
 
 
 def choose_struct(
-    name: str | None, table: Table, enums: Enums, report: Report
+    name: str | None, table: Table, enums: Enums, report: Report, mask_report: Report
 ) -> Declared:
-    """Work out the struct of a table. The `enums` overrule those of its columns."""
+    """Work out the struct of a table. The `enums` overrule those of its columns.
+
+    Masked cells that are filled are noted in `mask_report`, and all else in `report`.
+    """
     is_named = name is not None
     if name is None:
         name = "TABLE"
     if not TYPE_NAME.fullmatch(name) or name.lower() == "typedef":
         raise ValueError(f"{name!r} can't be the name of a struct; pass one as struct=")
-    columns = _regrouped(flatten(table, "yanny", report))
+    columns = _regrouped(flatten(table, "yanny", mask_report))
     members = []
     used: dict[str, Enum] = {}
     for column in columns:
@@ -101,10 +104,19 @@ def _regrouped(columns: list[PlainColumn]) -> list[PlainColumn]:
         parts = list(run)
         if array and is_whole_array(array[0], [part.name for part in parts]):
             data = np.stack([part.data for part in parts], axis=1)
-            parts = [replace(parts[0], name=array[0], data=data, mask=None)]
+            mask = _stacked_masks(parts)
+            parts = [replace(parts[0], name=array[0], data=data, mask=mask)]
         regrouped += parts
     check_distinct(regrouped)
     return regrouped
+
+
+def _stacked_masks(parts: list[PlainColumn]) -> Array | None:
+    if all(part.mask is None for part in parts):
+        return None
+    unmasked = np.zeros(parts[0].data.shape, bool)
+    masks = [unmasked if part.mask is None else part.mask for part in parts]
+    return np.stack(masks, axis=1)
 
 
 def make_enum(column: PlainColumn, name: Any, labels: Iterable[Any]) -> Enum:

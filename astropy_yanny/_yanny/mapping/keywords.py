@@ -39,12 +39,13 @@ def gather(
 ) -> Preamble:
     """Take the `keywords` that are given, or else merge those of the tables.
 
-    If the tables come from `read_structs`, that result is `read`.
+    If the tables come from `read_structs`, that result is `read`. If `keywords` is a
+    table's `meta`, its "comments" are the opening comments, and not a keyword.
     """
     tables = list(tables)
     preamble = Preamble(units=_parameter_units(tables))
     preamble.is_from_fits = any(_has_been_in_fits(table.meta) for table in tables)
-    if keywords is not None and "typedef" in keywords:  # a table's own meta
+    if keywords is not None and "typedef" in keywords:  # which only a `meta` has
         metas = [dict(keywords)]
         preamble.opening_comments = _opening_comments(metas, None)
         preamble.keywords = _merged([_without_comments(metas[0])], None)

@@ -63,7 +63,11 @@ def starts_with(value: list[Any], original: Any) -> bool:
 
 
 def without_copies(key: str, value: Any, original: Any, report: Report) -> Any:
-    """Return a keyword's value with one copy of the list that the file has for it."""
+    """Return a keyword's value with one copy of the list that the file has for it.
+
+    Call this only if the table may be stacked. One that has the file's opening comments
+    just once is not, since stacking repeats those too.
+    """
     if not (isinstance(value, list) and isinstance(original, list)):
         return value
     copies = _leading_repeats(value, original)

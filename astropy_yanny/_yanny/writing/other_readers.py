@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core import strings
 from ..._core.report import Report
 from ..._core.tables.plain import PlainColumn
 
@@ -156,6 +157,6 @@ def _note_misread(misread: _Misread, column: PlainColumn, report: Report) -> Non
             misread.reason,
             f"It is in row {row}, and reads back the same with this package.",
             column=column.name,
-            text=values[indices[0]],
+            text=strings.decode(values[indices[0]]),  # bytes would lose outer spaces
             count=len(indices),
         )

@@ -2,6 +2,7 @@
 
 import warnings
 
+import numpy as np
 import pytest
 from astropy.table import Table
 from edits import updated
@@ -131,3 +132,21 @@ def test_a_stray_value_that_the_file_has_stays_undeclared(saved):
     path = saved(STATES + "S BDA\n")
     assert not updated(path, "t.reverse()")
     assert "GOOD, BAD }" in path.read_text()
+
+
+def test_a_masked_element_is_announced_when_its_array_comes_as_columns(saved):
+    path = saved("typedef struct { int x[2]; } T;\nT {1 2}\nT {3 4}\n", "a.par")
+    table = Table({"x[0]": np.ma.array([1, 3], mask=[False, True]), "x[1]": [2, 4]})
+    with pytest.warns(FormatWarning, match="masked integers are written as 999999"):
+        table.write(path, update=True)
+    assert Table.read(path)["x"].tolist() == [[1, 2], [999999, 4]]
+
+
+def test_an_update_announces_an_enum_that_becomes_strings(saved):
+    path = saved("typedef struct { int n; } T;\nT 1\n", "a.par")
+    table = Table.read(path)
+    table["state"] = ["a b"]
+    table["state"].meta["enum"] = {"name": "STATE", "values": ["a b"], "codes": [0]}
+    with pytest.warns(FormatWarning, match="an enum is written as strings"):
+        table.write(path, update=True)
+    assert Table.read(path)["state"].tolist() == ["a b"]

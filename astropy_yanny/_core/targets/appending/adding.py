@@ -101,7 +101,8 @@ def _room_in_page(file_size: int) -> int:
 
 def _next_mark_offset(offset: int) -> int:
     """The first place for a mark at or after an offset."""
-    return offset + -offset % MARK_BYTES
+    padding = (-offset) % MARK_BYTES
+    return offset + padding
 
 
 def _append_at_once(file: IO[bytes], data: Chunk) -> int:

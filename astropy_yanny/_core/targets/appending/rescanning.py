@@ -38,6 +38,7 @@ class StandIn(NamedTuple):
     separator: bytes  # what the file needs before an addition, and the text does not
     ends_within_line: bool
     pages: int = 0  # that it leaves out
+    is_reusable: bool = True  # or else the next scan must be of the whole file
 
 
 # Given a stream and how many pages are left out of it.
@@ -95,7 +96,7 @@ class Scanner(Generic[Result]):
 
     def scan_to(self, size: int) -> tuple[Result, StandIn]:
         """Scan the first so many bytes. What is known of them must be checked first."""
-        if self._known:
+        if self._known and self._known.stand_in.is_reusable:
             # After an error, a scan of the whole file finds its true place.
             with suppress(ValueError):
                 if found := self._scan_new_part(self._known, size):
