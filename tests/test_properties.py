@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from helpers import (
@@ -10,7 +12,6 @@ from helpers import (
     read_sdds,
     read_yanny,
     recorded_warnings,
-    rewritten,
     sdds,
     written,
     written_pages,
@@ -29,7 +30,13 @@ compiled = pytest.mark.skipif(
 
 @given(yanny_tables())
 def test_any_table_round_trips_in_yanny(table):
-    assert_same_columns(rewritten(table, format="yanny"), table)
+    with recorded_warnings() as caught:
+        text = written(table, format="yanny")
+    assert_same_columns(read_yanny(text), table)
+    for warning in caught:  # each must be true of the table
+        assert "the IDL reader" in warning.reason
+        cells = table[warning.column].ravel().tolist()
+        assert any(re.search(r"\t|  |\{\s*\{\s*\}\s*\}", cell) for cell in cells)
 
 
 @given(yanny_tables(texts()), texts(), texts())

@@ -16,7 +16,7 @@ from .editing.appending import append
 from .editing.updating import update
 from .mapping.from_table import Declared, Enums, choose_struct, with_declared_types
 from .mapping.keywords import Preamble, gather
-from .mapping.stacked import note_possible_copies, note_shortened
+from .mapping.stacked import note_shortened
 from .schema import MAGIC
 from .structs import Structs
 from .writing import header
@@ -67,8 +67,6 @@ def write_structs(
             append(output, declared, preamble, report)
             return
         note_shortened(preamble.full_lists, report)
-        if preamble.may_be_stacked and not preamble.opening_comments:
-            note_possible_copies(preamble.keywords, report)
         output.write(gathered(new_file(declared, preamble, report)))
 
 

@@ -16,7 +16,9 @@ from ..._core.tables.building import RawColumn, RawTable
 from ..._core.tables.plain import PlainColumn, cast_column
 from ..._kernel.fields import STRING, Array, DType
 from ..schema import Member, Struct
-from .matching import NEW, origins
+from . import doubts
+from .lines import is_in_order
+from .matching import NEW, match_rows
 
 
 class Differences(NamedTuple):
@@ -25,6 +27,8 @@ class Differences(NamedTuple):
     origins: Array  # for each row, its index among the file's rows, or NEW
     columns: list[PlainColumn]  # in the file's types
     to_write: list[Array]  # for each column, a flag for each row and element
+    sure_origins: Array  # with NEW also for a row that may have replaced its origin
+    contested: set[int]  # the file's rows whose partner might as well be another row
 
     def written_cells(self) -> list[PlainColumn]:
         """Each column, with only the rows in which it is new or changed."""
@@ -58,14 +62,23 @@ def compare(
             old_values = _without_padding(old_values)
         before.append(_comparable(old_values))
         after.append(_comparable(new_values))
-    if old_columns:
-        row_origins = origins(before, after)
-    else:  # the rows of a struct without members are all equal
-        new_count = len(columns[0].data)
-        row_origins = origins([np.zeros((old.rows, 0))], [np.zeros((new_count, 0))])
+    if not old_columns:  # the rows of a struct without members are all equal
+        before = [np.zeros((old.rows, 0))]
+        after = [np.zeros((len(columns[0].data), 0))]
+    row_origins, contested = match_rows(before, after)
+    for index, raw in enumerate(old_columns):
+        has_moved = not is_in_order(row_origins[: old.rows], old.rows)
+        if has_moved and _may_be_rounded(raw, columns[index]):
+            is_blurred = doubts.blurred_rows(_as_matrix(raw.data), before[index])
+            if is_blurred.any():
+                row_origins, is_sure = doubts.origins_despite_rounding(
+                    before, after, row_origins, index, is_blurred
+                )
+                if not is_sure:
+                    doubts.note_blurred(columns[index].name, report)
     rows: Array | slice
     old_rows: Array | slice
-    if np.array_equal(row_origins, np.arange(old.rows)):
+    if is_in_order(row_origins, old.rows):
         rows = slice(None)  # which copies nothing
         old_rows = slice(None)
     else:
@@ -94,7 +107,20 @@ def compare(
             to_write[index],
             report,
         )
-    return Differences(row_origins, typed, to_write)
+    sure_origins = row_origins
+    written_columns = [flags for flags in to_write if flags.any()]
+    if len(written_columns) > len(old_columns) / 2:
+        sure_origins = doubts.without_replaced(before, after, row_origins)
+    return Differences(row_origins, typed, to_write, sure_origins, contested)
+
+
+def _may_be_rounded(old: RawColumn, new: PlainColumn) -> bool:
+    """Whether the table has floats that are too coarse for the file's integers."""
+    if old.data.dtype.kind not in "iu" or new.data.dtype.kind != "f":
+        return False
+    most_exact = 2 ** (np.finfo(new.data.dtype).nmant + 1)
+    largest = max(int(old.data.max(initial=0)), -int(old.data.min(initial=0)))
+    return bool(largest > most_exact)
 
 
 def _as_matrix(values: Array) -> Array:

@@ -64,6 +64,18 @@ class CommentsAboveRows:
                 )
             self._note(index, reason, advice, report)
 
+    def note_contested(self, rows: Iterable[int], report: Report) -> None:
+        """Warn of a comment above or beside any of these rows, paired by a guess."""
+        reason = "a comment may now be on another row, since the values fit two rows"
+        advice = "Check its place, or change one column in each update."
+        for index in self._lines[sorted(rows)].tolist():
+            line = self._text.line(index)
+            if index in self._tops:
+                self._note(index, reason, advice, report)
+            elif b"#" in line:
+                number = self._text.line_number(index)
+                report.note(reason, advice, line=number, text=line)
+
     def _note(self, index: int, reason: str, advice: str, report: Report) -> None:
         top = self._tops[index]
         comment = strings.decode(self._text.line(top).strip())

@@ -17,7 +17,7 @@ from .lines import (
     slots_of,
     with_values,
 )
-from .matching import NEW, origins
+from .matching import NEW, match_rows
 from .text import EditableText
 
 
@@ -98,7 +98,9 @@ def _offset_for_new_keywords(text: EditableText) -> int:
 
 def _origins_of_values(old: list[str], new: list[str]) -> Array:
     """For each new value of a keyword, find the index of an old one, or `NEW`."""
-    found = origins([np.array(old, object)[:, None]], [np.array(new, object)[:, None]])
+    old_table = [np.array(old, object)[:, None]]
+    new_table = [np.array(new, object)[:, None]]
+    found = match_rows(old_table, new_table).origins
     if (found == NEW).all():  # then the first line keeps its comment
         found[0] = 0
     return found

@@ -9,7 +9,6 @@ from ..grammar.document import Document
 from ..mapping.keywords import Preamble
 from ..mapping.stacked import (
     note_shortened,
-    single_comments,
     starts_with,
     without_copies,
 )
@@ -97,8 +96,6 @@ def _with_comments_keyword(preamble: Preamble, document: Document) -> Preamble:
     values = preamble.opening_comments
     if not values or not isinstance(original, list) or "comments" in preamble.keywords:
         return preamble
-    if values == single_comments(original):
-        values = original
     keywords = preamble.keywords | {"comments": values}
     return replace(preamble, keywords=keywords, opening_comments=[])
 

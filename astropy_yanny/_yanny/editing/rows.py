@@ -51,6 +51,7 @@ class RowEditor:
         self._report = report
         self._lines = text.document.rows[struct.name]
         self._origins = differences.origins
+        self._contested = differences.contested
         self._columns = differences.columns
         self._to_write = differences.to_write
         self._old_splitter = RowSplitter(struct.fields(), Report(""))
@@ -72,6 +73,7 @@ class RowEditor:
             slots = slots_of(self._origins, len(self._lines))
             comments = CommentsAboveRows(text, self._lines, self._origins)
             comments.note_doubts(slots, self._report)
+            comments.note_contested(self._contested, self._report)
             rearrange(text, self._lines, self._origins, slots, fresh, comments.moving)
 
     def _changed_lines(self) -> dict[int, bytes]:

@@ -128,7 +128,9 @@ class _Updater:
         if not self._remove_rows:
             lines = self._document.rows[struct.name]
             what = f"rows of {struct.name}"
-            note_removed(self._text, lines, differences.origins, what, self._report)
+            note_removed(
+                self._text, lines, differences.sure_origins, what, self._report
+            )
         self._make_room(struct, table, differences.written_cells())
         RowEditor(self._text, struct, differences, self._report).apply()
 

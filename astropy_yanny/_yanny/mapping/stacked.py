@@ -3,7 +3,7 @@
 They keep one copy of a value on which the tables agree, but put equal lists end to end.
 A keyword may have repeated values in its own right, so its list is shortened only where
 something else shows the copies: the list that was read, or the table's other lists.
-The other lists may repeat by chance, so a value dropped on their word alone is noted.
+Those may have been stacked otherwise, so a value dropped on their word alone is noted.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,6 +13,7 @@ from astropy.table import Table
 
 from ..._core.report import Report
 from ..._core.tables.equality import same_value
+from ..grammar.document import telling_line
 
 _ADVICE_IF_MEANT = (
     "If they are all meant, pass the list in keywords= of write_structs()."
@@ -20,7 +21,7 @@ _ADVICE_IF_MEANT = (
 
 
 def single_comments(comments: Sequence[str]) -> list[str]:
-    """Return opening comments with one copy of a block that is repeated."""
+    """Return opening comments with one copy of a block that stacking has repeated."""
     return _shortened(list(comments), _comment_copies(comments), shortest=1)
 
 
@@ -82,25 +83,16 @@ def without_copies(key: str, value: Any, original: Any, report: Report) -> Any:
     return value[(copies - 1) * len(original) :]
 
 
-def note_possible_copies(keywords: Mapping[Any, Any], report: Report) -> None:
-    """Warn of lists that look stacked, where nothing tells whether they are."""
-    for key, value in keywords.items():
-        if not isinstance(value, list):
-            continue
-        copies = _copies(value)
-        block = value[: len(value) // copies]
-        if copies > 1 and len(block) > 1 and same_value(block * copies, value):
-            report.note(
-                f"meta[{key!r}] has the same values {copies} times over, as after "
-                "vstack, and all are written",
-                f"Shorten it. {_ADVICE_IF_MEANT}",
-            )
-
-
 def _comment_copies(comments: Sequence[Any]) -> int:
-    """Count the copies. Empty lines and rules are often repeated on purpose."""
-    has_words = any(letter.isalnum() for line in comments for letter in str(line))
-    return _copies(list(comments)) if has_words else 1
+    """Count the copies that stacking has made.
+
+    A file may repeat its comments too, so equal lines prove nothing. But those are
+    separate objects, whereas stacking repeats the very same `telling_line`.
+    """
+    index = telling_line(comments)
+    if index is None:
+        return 1
+    return sum(1 for line in comments if line is comments[index])
 
 
 def _copies(items: list[Any]) -> int:

@@ -318,15 +318,24 @@ def test_stacked_comments_alone_are_written_once_without_a_warning():
     assert written(table, format="yanny").startswith(b"#%yanny\n# Plan\nmjd 1\n\n")
 
 
-def test_a_file_that_only_looks_stacked_loses_no_value_unannounced(saved):
-    head = "# Plan\n" * 2 + RUNS * 2
+@pytest.mark.parametrize("comments", ["# Plan\n", "# ---\n# Plan\n", "# a\n", ""])
+def test_a_file_that_only_looks_stacked_is_copied_whole(saved, comments):
+    head = comments * 2 + RUNS * 2
     path = saved(head + yanny("int n;", 1))
     assert not updated(path, "t = vstack([t, t]); t.meta['run'].append(3)")
     assert path.read_text() == head + "run 3\n" + yanny("int n;", 1, 1)
-    with pytest.warns(FormatWarning, match=r"meta\['run'\].*taken once.*keywords="):
-        written(Table.read(path, format="yanny"), format="yanny")
+    table = Table.read(path, format="yanny")
+    for copied in (table, table.copy(), pickle.loads(pickle.dumps(table))):
+        assert written(copied, format="yanny").decode().startswith(f"#%yanny\n{head}")
     write_structs(read_structs(path), file := stream(""))
     assert file.getvalue().decode().startswith(f"#%yanny\n{head}")
+
+
+@pytest.mark.parametrize("comments", ["# Plan\n", "# Plan\n" * 2])
+def test_the_comments_of_separate_reads_are_stacked_once(comments):
+    tables = [read_yanny(comments + yanny("int n;", row)) for row in (1, 2, 3)]
+    text = written(vstack(tables), format="yanny").decode()
+    assert text.startswith(f"#%yanny\n{comments}\ntypedef")
 
 
 def test_an_append_warns_only_of_a_stacked_list_that_it_writes(saved):
@@ -360,8 +369,7 @@ def test_a_stacked_table_among_the_structs_that_were_read():
 
 def test_a_new_file_loses_no_value_where_nothing_shows_the_stacking():
     table = vstack([read_yanny(RUNS + yanny("int n;", 1))] * 2)
-    with pytest.warns(FormatWarning, match=r"meta\['run'\].*2 times over"):
-        assert RUNS * 2 in written(table, format="yanny").decode()
+    assert RUNS * 2 in written(table, format="yanny").decode()
     for text in ("run 1\n" * 4, "# Plan\n" + RUNS * 2, "#--\n#--\n"):
         table = read_yanny(text + yanny("int n;", 1))
         assert read_yanny(written(table, format="yanny")).meta == table.meta
