@@ -40,6 +40,12 @@ def as_text(array):
     return array.astype(str) if array.dtype.kind == "S" else array
 
 
+# pydl must get these strings right, though the writer warns of them.
+OF_SPACES = "the IDL reader misreads several spaces"
+allows_spaces = pytest.mark.filterwarnings(f"ignore:.*{OF_SPACES}")
+
+
+@allows_spaces
 @given(table=yanny_tables(FOR_PYDL, rows=(1, 3)))
 def test_pydl_reads_ours(pydl, path, table):
     table.write(path, format="yanny", overwrite=True)
@@ -134,6 +140,7 @@ def described_structs(draw):
     return structs
 
 
+@allows_spaces
 @given(
     structs=described_structs(),
     how=st.sampled_from([None, "append", "update"]),
@@ -155,6 +162,7 @@ def test_pydl_reads_several_structs(pydl, path, structs, how, suffix, comment):
             write_structs(structs, path, **{how: True})
     if suffix:  # pydl reads no compressed file
         path.write_bytes(gzip.decompress(path.read_bytes()))
+    caught = [warning for warning in caught if OF_SPACES not in warning.reason]
     assert how == "update" or not caught
     for warning in caught:
         follow_advice(warning, path)
