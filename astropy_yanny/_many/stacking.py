@@ -4,6 +4,7 @@ Arrays pickle and stack many times as fast as Tables do. Strings are kept as byt
 the least width until the end.
 """
 
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -266,11 +267,23 @@ def _cast(values: Array, dtype: DType) -> tuple[Array, int | None]:
         return values.astype(dtype), row
     if dtype.kind not in _TIME_KINDS:
         return cast_exactly(values, dtype)
-    cast = values.astype(dtype)
-    is_changed = (cast.astype(values.dtype) != values) & ~np.isnat(values)
-    if not is_changed.any():
-        return cast, None
-    return cast, int(np.argwhere(is_changed)[0, 0])
+    if _survives(values, dtype):
+        return values.astype(dtype), None
+    # The shortest start of the column that does not survive ends with that row.
+    rows = range(len(values))
+    row = bisect_left(
+        rows, True, key=lambda row: not _survives(values[: row + 1], dtype)
+    )
+    return values, row
+
+
+def _survives(times: Array, dtype: DType) -> bool:
+    """Whether dates or time spans keep their values in another resolution."""
+    try:
+        there_and_back = times.astype(dtype).astype(times.dtype)
+    except OverflowError:  # before 2.5, numpy wraps round instead
+        return False
+    return bool(((there_and_back == times) | np.isnat(times)).all())
 
 
 def _cause_of_promotion(

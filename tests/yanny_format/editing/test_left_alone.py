@@ -69,14 +69,25 @@ def by_way_of(suffix, needs=None, **options):
         if suffix == ".fits" and isinstance(table.meta.get("comments"), str):
             reject()
         table.write(path.with_suffix(suffix), overwrite=True, **options)
-        return Table.read(path.with_suffix(suffix))
+        return read_from(path.with_suffix(suffix), table)
 
     return load
 
 
+def read_from(path, original):
+    """Older astropy loses the mask of an integer array in FITS, which is an edit."""
+    table = Table.read(path)
+    for column in original.itercols():
+        is_integer_array = column.dtype.kind == "i" and column.ndim > 1
+        if path.suffix == ".fits" and is_integer_array and np.ma.is_masked(column):
+            if not np.ma.is_masked(table[column.name]):
+                reject()
+    return table
+
+
 def by_convert(path):
     convert(path, path.with_suffix(".fits"), overwrite=True)
-    return Table.read(path.with_suffix(".fits"))
+    return read_from(path.with_suffix(".fits"), Table.read(path))
 
 
 def by_pandas(path):
