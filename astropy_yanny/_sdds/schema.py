@@ -127,6 +127,11 @@ class Header:
         """The parameters that each page gives."""
         return tuple(each for each in self.parameters if not each.is_fixed)
 
+    @cached_property
+    def varying_fields(self) -> tuple[Field, ...]:
+        """How the values of those parameters are converted."""
+        return tuple(parameter.field() for parameter in self.varying)
+
     @property
     def has_page_data(self) -> bool:
         """Whether a text page takes any lines at all."""

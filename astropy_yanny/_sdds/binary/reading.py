@@ -113,7 +113,7 @@ class BinaryPageReader(PageReader):
 
     @cached_property
     def _varying(self) -> list[Field]:
-        return [_as_stored(parameter.field()) for parameter in self.header.varying]
+        return list(map(_as_stored, self.header.varying_fields))
 
     def has_more(self) -> bool:
         return bool(self._buffer.held or self._buffer.extend())
@@ -355,7 +355,7 @@ class BinaryPageReader(PageReader):
         found, end = codec.walk_pages(
             data, buffer.position, sizes_of(self._varying), sizes, order
         )
-        if not len(found):
+        if len(found) < 2:  # one page is quicker to read by itself
             return None
         counts, heads, starts = (np.ascontiguousarray(part) for part in found.T)
         raw, _ = codec.unpack_rows(

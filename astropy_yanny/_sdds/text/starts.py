@@ -37,7 +37,7 @@ class StartParser:
         self._lines = lines
         self._header = header
         self._report = report
-        self._varying = [parameter.field() for parameter in header.varying]
+        self._varying = header.varying_fields
         self._codings = codings_of(header.parameters)
 
     def has_page(self) -> bool:
