@@ -14,6 +14,7 @@ UNKNOWN = -1  # in the place of a position
 
 _CODES = range(-(2**31), 2**31)
 _MOST_TABLE_ENTRIES = 1 << 16
+_MOST_COMPARED_CODES = 32
 _CHUNK_VALUES = 1 << 16  # few enough to stay in the cache between the steps
 
 
@@ -88,12 +89,19 @@ class Coding:
     def _sorted(self) -> tuple[Array, Array]:
         """The codes in ascending order, and their positions."""
         codes = np.array(self.codes, np.int32)
-        return np.sort(codes), codes.argsort()
+        return np.sort(codes), codes.argsort().astype(np.int32)
 
     def _search(self, codes: Array) -> Array:
         known, positions = self._sorted
-        nearest = known[:-1].searchsorted(codes)
-        return np.where(known.take(nearest) == codes, positions.take(nearest), UNKNOWN)
+        if len(known) <= _MOST_COMPARED_CODES:
+            # Counting the smaller codes has no branches, so is several times as fast.
+            is_above = codes > known[:-1, np.newaxis]
+            nearest = is_above.sum(axis=0, dtype=np.uint8).astype(np.intp)
+        else:
+            nearest = known[:-1].searchsorted(codes)
+        found = positions.take(nearest)
+        found[known.take(nearest) != codes] = UNKNOWN
+        return found
 
     def label_positions(self, values: Array) -> Array:
         """Where in the list each of some UTF-8 strings stands, or UNKNOWN."""

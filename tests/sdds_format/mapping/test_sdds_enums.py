@@ -383,3 +383,14 @@ def test_a_list_in_meta_that_was_edited():
         written(table, format="sdds")
     table["valve"].meta["enum"]["codes"].append(9)
     assert rewritten(table, format="sdds")["valve"][0] == "AJAR"
+
+
+@pytest.mark.parametrize("count", [2, 32, 33, 300])
+def test_any_number_of_codes_that_are_far_apart(count):
+    codes = np.linspace(2**31 - 1, -(2**31), count).astype("i4").tolist()
+    code_of = {f"L{index}": code for index, code in enumerate(codes)}
+    labels = list(code_of)[::-1] * 2
+    data = written(Table({"e": labels}), format="sdds", enums={"e": code_of})
+    assert read_sdds(data)["e"].tolist() == labels
+    with pytest.raises(FormatError, match="12345"):
+        read_sdds(data[:-4] + np.array(12345, "<i4").tobytes())
