@@ -99,7 +99,7 @@ class Coding:
             nearest = is_above.sum(axis=0, dtype=np.uint8).astype(np.intp)
         else:
             nearest = known[:-1].searchsorted(codes)
-        found = positions.take(nearest)
+        found: Array = positions.take(nearest)
         found[known.take(nearest) != codes] = UNKNOWN
         return found
 
