@@ -14,7 +14,7 @@ from .._core.tables.building import RawTable
 from .._core.tables.summary import Summary, column_summary
 from .mapping.meta import common_meta, keyword_attributes
 from .mapping.to_table import TableMaker, added_columns
-from .page_file import PageFile
+from .pages.file import PageFile
 from .schema import META_KEY, Detail, PageRun
 
 __all__ = [

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..._core.errors import FormatError
 from ..._core.files.buffer import ReadBuffer
 from ..._core.report import Report
-from ..pages.reading import Request, State
+from ..interface import Request, State
 from ..schema import BYTE_ORDERS, Detail, Header
 from .reading import BinaryPageReader
 

@@ -16,8 +16,8 @@ from ..._core.files.inputs import GrowingInput
 from ..._core.report import Report
 from ..._kernel import codec
 from ..._kernel.fields import Array, Field, Order
-from ..pages.reading import PageReader, PageStart, Request, State
-from ..pages.row_choice import RowChoice
+from ..interface import PageReader, PageStart, Request, State
+from ..row_choice import RowChoice
 from ..schema import (
     BYTE_ORDERS,
     TYPES,

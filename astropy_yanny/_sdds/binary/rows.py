@@ -13,7 +13,7 @@ from ..._core.files.buffer import ReadBuffer
 from ..._core.tables.blocks import join_and_free
 from ..._kernel import codec
 from ..._kernel.fields import Array, Field, Order
-from ..pages.row_choice import RowChoice
+from ..row_choice import RowChoice
 
 _CHUNK_BYTES = 1 << 18  # small enough to stay in the cache while it is taken apart
 _LEAST_CHUNK_ROWS = 64

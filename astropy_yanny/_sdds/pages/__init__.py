@@ -1,1 +1,1 @@
-"""What text and binary pages share: how they are read, chosen from and followed."""
+"""Find, choose and follow the pages of an open file."""

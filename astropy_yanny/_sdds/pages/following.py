@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 from ..._core.files.inputs import GrowingInput
 from ..._core.tables.slices import is_forward
+from ..interface import PageReader, PageStart, Request
+from ..row_choice import RowChoice
 from ..schema import PageRun
-from .reading import PageReader, PageStart, Request
-from .row_choice import RowChoice
 
 
 def new_rows(

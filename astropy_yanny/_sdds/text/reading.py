@@ -5,8 +5,8 @@ from ..._core.files.buffer import ReadBuffer
 from ..._core.files.inputs import GrowingInput
 from ..._core.report import Report
 from ..._kernel.fields import Array
-from ..pages.reading import PageReader, PageStart, Request, State
-from ..pages.row_choice import RowChoice
+from ..interface import PageReader, PageStart, Request, State
+from ..row_choice import RowChoice
 from ..schema import Detail, Header, codings_of
 from .first_start import FirstStartParser
 from .line_cursor import LineCursor

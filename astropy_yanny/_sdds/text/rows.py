@@ -13,7 +13,7 @@ from ..._core.report import Report
 from ..._core.text.reading import RowConverter, RowLines
 from ..._kernel.fields import Field
 from ..header.escapes import DIALECT
-from ..pages.row_choice import RowChoice
+from ..row_choice import RowChoice
 from . import grammar as words
 from .line_cursor import LineCursor
 

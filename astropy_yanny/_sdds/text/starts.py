@@ -11,7 +11,7 @@ from ..._core.numbers import parse_number
 from ..._core.report import Report
 from ..._core.text.reading import convert_word
 from ..._kernel.fields import STRING, Array, Field
-from ..pages.reading import PageStart
+from ..interface import PageStart
 from ..schema import TYPES, Definition, Header, codings_of, reshaped
 from . import grammar as words
 from .line_cursor import LineCursor

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..._core.tables.slices import ascending, is_forward
+from .._core.tables.slices import ascending, is_forward
 
 _ENDLESS = 2**62
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from ..._core.errors import FormatError
-from ..._core.files.inputs import GrowingInput
-from ..._kernel.fields import Array, Field
-from ..schema import Detail, Header, PageRun
+from .._core.errors import FormatError
+from .._core.files.inputs import GrowingInput
+from .._kernel.fields import Array, Field
 from .row_choice import RowChoice
+from .schema import Detail, Header, PageRun
 
 
 class State(Enum):

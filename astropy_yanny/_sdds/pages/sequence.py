@@ -5,16 +5,16 @@ cut. Then that page is read again once the file has grown. What is returned is a
 state that the file has had: the rows that were first promised, or more.
 """
 
-from .._core.errors import FormatError
-from .._core.files.buffer import ReadBuffer
-from .._core.files.source import Stream
-from .._core.report import NoteCounts
-from .binary.byteorder import guess_byteorder
-from .binary.reading import BinaryPageReader
-from .header.reading import read_header
-from .pages.reading import PageReader, Request, State
-from .schema import Detail, Header, PageRun
-from .text.reading import TextPageReader
+from ..._core.errors import FormatError
+from ..._core.files.buffer import ReadBuffer
+from ..._core.files.source import Stream
+from ..._core.report import NoteCounts
+from ..binary.byteorder import guess_byteorder
+from ..binary.reading import BinaryPageReader
+from ..header.reading import read_header
+from ..interface import PageReader, Request, State
+from ..schema import Detail, Header, PageRun
+from ..text.reading import TextPageReader
 
 # Many a whole text lacks its last line feed, so that alone is not waited long for.
 _UNENDED_LINE_SECONDS = 0.05
