@@ -9,7 +9,7 @@ from .._core.files.compression import Chunk
 from .._core.files.source import Stream
 from .._core.targets.appending.rescanning import StandIn
 from .._core.targets.base import Target
-from .page_file import PageFile
+from .pages.file import PageFile
 from .schema import Header
 
 _FIRST_LINE = re.compile(rb"SDDS[^\r\n]*+(?:\r*\n|\r)?")

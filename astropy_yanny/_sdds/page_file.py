@@ -1,5 +1,0 @@
-"""Forwards to `pages/file.py`."""
-
-from .pages.file import PageFile
-
-__all__ = ["PageFile"]
