@@ -7,7 +7,6 @@ import math
 import warnings
 from collections.abc import Mapping
 from fractions import Fraction
-from functools import cache
 from typing import Any
 
 import astropy.units as u
@@ -25,6 +24,9 @@ from .units import (
 # elegant compares units letter for letter, so whatever equals one of these is spelt so.
 _ELEGANT_TEXTS = [ELECTRON_MOMENTUM, "V/C", "V/C/m", "(T*m)$a2$n"]
 _ELEGANT_TEXTS += [f"{energy}/c" for energy in ENERGIES]
+_IN_BASE_UNITS = {"": u.dimensionless_unscaled} | {
+    text: parse_without_aliases(text).decompose() for text in _ELEGANT_TEXTS
+}
 
 
 def unchanged_text(unit: Any, definition: Mapping[str, Any]) -> str | None:
@@ -59,8 +61,8 @@ def _is_stored_reading(unit: Any, text: str) -> bool:
     """Whether a stored table can hold this unit for a text that is in doubt."""
     if unit is None or not isinstance(parse_without_aliases(text), u.UnrecognizedUnit):
         return False
-    # Tables that earlier releases made hold the astronomical unit for "au".
-    if parse_with_aliases(text, {"au": u.AU}) == unit:
+    # Tables of earlier releases hold the astronomical unit for "au", m/s for "m/1/s".
+    if parse_with_aliases(text.replace("/1/", "/"), {"au": u.AU}) == unit:
         return True
     if aliases_in(text):
         return False
@@ -77,7 +79,7 @@ def format_unit(unit: Any) -> str:
     if isinstance(unit, u.UnrecognizedUnit) or not isinstance(unit, u.UnitBase):
         return str(unit)
     base_units = unit.decompose()
-    for text, known in _elegant_units():
+    for text, known in _IN_BASE_UNITS.items():
         if (
             base_units.powers == known.powers
             and base_units.bases == known.bases
@@ -90,13 +92,6 @@ def format_unit(unit: Any) -> str:
         text = f"{unit.scale} {text}".rstrip()
     divisors = [_format_factor(base, -power) for base, power in pairs if power < 0]
     return "/".join([text or "1", *divisors])
-
-
-@cache
-def _elegant_units() -> list[tuple[str, Any]]:
-    """Each text that elegant expects, with its unit in base units."""
-    units = [(text, parse_without_aliases(text).decompose()) for text in _ELEGANT_TEXTS]
-    return [("", u.dimensionless_unscaled), *units]
 
 
 def _format_product(factors: list[tuple[Any, Any]]) -> str:

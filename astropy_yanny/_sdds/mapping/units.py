@@ -43,6 +43,10 @@ _EXACT_SPELLINGS = {
     "kB": u.kbyte,
     "MB": u.Mbyte,
     "GB": u.Gbyte,
+    # astropy has the torr with one prefix only.
+    "uTorr": u.Unit(1e-6 * u.Torr),
+    "nTorr": u.Unit(1e-9 * u.Torr),
+    "pTorr": u.Unit(1e-12 * u.Torr),
 }
 _WORDS = {  # in any letter case
     "s": "sec secs second seconds",
@@ -58,6 +62,7 @@ _WORDS = {  # in any letter case
     "deg_C": "degc",
     "m": "meter meters metre metres",
     "A": "amp amps ampere amperes",
+    "C": "coulomb coulombs",
     "V": "volt volts",
     "W": "watt watts",
     "Ohm": "ohm ohms",
@@ -65,6 +70,7 @@ _WORDS = {  # in any letter case
     "G": "gauss",
     "Torr": "torr",
     "K": "kelvin",
+    "byte": "byte bytes",
     "percent": "%",
 }
 _NAME_OF_WORD = {word: name for name, words in _WORDS.items() for word in words.split()}
@@ -75,10 +81,12 @@ _TOKEN = re.compile(
     rf" *(?:(?P<name>m\$be\$nc(?!\w)|(?:\$gp\$r)?{_NAME.pattern})"
     rf"|(?:\$a|\^a)(?P<power>{_POWER})(?:\$n|$)"
     rf"|(?:\^|\*\*)(?:\((?P<enclosed>{_POWER})\)|(?P<plain>[+-]?\d{{1,2}})(?![\d.]))"
+    r"|(?P<one>(?<=\()1(?=[/)]))"
     r"|(?P<sign>[/()])|(?P<times>\*|(?<=[A-Za-z])-(?=[A-Za-z])))"
 )
 _SCALE = re.compile(r"(\d+(?:\.\d+)?(?:e[+-]?\d{1,2})?)(?: +|(?=/)|$)")
-_OVER_ONE = re.compile(r"/1(?=[/)]|$)")
+# Only as the last divisor. The toolkit writes "m/1/s" for a slope of m against 1/s.
+_OVER_ONE = re.compile(r"/1(?=\)|$)")
 _LOGARITHMIC = re.compile(r"(mag|dex|dB)(\([\w ()]+(/[\w ()]+)?\))?")
 # As a product, "deg C" would be a degree times a coulomb.
 _TEMPERATURE = re.compile(r"\b(?i:deg(?:rees?)?)[ -]?([CFK])\b")
@@ -176,7 +184,7 @@ def _logarithmic(text: str, aliases: Mapping[str, Any]) -> Any:
 
 
 class _Token(NamedTuple):
-    kind: str  # "name", "power", "times", "/", "(" or ")"
+    kind: str  # "name", "one", "power", "times", "/", "(" or ")"
     text: str
 
 
@@ -235,6 +243,8 @@ class _Parser:
         kind, text = self._tokens.popleft()
         if kind == "name":
             unit = self._named(text)
+        elif kind == "one":
+            unit = u.dimensionless_unscaled
         elif kind == "(":
             unit = self._divided(self._product())
             if self._tokens.popleft().kind != ")":

@@ -8,7 +8,7 @@ from astropy import constants
 from astropy import units as u
 from astropy.io import fits
 from astropy.table import Column, QTable, Table, vstack
-from helpers import read_sdds, rewritten, sdds, stream, written
+from helpers import read_sdds, rewritten, run_python, sdds, stream, written
 
 from astropy_yanny import read_parameters, write_pages
 
@@ -45,6 +45,15 @@ KNOWN = {
     "m/1": u.m,
     "rad/1": u.rad,
     "1/1": u.one,
+    "(m/1)/s": u.m / u.s,
+    "m/(1)": u.m,
+    "m/(1/M$a2$n)": u.m**3,
+    "(m)$a2$n/(1/s)": u.m**2 * u.s,
+    "(1/m)$a2$n": u.m**-2,
+    "nTorr": 1e-9 * u.Torr,
+    "uTorr/s": 1e-6 * u.Torr / u.s,
+    "Coulomb/m$a2$n": u.C / u.m**2,
+    "bytes": u.byte,
     "kB": u.kbyte,
     "MB/s": u.Mbyte / u.s,
     "GB": u.Gbyte,
@@ -64,6 +73,7 @@ KNOWN = {
 IN_DOUBT = [
     *"pages au au/s Tm S mR F MA m2 m-1 (m m) m/ 0 sqrt /1 m/10 m/1.5 MM".split(),
     *"$gp$r $gp$rrad 2$gp$r 2$gp$rm 1/$gp$r m/(2$gp$r) $gp$r/m M-Ohm keV/C/c".split(),
+    *"m/1/M$a2$n m/1/s 1/1/s (m/1/s) m/(1/1/s) m/(10/s) m/(1s)".split(),
     "2 $gp$rm",
     "M Ohm",
     "V/m s",
@@ -303,3 +313,34 @@ def test_an_append_takes_the_units_of_the_file_as_the_aliases_have_them(tmp_path
 def test_what_is_in_doubt_stays_so_by_way_of_yanny(text):
     table = rewritten(read_sdds(with_units(text)), format="yanny")
     assert (type(table["x"].unit), str(table["x"].unit)) == (u.UnrecognizedUnit, text)
+
+
+def test_a_slope_that_an_earlier_release_misread_keeps_its_text():
+    table = read_sdds(with_units("m/1/M$a2$n"))
+    table["x"].unit = u.m**-1  # as in a pickle of that release
+    assert text_written(table) == "m/1/M$a2$n"
+    table["x"].unit = u.m**3
+    assert text_written(table) == "m$a3$n"
+
+
+TORR = """
+import sys
+import astropy_yanny
+from astropy import units as u
+from astropy.table import QTable
+torr = {"T": u.Torr, "nT": u.Unit(1e-9 * u.Torr)}
+with u.set_enabled_units([]), u.add_enabled_aliases(torr):
+    table = QTable.read(sys.argv[1])
+print([f"{table[name][0].to_value('Torr'):.1e}" for name in "ab"], table["s"].unit)
+table.write(sys.argv[1], overwrite=True)
+print(QTable.read(sys.argv[1])["b"].unit)
+"""
+
+
+@pytest.mark.system
+def test_the_manuals_alias_for_torr_in_the_first_read_of_a_process(saved):
+    """Our modules are then imported while astropy knows no unit by name."""
+    columns = ["column a double units=T", "column b double units=nT"]
+    path = saved(sdds(*columns, "column s double units=m", body="1\n2 3 4\n"))
+    result = run_python(TORR, path)
+    assert result.stdout == "['2.0e+00', '3.0e-09'] m\nnT\n", result.stderr
