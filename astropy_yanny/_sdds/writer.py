@@ -20,6 +20,7 @@ from .._core.text.reading import convert_word
 from .appending import append_pages
 from .binary.writing import binary_pages
 from .header import escapes
+from .header.grammar import STRICT_VERSION
 from .header.writing import format_header, is_short_enough, version_for
 from .mapping.enums import EnumChoice
 from .mapping.from_table import Meta, declare, fit, plain_page
@@ -160,10 +161,12 @@ def _fixed(
     definition: Definition, parameter: PlainColumn, version: int
 ) -> Definition | None:
     """The definition with its value, unless the official library would misread that."""
-    if parameter.is_text:
-        text = escapes.spell_fixed(bytes(parameter.data[0]))
-    else:
+    if not parameter.is_text:
         text = value_lines([parameter])[0].removesuffix(b"\n")
+    elif version >= STRICT_VERSION:
+        text = escapes.spell_fixed_strictly(bytes(parameter.data[0]))
+    else:
+        text = escapes.spell_fixed(bytes(parameter.data[0]))
     if definition.type == "character" and not text.isalnum():
         return None
     fixed = definition.with_attributes(fixed_value=text)

@@ -79,16 +79,15 @@ class HeaderBuilder:
             self._directive(command.body.strip().lower())
             return False
         try:
-            fields, unknown, packed_as, coding = read_fields(
+            fields, ignored, packed_as, coding = read_fields(
                 command.name, command.body, self._encoding, self._version
             )
         except FormatError as error:
             lines_into_command = 0 if error.line is None else error.line
             error.line = command.line + lines_into_command
             raise
-        for key in unknown:
-            reason = f"an unknown field of &{command.name}"
-            self._report.note(reason, "It is ignored.", line=command.line, text=key)
+        for reason, text in ignored:
+            self._report.note(reason, "It is ignored.", line=command.line, text=text)
         self._accepted_commands += 1
         if command.name == "include":
             return self._include(fields.get("filename", ""), filename, depth + 1)

@@ -27,6 +27,8 @@ _HEADER_QUOTE = re.compile(rb'(?<!\\)\\++"')
 
 # From version 6 on, each backslash in the header starts one of these few escapes.
 _STRICT_ESCAPE = re.compile(rb'\\([0-7]{1,3}|[\\"!nrt])?')
+_BACKSLASH_OR_QUOTE = re.compile(rb'\\[\\"]')
+_QUOTED = re.compile(rb'"((?>[^"\\]++|\\.)*+)"(.*)', re.S)
 
 
 def _unescaped(match: re.Match[bytes]) -> bytes:
@@ -68,6 +70,30 @@ def spell_character(value: bytes) -> bytes:
 def spell_fixed(value: bytes) -> bytes:
     """Write a `fixed_value`, to go between quotes. It has a page's escapes."""
     return _TO_ESCAPE.sub(_octal, value)
+
+
+def spell_fixed_strictly(value: bytes) -> bytes:
+    """Write a `fixed_value` in version 6: a page's escapes, and then the header's."""
+    line = b"\\\\".join(map(spell_fixed, value.split(b"\\")))
+    return escape_strictly(line)
+
+
+def unescape_fixed_strictly(text: bytes) -> tuple[bytes, bytes]:
+    """Read both layers of a fixed string in version 6, or raise a ValueError.
+
+    Return the value, and what follows it if it is quoted.
+    """
+    line = unescape_strictly(text)
+    # Without these there is no second layer. Files of earlier releases have only one,
+    # with both characters in octal.
+    if not _BACKSLASH_OR_QUOTE.search(text):
+        return line, b""
+    if not line.startswith(b'"'):
+        return unescape(line), b""
+    quoted = _QUOTED.match(line)
+    if not quoted:
+        raise ValueError("a quote is not closed")
+    return unescape(quoted[1]), quoted[2].strip()
 
 
 def unescape_header(text: bytes, *, is_value: bool) -> bytes:

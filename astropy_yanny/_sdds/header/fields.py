@@ -22,13 +22,14 @@ _OTHER_TYPES = {
 _LENGTH_TYPES = ("i1", "u1", "i2", "u2", "i4", "u4")
 _INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 _DEFINITIONS = ("parameter", "array", "column")
+_TEXT_TYPES = (b"string", b"character", b"char")
 
 
 class Fields(NamedTuple):
     """A command's values."""
 
     values: dict[str, Any]
-    unknown: list[str]  # the names of those that are ignored
+    ignored: list[tuple[str, str | bytes]]  # the reason and the text of each part
     packed_as: str | None = None  # see `Definition`
     coding: Coding | None = None
 
@@ -41,19 +42,41 @@ def read_fields(
     if command not in FIELDS:
         raise FormatError("an unknown command", text=f"&{command}")
     values: dict[str, Any] = {}
-    unknown = []
+    ignored: list[tuple[str, str | bytes]] = []
     for key, raw in given:
         if key not in FIELDS[command]:
             if command in ("data", "include"):  # it may change what bytes mean
                 raise FormatError(f"an unknown field of &{command}", text=key)
-            unknown.append(key)
+            ignored.append(_unknown(command, key))
             continue
-        value = _value(key, raw, encoding, version)
+        if key == "fixed_value" and version >= STRICT_VERSION and _is_text(given):
+            plain, rest = _fixed_text(raw)
+            if rest:
+                ignored.append(("words after a quoted fixed_value", rest))
+        else:
+            plain = _unescaped(key, raw, version)
+        value = _value(key, plain, encoding)
         if values.setdefault(key, value) != value:
             raise FormatError("a field is given twice, with two values", text=key)
     if command in _DEFINITIONS:
-        return _definition(command, values, unknown)
-    return Fields(values, unknown)
+        return _definition(command, values, ignored)
+    return Fields(values, ignored)
+
+
+def _unknown(command: str, key: str) -> tuple[str, str]:
+    return f"an unknown field of &{command}", key
+
+
+def _is_text(given: list[tuple[str, bytes]]) -> bool:
+    return dict(given).get("type", b"").lower() in _TEXT_TYPES
+
+
+def _fixed_text(raw: bytes) -> tuple[bytes, bytes]:
+    try:
+        return escapes.unescape_fixed_strictly(raw)
+    except ValueError as error:
+        advice = r"Here a backslash is written \\\\, and a quote \\042."
+        raise FormatError(str(error), text=raw, advice=advice) from None
 
 
 def _unescaped(key: str, raw: bytes, version: int) -> bytes:
@@ -67,14 +90,13 @@ def _unescaped(key: str, raw: bytes, version: int) -> bytes:
         raise FormatError(str(error), text=raw, advice="Double it.") from None
 
 
-def _value(key: str, raw: bytes, encoding: str | None, version: int) -> str | int:
-    plain = _unescaped(key, raw, version)
+def _value(key: str, plain: bytes, encoding: str | None) -> str | int:
     try:
         text = strings.decode(plain, encoding)
     except UnicodeError:
         reason = f"not valid {encoding}"
         advice = "Pass the true encoding=."
-        raise FormatError(reason, text=raw, advice=advice) from None
+        raise FormatError(reason, text=plain, advice=advice) from None
     if key == "sdds" and _INTEGER.fullmatch(text):
         return int(text)
     if key not in _INTEGER_FIELDS:
@@ -86,7 +108,9 @@ def _value(key: str, raw: bytes, encoding: str | None, version: int) -> str | in
     return int(text)
 
 
-def _definition(command: str, given: dict[str, Any], unknown: list[str]) -> Fields:
+def _definition(
+    command: str, given: dict[str, Any], ignored: list[tuple[str, str | bytes]]
+) -> Fields:
     """Settle the type and the dimensions of a parameter, an array or a column."""
     fields = dict(given)
     name = fields.get("name")
@@ -120,8 +144,8 @@ def _definition(command: str, given: dict[str, Any], unknown: list[str]) -> Fiel
             coding = parse_enum_values(fields.get("enum_values", ""))
         except ValueError as cause:
             raise error(f"in enum_values, {cause}") from None
-        return Fields(fields, unknown, coding=coding)
+        return Fields(fields, ignored, coding=coding)
     if "enum_values" in fields:
         del fields["enum_values"]
-        return Fields(fields, [*unknown, "enum_values"], packed_as)
-    return Fields(fields, unknown, packed_as)
+        return Fields(fields, [*ignored, _unknown(command, "enum_values")], packed_as)
+    return Fields(fields, ignored, packed_as)

@@ -4,6 +4,7 @@ Older programs refuse a file that has an enum. So only what was read as one is w
 as one, unless the user asks.
 """
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -17,6 +18,9 @@ from ..._core.tables.plain import PlainColumn
 from ..._kernel.fields import Array
 from ..header.enum_values import parse_enum_values
 from ..schema import TYPES, Header
+
+# All control characters but the tab, the line feed and the carriage return.
+_FORBIDDEN_IN_LABEL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
 
 
 class EnumChoice:
@@ -54,7 +58,15 @@ class EnumChoice:
         return None
 
     def check_new(self, header: Header) -> None:
-        """Refuse to leave a request unmet in a new file."""
+        """Refuse an unmet request in a new file, or a label that spoils it."""
+        for definition in header.all_definitions():
+            labels = definition.coding.labels if definition.coding else ()
+            for label in filter(_FORBIDDEN_IN_LABEL.search, labels):
+                raise ValueError(
+                    f"cannot write {definition.name!r}: the label {label!r} has a "
+                    "control character, which the official library refuses. Change "
+                    "it, or write plain strings with enums=False"
+                )
         enums = {d.name for d in header.all_definitions() if d.coding}
         for name in self._asked:
             self._check_is_defined(name, header)

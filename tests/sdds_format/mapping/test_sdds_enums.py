@@ -247,8 +247,15 @@ def test_as_a_yanny_enum():
     assert (copy["v"].tolist(), "enum" in copy["v"].meta) == (["half open"], False)
 
 
+LABEL = st.text(
+    st.characters(exclude_categories=["Cs", "Cc"]) | st.sampled_from('\t\n\r\\",:! '),
+    min_size=1,
+    max_size=8,
+)
+
+
 @given(
-    st.lists(ANY_TEXT.filter(bool), min_size=1, max_size=5, unique=True),
+    st.lists(LABEL, min_size=1, max_size=5, unique=True),
     st.lists(st.integers(-(2**31), 2**31 - 1), min_size=5, max_size=5, unique=True),
     st.sampled_from(SDDS_MODES),
     ANY_TEXT,
@@ -267,10 +274,86 @@ def test_any_labels_and_codes(labels, codes, mode, description):
 
 
 def test_the_list_is_escaped_twice():
-    escaped = r'enum_values="1:x\\,y,2:a\\:b,3:\\\\,4:\\\"q\\\",5: \\t\001"'
+    escaped = r'enum_values="1:x\\,y,2:a\\:b,3:\\\\,4:\\\"q\\\",5: \\t"'
     table = read_sdds(version_6(f"column e enum {escaped}", body="1\n1\n"))
-    assert table["e"].meta["enum"]["values"] == ["x,y", "a:b", "\\", '"q"', " \t\x01"]
+    assert table["e"].meta["enum"]["values"] == ["x,y", "a:b", "\\", '"q"', " \t"]
     assert escaped.encode() in written(table, format="sdds")
+
+
+@pytest.mark.parametrize("control", "\x01\x0b\x1b\x7f")
+def test_a_label_with_a_control_character_is_read_but_not_written(control):
+    """Earlier releases wrote such files, which the official library refuses."""
+    label = f"a{control}"
+    listed = f'enum_values="1:a\\{ord(control):03o}"'
+    for kind, body in (("column", "1\n1\n"), ("parameter", "1\n"), ("array", "1\n1\n")):
+        table = read_sdds(version_6(f"{kind} e enum {listed}", body=body))
+        with pytest.raises(ValueError, match=r"'e'.*control character.*enums=False"):
+            written(table, format="sdds")
+        copy = rewritten(table, format="sdds", enums=False)
+        assert np.ravel({**copy.meta, **copy.columns}["e"]).tolist() == [label]
+    with pytest.raises(ValueError, match="control character"):
+        written(Table({"e": ["b"]}), format="sdds", enums={"e": ["b", label]})
+
+
+def fixed(text, kind="string"):
+    return version_6(f'parameter p {kind} fixed_value="{text}"', DEFINITIONS[3])
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "value"),
+    [
+        ("string", r"C:\\\\new", r"C:\new"),
+        ("string", r"a\\nb\nc", "a\nb\nc"),
+        ("string", r"C:\\Data", r"C:\Data"),
+        ("string", r"\" a \\\"b\\\" \"", ' a "b" '),
+        ("string", r"\"\"", ""),
+        ("string", r"5\" \\041 \\\! \!", '5" ! ! !'),
+        ("string", r"a\\\042b\\134", 'a"b\\'),
+        ("character", r"\\\\", "\\"),
+        ("character", r"\\040", " "),
+        ("character", r"\"x\"", "x"),
+    ],
+)
+def test_a_fixed_text_is_escaped_twice(kind, text, value):
+    table = read_sdds(fixed(text, kind))
+    assert table.meta["p"] == rewritten(table, format="sdds").meta["p"] == value
+
+
+def test_a_fixed_string_that_starts_with_a_quote_ends_at_the_next():
+    with pytest.warns(FormatWarning, match="line 2.*words after.*'c d'"):
+        assert read_sdds(fixed(r"\"a b\" c d")).meta["p"] == "a b"
+    with pytest.raises(FormatError, match=r"line 2.*not closed"):
+        read_sdds(fixed(r"\"a b"))
+
+
+@pytest.mark.parametrize(
+    ("value", "text", "earlier"),
+    [
+        (r"C:\new", r"C:\\\\new", r"C:\134new"),
+        ("\\\\host\\", r"\\\\\\\\host\\\\", r"\134\134host\134"),
+        (r"\101", r"\\\\101", r"\134101"),
+        ('"a" b!', r"\\042a\\042 b\\041", r"\042a\042 b\041"),
+        ('"', r"\\042", r"\042"),
+        (" a\nb ", r" a\\012b ", r" a\012b "),
+    ],
+)
+def test_a_fixed_string_as_written_and_as_earlier_releases_wrote_it(
+    saved, value, text, earlier
+):
+    table = read_sdds(fixed(earlier))
+    assert table.meta["p"] == value
+    assert f'fixed_value="{text}",'.encode() in written(table, format="sdds")
+    for spelling in (text, earlier):
+        table.write(path := saved(fixed(spelling)), format="sdds", append=True)
+        assert [page.meta["p"] for page in iter_pages(path)] == [value]
+
+
+@given(ANY_TEXT)
+def test_any_fixed_string(value):
+    table = read_sdds(fixed(""))
+    table.meta["p"] = value
+    meta = rewritten(table, format="sdds").meta
+    assert meta["p"] == meta["__sdds__"]["parameters"]["p"]["fixed_value"] == value
 
 
 def test_in_version_6_two_backslashes_do_not_hide_a_closing_quote():
