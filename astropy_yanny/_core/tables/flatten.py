@@ -1,12 +1,14 @@
 """Reduce any Table to plain arrays of numbers and of byte strings, for writing."""
 
+import datetime
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+import astropy.units as u
 import numpy as np
 from astropy.table import Column, Table, represent_mixins_as_columns
-from astropy.time import Time
+from astropy.time import Time, TimeDelta
 from astropy.units import Quantity
 
 from ..._kernel.fields import Array
@@ -16,6 +18,14 @@ from .mixins import attribute_text, describe_mixin
 from .plain import PlainColumn
 
 _META_TYPES = (int, float, str, bytes, np.ndarray, np.generic, Time, Sequence)
+# How to convert a column of such objects. The first that fits counts.
+_REMEDIES = {
+    Time | datetime.datetime: "Time(list(column))",
+    datetime.date | np.datetime64: '.astype("datetime64")',
+    datetime.timedelta: "TimeDelta(list(column))",
+    TimeDelta: "Quantity([span.to('s') for span in column])",
+    Quantity: "Quantity(list(column))",
+}
 
 
 def skip_meta(key: Any, reason: str, report: Report) -> None:
@@ -158,7 +168,18 @@ def _flatten_mixin(
             description = column.description or plain.description
             path = name.removeprefix(f"{plain.name}.").split(".")
             description = describe_mixin(description, definition, path)
-            yield replace(column, description=description)
+            column = replace(column, description=description)
+            if isinstance(mixin, TimeDelta):
+                unit = _unit_of_span(mixin, path[-1])
+                column = replace(column, unit=unit, is_unit_implied=True)
+            yield column
+
+
+def _unit_of_span(span: TimeDelta, part: str) -> Any:
+    """The unit of a part: two by default, or one with `serialize_method`."""
+    if part in ("jd1", "jd2"):
+        return u.day
+    return {"jd": u.day, "sec": u.s}.get(span.format)
 
 
 def _flatten_array(
@@ -183,6 +204,9 @@ def _flatten_array(
     elif data.dtype.kind in "OT":
         data = _from_objects(plain, data.astype(object), mask)
         fill = None
+    if data.dtype.kind == "m":
+        remedy = "convert it with column / np.timedelta64(1, 's') * u.s"
+        raise plain.refusal(f"the format has no type for {data.dtype}; {remedy}")
     if data.dtype.kind not in "biufUSO":
         raise plain.refusal(f"the format has no type for {data.dtype}")
     if mask is not None:
@@ -211,8 +235,7 @@ def stacked_lists(data: Array, mask: Array | None) -> tuple[Array, Array | None]
     if mask is not None:
         present = ~np.broadcast_to(mask, data.shape)
     cells = data[present].tolist()
-    are_lists = all(isinstance(cell, list | tuple | np.ndarray) for cell in cells)
-    if data.ndim > 1 or not are_lists:
+    if data.ndim > 1 or not all(map(_is_list, cells)):
         return data, mask
     shapes = {np.shape(np.array(cell, object)) for cell in cells}
     if len(shapes) != 1:
@@ -225,7 +248,15 @@ def stacked_lists(data: Array, mask: Array | None) -> tuple[Array, Array | None]
     stacked[present] = np.array(cells, stacked.dtype)
     missing = np.zeros(stacked.shape, bool)
     missing[~present] = True
+    if any(hasattr(cell, "mask") for cell in cells):
+        missing[present] = [np.ma.getmaskarray(cell) for cell in cells]
     return stacked, missing if missing.any() else None
+
+
+def _is_list(cell: Any) -> bool:
+    """Whether a cell holds bare values. Stacking would drop a unit."""
+    is_sequence = isinstance(cell, list | tuple | np.ndarray)
+    return is_sequence and getattr(cell, "unit", None) is None
 
 
 def _from_objects(plain: PlainColumn, data: Array, mask: Array | None) -> Array:
@@ -233,19 +264,20 @@ def _from_objects(plain: PlainColumn, data: Array, mask: Array | None) -> Array:
     present = np.ones(data.shape, bool) if mask is None else ~mask
     values = data[present].tolist()
     rows = np.nonzero(present)[0].tolist()
-    is_text = not values or isinstance(values[0], str | bytes)
+    first = next((value for value in values if value is not None), "")
+    is_text = isinstance(first, str | bytes)
     allowed = (
         (str, bytes) if is_text else (int, float, np.integer, np.floating, np.bool_)
     )
     for row, value in zip(rows, values, strict=True):
-        if isinstance(value, list | tuple | np.ndarray):
+        if isinstance(value, allowed):
+            continue
+        if _is_list(value):
             shapes = [np.array(cell, object).shape for cell in values]
             odd = next((n for n, shape in enumerate(shapes) if shape != shapes[0]), 0)
             reason = "an array needs lists of one length in every row"
             raise plain.refusal(reason, rows[odd])
-        if not isinstance(value, allowed):
-            kind = "strings" if is_text else "numbers"
-            raise plain.refusal(f"a {type(value).__name__} is not one of {kind}", row)
+        raise plain.refusal(_objection(value, is_text=is_text), row)
     if is_text:
         return data
     numbers = np.array(values)
@@ -258,6 +290,19 @@ def _from_objects(plain: PlainColumn, data: Array, mask: Array | None) -> Array:
     result = np.zeros(data.shape, numbers.dtype)
     result[present] = numbers
     return result
+
+
+def _objection(value: Any, *, is_text: bool) -> str:
+    """Say why an object can't be written among strings or numbers, and what to do."""
+    if value is None:
+        remedy = 'put "" in its place' if is_text else ".astype(float) makes it NaN"
+        return f"the format has no None; {remedy}, or mask the cell"
+    name = type(value).__name__
+    for kinds, remedy in _REMEDIES.items():
+        if isinstance(value, kinds):
+            return f"a {name} in a column of objects; convert it with {remedy}"
+    others = "strings" if is_text else "numbers"
+    return f"a {name} where {others} are expected; .astype(str) makes text of all"
 
 
 def _filled(

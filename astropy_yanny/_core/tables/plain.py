@@ -24,6 +24,7 @@ class PlainColumn:
     mask: Array | None = None
     row_numbers: Array | None = None  # in the Table, if these are only some of its rows
     unit_text: str | None = None  # that `unit` was read from, if it has not changed
+    is_unit_implied: bool = False  # by the name, so a file need not state it
 
     def with_data(self, data: Array, **changes: Any) -> "PlainColumn":
         """A copy with other data. `dataclasses.replace` takes twice as long."""

@@ -314,7 +314,8 @@ def fit(page: PlainPages, header: Header, number: int) -> PlainPages:
 
 def _fitted(plain: PlainColumn, definition: Definition) -> PlainColumn:
     units = definition.attributes.get("units", "")
-    if plain.unit is not None and plain.unit_text != units:
+    needs_unit = plain.unit is not None and (units or not plain.is_unit_implied)
+    if needs_unit and plain.unit_text != units:
         if not suits_text(plain.unit, units):
             raise plain.refusal(f"its unit is {plain.unit}, not {units or 'none'}")
     if plain.data.ndim != definition.attributes.get("dimensions", 1):

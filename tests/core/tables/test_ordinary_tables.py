@@ -1,12 +1,13 @@
 """Any ordinary table can be written, and ours go through astropy's other formats."""
 
+import datetime
 import pickle
 
 import numpy as np
 import pytest
 from astropy import units as u
 from astropy.coordinates import FK5, EarthLocation, SkyCoord
-from astropy.table import MaskedColumn, QTable, Table, join
+from astropy.table import Column, MaskedColumn, QTable, Table, join
 from astropy.time import Time, TimeDelta
 from astropy.utils import minversion
 from astropy.utils.masked import Masked
@@ -173,7 +174,8 @@ def test_serialize_method(form):
     ("column", "reason"),
     [
         (np.array([1j]), ": the format has no type for complex"),
-        (np.array(["a", None]), ", row 1: a NoneType"),
+        (np.array(["a", None]), ", row 1: the format has no None; put"),
+        (np.array([None, "a"]), ", row 0: the format has no None; put"),
         (np.array([1, "a"], object), ", row 1: a str"),
         (np.array([0.5, 2**53 + 1], object), ", row 1: no type holds"),
         (np.array([1, 2**70], object), ", row 1: no type holds"),
@@ -240,7 +242,7 @@ def test_yanny_by_way_of_sdds():
 
 def test_sdds_as_yanny():
     table = read_sdds(TWISS)
-    with pytest.warns(FormatWarning, match="'R'"):
+    with pytest.warns(FormatWarning, match="'R'.*not written"):
         copy = rewritten(table, format="yanny")
     assert (values(copy), copy.meta["nux"]) == (values(table), "36.2")
     del table.meta["R"]
@@ -337,3 +339,85 @@ def test_a_column_of_equal_lists(kind):
     column[1] = kind([3])
     with pytest.raises(ValueError, match="lists of one length"):
         written(Table({"v": column}), format="yanny")
+
+
+@every_form
+def test_the_parts_of_a_time_span_have_their_unit(form):
+    table = Table({"dt": TimeDelta([900.0, 1e6], format="sec")})
+    copy = QTable(rewritten(table, **form))
+    assert (copy["dt.jd1"].unit, copy["dt.jd2"].unit) == (u.day, u.day)
+    total = copy["dt.jd1"] + copy["dt.jd2"]
+    assert total.to_value(u.s) == pytest.approx([900, 1e6], rel=1e-15)
+    for copy in (
+        rewritten(Table({"dt": table["dt"].to("s")}), **form),
+        rewritten(table, serialize_method="formatted_value", **form),
+    ):
+        assert (values(copy), copy["dt"].unit) == ({"dt": [900, 1e6]}, u.s)
+
+
+@pytest.mark.parametrize("name", ["log.sdds"])
+def test_a_time_span_is_appended_to_a_file_that_has_no_unit_for_it(tmp_path, name):
+    """Earlier releases wrote none."""
+    path = tmp_path / name
+    Table({"dt.jd1": [1.0], "dt.jd2": [0.0]}).write(path)
+    Table({"dt": TimeDelta([2.0] * u.day)}).write(path, append=True)
+    options = {"page": "all"} if name.endswith(".sdds") else {}
+    assert Table.read(path, **options)["dt.jd1"].tolist() == [1, 2]
+    Table({"dt.jd1": [1.0] * u.s, "dt.jd2": [0.0] * u.s}).write(path, overwrite=True)
+    with pytest.raises(ValueError, match="its unit"):
+        Table({"dt": TimeDelta([2.0] * u.day)}).write(path, append=True)
+
+
+def objects(*cells):
+    column = np.empty(len(cells), object)
+    for row, cell in enumerate(cells):
+        column[row] = cell
+    return column
+
+
+NOON = "2020-01-02T12:00:00.000"
+AS_TIME = "Time(list(column))"
+AS_SPAN = "TimeDelta(list(column))"
+AS_DATE = '.astype("datetime64")'
+AS_QUANTITY = "Quantity(list(column))"
+
+
+@pytest.mark.parametrize("format", ["yanny", "sdds"])
+@pytest.mark.parametrize(
+    ("cells", "remedy", "first"),
+    [
+        ([1.5, None], ".astype(float)", 1.5),
+        ([None, 1.5], ".astype(float)", pytest.approx(np.nan, nan_ok=True)),
+        (objects(1.5, "a"), ".astype(str)", "1.5"),
+        ([datetime.datetime(2020, 1, 2, 12)], AS_TIME, NOON),
+        (Column(Time([NOON])), AS_TIME, NOON),
+        ([datetime.date(2020, 1, 2)], AS_DATE, "2020-01-02"),
+        (objects(np.datetime64("2020-01-02")), AS_DATE, "2020-01-02"),
+        ([datetime.timedelta(days=2)], AS_SPAN, 2),
+        (
+            Column(TimeDelta([2] * u.min)),
+            "Quantity([span.to('s') for span in column])",
+            pytest.approx(120),
+        ),
+        (np.array([2], "m8[m]"), "column / np.timedelta64(1, 's') * u.s", 120),
+        (objects(1 * u.km, 2 * u.m), AS_QUANTITY, 1),
+        (objects([1, 2] * u.km, [3, 4] * u.m), AS_QUANTITY, 1),
+    ],
+)
+def test_a_refusal_names_a_remedy_that_works(format, cells, remedy, first):
+    table = Table({"x": cells})
+    with pytest.raises(ValueError, match="cannot write column 'x'") as caught:
+        written(table, format=format)
+    assert remedy in str(caught.value)
+    names = {"Time": Time, "TimeDelta": TimeDelta, "Quantity": u.Quantity}
+    names |= {"np": np, "u": u, "column": table["x"]}
+    table["x"] = eval(f"column{remedy}" if remedy[0] == "." else remedy, names)
+    copy = rewritten(table, format=format)
+    assert np.ravel(copy.columns[0])[0] == first
+
+
+@pytest.mark.parametrize("masked", [np.ma.array, Masked])
+def test_lists_in_cells_keep_their_masks(masked):
+    cells = objects(masked([1.0, 2], mask=[False, True]), np.array([3.0, 4]))
+    copy = rewritten(Table({"v": cells}), format="yanny")
+    np.testing.assert_array_equal(copy["v"], [[1, np.nan], [3, 4]])
