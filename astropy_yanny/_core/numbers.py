@@ -5,7 +5,6 @@ import re
 from collections.abc import Sequence
 from decimal import ROUND_05UP, Context, Decimal
 from fractions import Fraction
-from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -31,6 +30,10 @@ _FLOAT32_OVERFLOW = 2.0**128 - 2.0**103  # the least that rounds to infinity
 _TOO_LARGE = "the number is too large for any type"
 _DOUBLE = np.dtype("f8")
 _INTEGER_TYPES = [np.dtype(code) for code in ("i2", "u2", "i4", "u4", "i8", "u8")]
+_RANGES = {  # by the letter of a dtype
+    letter: range(np.iinfo(letter).min, np.iinfo(letter).max + 1)
+    for letter in np.typecodes["AllInteger"]
+}
 
 
 def parse_number(text: bytes, dtype: DType) -> Number:
@@ -123,15 +126,10 @@ def _to_single(value: float, text: bytes) -> float:
         return float(np.float32(value))
 
 
-@cache
-def _integer_range(dtype: DType) -> range:
-    return range(np.iinfo(dtype).min, np.iinfo(dtype).max + 1)
-
-
 def in_range(value: Number, dtype: DType) -> bool:
     """Whether a result of `parse_number` fits the type that was asked for."""
     if isinstance(value, int):
-        return value in _integer_range(dtype)
+        return value in _RANGES[dtype.char]
     if isinstance(value, np.longdouble):
         return dtype.char == "g"
     overflows_single = _FLOAT32_OVERFLOW <= abs(value) < math.inf
@@ -143,7 +141,7 @@ def _integer_type(low: int, high: int, declared: DType) -> DType:
     for dtype in (declared, *_INTEGER_TYPES):
         # A signed column stays signed as long as it can.
         suits = dtype.kind == "i" or declared.kind == "u" or dtype.itemsize == 8
-        span = _integer_range(dtype)
+        span = _RANGES[dtype.char]
         if suits and dtype.itemsize >= declared.itemsize:
             if low in span and high in span:
                 return dtype
@@ -219,6 +217,6 @@ def cast_exactly(values: Array, dtype: DType) -> tuple[Array, int | None]:
         # Casts that saturate, as on ARM, can go there and back with a wrong value.
         for whole, other in ((values, cast), (cast, values)):
             if whole.dtype.kind in "iu" and other.dtype.kind == "f":
-                same &= other < float(_integer_range(whole.dtype).stop)
+                same &= other < float(_RANGES[whole.dtype.char].stop)
         same |= np.isnan(values) & np.isnan(cast)
     return cast, None if same.all() else int(np.argwhere(~same)[0, 0])
