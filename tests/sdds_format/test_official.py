@@ -49,6 +49,14 @@ def loaded(official, path):
     return file
 
 
+def is_refused(official, path):
+    """Unlike `load`, this doesn't wait a second to try again."""
+    is_open = official.sddsdata.InitializeInput(18, str(path))
+    official.sddsdata.Terminate(18)
+    official.sddsdata.ClearErrors()
+    return not is_open
+
+
 def assert_official_has(theirs, ours):
     """Its Python module rounds a float to seven digits on the way out."""
     expected = np.asarray(ours).ravel()
@@ -68,7 +76,8 @@ def test_the_official_library_reads_ours(official, path, mode, table, descriptio
     table["c0"].description = description
     astropy_yanny.write_pages([table, table], path, overwrite=True, **mode)
     theirs = loaded(official, path)
-    assert theirs.loaded_pages == 2
+    assert (theirs.loaded_pages, theirs.columnName) == (2, table.colnames)
+    assert {*theirs.parameterName, "array"} == set(table.meta)
     for name, pages in zip(theirs.columnName, theirs.columnData, strict=True):
         assert_official_has(pages[1], table[name])
     for name, pages in zip(theirs.parameterName, theirs.parameterData, strict=True):
@@ -160,6 +169,7 @@ def described_tables(draw):
     return table
 
 
+@pytest.mark.system
 @settings(max_examples=3 * settings.default.max_examples)
 @given(
     table=described_tables(),
@@ -174,6 +184,7 @@ def test_the_official_library_reads_all_that_we_define(
     table.write(path, append=True)
     theirs, ours = loaded(official, path), Table.read(path, page=1)
     assert (theirs.loaded_pages, theirs.columnName) == (2, table.colnames)
+    assert {*theirs.parameterName, "array", "__sdds__"} == set(table.meta)
     for name, pages in zip(theirs.columnName, theirs.columnData, strict=True):
         assert_official_has(pages[1], table[name])
         assert (ours[name].description or "") == table[name].description
@@ -182,14 +193,32 @@ def test_the_official_library_reads_all_that_we_define(
     assert_official_has(theirs.arrayData[0][1], table.meta["array"])
 
 
-@pytest.mark.parametrize("format", [".10s", "#.3g", "+10s", "%-5c", "%#x"])
-@pytest.mark.parametrize("cell", [1, 1.5, "a"])
-def test_a_format_that_it_would_refuse_is_left_out(official, path, format, cell):
-    table = Table({"a": [cell]})
-    with suppress(ValueError):
-        table["a"].format = format
-    table.write(path, format="sdds", overwrite=True)
+@pytest.mark.parametrize(
+    ("cell", "format", "printf"),
+    [
+        ("a", ".10s", "%.10s"),
+        ("a", "%+10s", "%+10s"),
+        (1.5, "#.3g", "%#.3g"),
+        (1.5, "%d", "%d"),
+        (1.5, "%s", "%s"),
+        (1, "%#x", "%#x"),
+        (1, "%-5c", "%-5c"),
+        (1, "#.3g", "%#.3g"),
+    ],
+)
+def test_a_format_that_it_would_refuse_is_left_out(
+    official, path, cell, format, printf
+):
+    Table([Column([cell], "a", format=format)]).write(
+        path, format="sdds", overwrite=True
+    )
+    data = path.read_bytes()
+    assert b"format_string" not in data
+    assert not is_refused(official, path)
     assert loaded(official, path).columnData == [[[cell]]]
+    with_it = f'name=a, format_string="{printf}",'.encode()
+    path.write_bytes(data.replace(b"name=a,", with_it))
+    assert is_refused(official, path)
 
 
 def test_we_read_our_file_after_the_toolkit_has_copied_it(official, path):
@@ -277,8 +306,7 @@ def test_the_peers_refuse_an_enum_and_take_its_labels(official, path, mode):
     table = Table({"valve": ["SHUT", "OPEN"]})
     options = {"format": "sdds", "mode": mode, "overwrite": True}
     table.write(path, enums={"valve": ["SHUT", "OPEN"]}, **options)
-    with pytest.raises(ValueError, match="Failed to initialize"):
-        loaded(official, path)
+    assert is_refused(official, path)
     with pytest.raises(ValueError, match="version 6"):
         pysdds.read(path)
     Table.read(path).write(path, enums=False, **options)
