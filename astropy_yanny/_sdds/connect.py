@@ -73,7 +73,8 @@ def read_table(
     page : int or "all", optional
         The page, counted from 0, or from the end if negative. By default the first is
         read, with a warning if there are several. ``"all"`` stacks the pages: a
-        ``page`` column comes first, and parameters that vary become columns.
+        ``page`` column comes first, and parameters become columns if they vary or are
+        named in ``include_names``.
     {options}
 
     Returns

@@ -26,9 +26,9 @@ _UNFINISHED_TYPES = ("string", "character", "float", "enum")
 
 
 def added_columns(header: Header) -> list[str]:
-    """The names that a stack's `page` column and the varying parameters would get."""
+    """The names that a stack's `page` column and the parameters would get."""
     taken = {column.name for column in header.columns}
-    names = [PAGE_COLUMN, *(parameter.name for parameter in header.varying)]
+    names = [PAGE_COLUMN, *(parameter.name for parameter in header.parameters)]
     return [unique_name(name, taken) for name in names]
 
 
@@ -112,13 +112,17 @@ class TableMaker:
             return numbers.shortest_double(value)
         return value
 
-    def stack(self, runs: list[PageRun], left_out: Container[str]) -> RawTable:
-        """All pages, with a column for the page and each parameter that varies."""
+    def stack(
+        self, runs: list[PageRun], left_out: Container[str], named: Container[str] = ()
+    ) -> RawTable:
+        """All pages, with columns for the page and the parameters that vary.
+
+        A parameter that is `named` gets its column even if it is constant.
+        """
         counts = list(chain.from_iterable(run.counts for run in runs))
         if not self._header.columns:  # there would be no rows to hold the parameters
             counts = [1] * len(counts)
         page_name, *names = added_columns(self._header)
-        name_of = dict(zip((p.name for p in self._header.varying), names, strict=True))
         described = self._described()
         meta = {}
         columns = {}
@@ -133,16 +137,19 @@ class TableMaker:
         if page_name not in left_out:
             stacked["page"] = page_name
             columns[page_name] = RawColumn(np.repeat(np.arange(len(counts)), counts))
-        for parameter, values in self._parameters(runs, least=1):
-            if len(set(map(repr, values))) == 1:
-                meta[parameter.name] = values[0]
-            elif values and name_of[parameter.name] not in left_out:
-                name = name_of[parameter.name]
-                data = np.repeat(self._parameter_array(parameter, values), counts)
+        parameters = self._parameters(runs, least=1)
+        for name, (parameter, values) in zip(names, parameters, strict=True):
+            distinct = len(set(map(repr, values)))
+            is_named = name in named or parameter.name in named
+            if (distinct > 1 or is_named) and name not in left_out:
+                of_pages = self._parameter_array(parameter, values[: len(counts)])
+                data = np.repeat(of_pages, counts)
                 columns[name] = _parameter_column(parameter, name, data)
                 described["columns"][name] = described["parameters"].pop(parameter.name)
                 stacked["parameters"][parameter.name] = name
-                varies = True
+                varies |= distinct > 1
+            elif distinct == 1:
+                meta[parameter.name] = values[0]
         if varies and 0 in counts:
             self._report.note(
                 "a page has no rows, so its parameters that vary are not in the stack",
