@@ -148,6 +148,14 @@ def _integer_type(low: int, high: int, declared: DType) -> DType:
     return np.dtype(object)
 
 
+def array_of(values: Sequence[Any]) -> Array:
+    """As `np.array`, but Python's integers get 64 bits under numpy 1 on Windows too."""
+    array = np.array(values)
+    if array.dtype == np.int32 and int in map(type, values):
+        return array.astype(np.int64)
+    return array
+
+
 def number_array(values: Sequence[Any], declared: DType) -> Array:
     """Put results of `parse_number` in the declared type, or a wider one if need be."""
     if declared.kind != "f":

@@ -1,6 +1,6 @@
 """Build a Table from finished arrays."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ from astropy.table import Column, MaskedColumn, Table
 
 from ..._kernel.fields import Array, pack_strings
 from .. import limits, strings
+from ..numbers import array_of
 from ..options import ReadOptions
 from ..threads import ordered_map
 
@@ -33,7 +34,7 @@ class RawColumn:
         if isinstance(value, str):
             return cls(pack_strings([value.encode()]), is_text=True)
         if np.isscalar(value):
-            return cls(np.array([value]))
+            return cls(array_of([value]))
         cell = np.empty(1, object)  # for a repeated keyword or an array
         cell[0] = value
         return cls(cell)
@@ -51,6 +52,7 @@ class RawTable(NamedTuple):
     columns: Mapping[str, RawColumn]
     meta: dict[str, Any]
     rows: int
+    available_names: Sequence[str] = ()  # that the reader could choose from
 
     def as_table(self, options: ReadOptions) -> Table:
         """Decode the strings, in threads if they are large, and wrap the arrays."""

@@ -13,6 +13,7 @@ from astropy.units import Quantity
 
 from ..._kernel.fields import Array
 from .. import strings
+from ..numbers import array_of
 from ..report import Report
 from .mixins import attribute_text, describe_mixin
 from .plain import PlainColumn
@@ -280,7 +281,7 @@ def _from_objects(plain: PlainColumn, data: Array, mask: Array | None) -> Array:
         raise plain.refusal(_objection(value, is_text=is_text), row)
     if is_text:
         return data
-    numbers = np.array(values)
+    numbers = array_of(values)
     for row, value, number in zip(rows, values, numbers.tolist(), strict=True):
         exact = number == (value.item() if isinstance(value, np.generic) else value)
         too_large = isinstance(number, int) and not -(2**63) <= number < 2**64

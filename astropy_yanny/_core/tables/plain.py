@@ -64,5 +64,7 @@ def cast_column(column: PlainColumn, dtype: DType, type_name: str) -> Array:
         row = int(changed[0, 0]) if len(changed) else None
     if row is not None:
         reason = f"the type {type_name} can't hold {column.data[row]!s} exactly"
+        if column.data.dtype.kind == "f" and dtype.char == "f":
+            reason += '; to round the column to that type, use .astype("f4")'
         raise column.refusal(reason, row)
     return cast

@@ -46,6 +46,7 @@ class TableMaker:
         self._report = report
         self._encoding = encoding
         self._columns = [c for c in self._header.columns if c.name in names]
+        self._column_names = [column.name for column in header.columns]
         self._attributes = [_attributes(c, c.name) for c in self._columns]
         self._aliased_readings = aliased_readings(
             definition.attributes.get("units", "")
@@ -93,7 +94,8 @@ class TableMaker:
             if page.arrays[0]:
                 meta.update((key, values[0]) for key, values in self._arrays([page]))
         meta[META_KEY] = self._described()
-        return RawTable(self._file_columns(raw), meta, page.counts[0] if page else 0)
+        rows = page.counts[0] if page else 0
+        return RawTable(self._file_columns(raw), meta, rows, self._column_names)
 
     @cached_property
     def _page_plan(self) -> tuple[dict[str, Any], list[str], list[Definition]]:
@@ -136,7 +138,8 @@ class TableMaker:
         described["stacked"] = stacked
         if page_name not in left_out:
             stacked["page"] = page_name
-            columns[page_name] = RawColumn(np.repeat(np.arange(len(counts)), counts))
+            page_numbers = np.arange(len(counts), dtype=np.int64)
+            columns[page_name] = RawColumn(page_numbers.repeat(counts))
         parameters = self._parameters(runs, least=1)
         for name, (parameter, values) in zip(names, parameters, strict=True):
             distinct = len(set(map(repr, values)))
@@ -169,7 +172,8 @@ class TableMaker:
         for column, field in zip(raw, fields, strict=True):
             refuse_rounding(column, field, self._report)
         columns |= self._file_columns(raw)
-        return RawTable(columns, meta | {META_KEY: described}, sum(counts))
+        available = [page_name, *names, *self._column_names]
+        return RawTable(columns, meta | {META_KEY: described}, sum(counts), available)
 
     def parameters(
         self, runs: list[PageRun], names: Container[str], pages: slice | None
