@@ -39,7 +39,8 @@ def convert(
     source : path-like, URL or file-like
         The file to read.
     target : path-like or file-like
-        The file to write. An open file must be in binary mode, except for Yanny.
+        The file to write. An open file must be in binary mode, except for Yanny. Text
+        is written as UTF-8.
     struct : str, optional
         The one struct, or FITS extension, to convert.
     page : int or "all", optional

@@ -1,10 +1,9 @@
-"""HDF5 and VOTable files, which hold several tables by name, and Parquet."""
+"""HDF5 and VOTable files, which hold several tables by name."""
 
 import re
 import warnings
-from typing import Any, TypeAlias
+from typing import IO, Any, TypeAlias
 
-import numpy as np
 from astropy.table import Table
 
 from .._core.files.source import Source
@@ -51,11 +50,11 @@ def read_hdf5(path: Source) -> Tables:
     return tables
 
 
-def write_hdf5(tables: Tables, path: str) -> None:
+def write_hdf5(tables: Tables, target: IO[bytes]) -> None:
     """Write a dataset for each table."""
     import h5py
 
-    with h5py.File(path, "w", track_order=True) as file:
+    with h5py.File(target, "w", track_order=True) as file:
         for name, table in tables.items():
             for column in filter(holds_strings, list(table.itercols())):
                 table[column.name] = column.astype(h5py.string_dtype())
@@ -75,7 +74,7 @@ def read_votable(path: Source) -> Tables:
     return tables
 
 
-def write_votable(tables: Tables, path: str) -> None:
+def write_votable(tables: Tables, target: IO[bytes]) -> None:
     """Write one resource that has all the tables."""
     from astropy.io.votable import exceptions, tree
 
@@ -87,21 +86,4 @@ def write_votable(tables: Tables, path: str) -> None:
             warnings.simplefilter("ignore", exceptions.W03)
             resource.tables.append(tree.TableElement.from_table(file, table))
         resource.tables[-1].name = name or None
-    file.to_xml(path)
-
-
-def write_parquet(table: Table, path: str) -> None:
-    """Write as astropy does, and then add the strings that it refuses as objects."""
-    strings = {c.name: np.asarray(c) for c in filter(holds_strings, table.itercols())}
-    for name in strings:
-        table[name] = table[name].astype("U1")
-    table.write(path, format="parquet")
-    if strings:
-        import pyarrow.parquet
-
-        whole = pyarrow.parquet.read_table(path, memory_map=False)
-        metadata = dict(whole.schema.metadata)
-        for name, values in strings.items():
-            whole = whole.set_column(whole.column_names.index(name), name, [values])
-            metadata[f"table::len::{name}".encode()] = b"%d" % max(map(len, values))
-        pyarrow.parquet.write_table(whole.replace_schema_metadata(metadata), path)
+    file.to_xml(target)

@@ -8,6 +8,7 @@ from astropy.utils.exceptions import AstropyUserWarning
 
 from .._core.errors import warn
 from .columns import replace_columns, texts_of
+from .text import short_name
 
 _FORMULA_START = re.compile(r"\s*+[=+@-]\s*+\S")
 # A sign before a number, an angle or a time: -5e-3, -12:30:00, +05d30m, +05 30 00.
@@ -17,7 +18,7 @@ _ONLY_SIGNS = re.compile(r"[\s+-]++")  # as "--" for a missing value
 
 def is_csv(format: str) -> bool:
     """Whether one of astropy's formats is plain CSV."""
-    return format in ("csv", "ascii.csv", "ascii.fast_csv", "pandas.csv")
+    return short_name(format) in ("csv", "pandas.csv")
 
 
 def _is_formula(text: str) -> bool:

@@ -16,9 +16,10 @@ from .._sdds.connect import identify as is_sdds
 from .._sdds.connect import read_pages
 from .._yanny.connect import identify as is_yanny
 from .._yanny.connect import read_structs
-from . import containers, fits
+from . import containers, text
 from .columns import has_arrays, join_arrays
 from .containers import Tables, page_names
+from .fits import extensions
 
 # The options that work on whatever astropy reads.
 _FOR_ANY_FORMAT = (
@@ -58,6 +59,8 @@ def read_tables(
     if not has_arrays(format):
         for table in tables.values():
             join_arrays(table)
+            if text.is_text(format):
+                text.settle_empty_columns(table, format)
     if struct is not None or page is not None:
         tables = _chosen(tables, name, struct, page)
     available = dict.fromkeys(n for table in tables.values() for n in table.colnames)
@@ -77,12 +80,14 @@ def _read_with_astropy(
         usable.append("encoding")
     refuse_all_but(usable, options, f"a file in the format {format}")
     if format == "fits":
-        return fits.read(source, name)
+        return extensions.read(source, name)
     if format == "hdf5":
         return containers.read_hdf5(source)
     if format == "votable":
         return containers.read_votable(source)
-    if options["encoding"]:
+    if text.is_text(format):
+        table = text.read(source, name, format, options["encoding"])
+    elif options["encoding"]:
         table = Table.read(source, format=format, encoding=options["encoding"])
     else:
         table = Table.read(source, format=format)

@@ -1,20 +1,21 @@
-"""Keep strings whole in astropy's text formats, and warn where one can't be kept.
-
-Each format has its own comments, quotes and padding. Rather than know them all, a file
-with a string that may be at risk is read back and compared.
-"""
+"""astropy's text formats: decoded as ours are, and with no row lost as a comment."""
 
 import csv
+import io
 import os
-import warnings
-from collections.abc import Callable
+from typing import IO, Any
 
+import numpy as np
 from astropy.io import ascii
+from astropy.io.ascii.core import FORMAT_CLASSES
 from astropy.table import Table
-from astropy.utils.exceptions import AstropyUserWarning
+from astropy.utils.data import get_readable_fileobj
 
-from .._core.errors import warn
-from .columns import texts_of
+from .._core import strings
+from .._core.errors import FormatError
+from .._core.files import signatures
+from .._core.files.source import Source
+from .columns import replace_columns, texts_of
 
 # The formats that take a line that starts with "#" for a comment, and that have quotes.
 _QUOTING_WRITERS = {
@@ -26,110 +27,79 @@ _QUOTING_WRITERS = {
     "rdb": ascii.Rdb,
     "tab": ascii.Tab,
 }
-_COMMENT_MARKS = ("#", "%", "\\", "!", "|")  # of one format or another
-_ADVICE = "Parquet, HDF5 and SDDS keep every string."
+_WITH_TYPES = ("cds", "daophot", "ecsv", "ipac", "mrt", "rdb", "tdat")
 
 
-def write(table: Table, path: str, format: str) -> None:
-    """Write as astropy does, but in quotes if a line would be taken for a comment."""
-    writer_class = _QUOTING_WRITERS.get(
-        format.removeprefix("ascii.").removeprefix("fast_")
-    )
-    name_is_comment = any(map(_is_comment, table.colnames[:1]))
-    if not (writer_class and (name_is_comment or _has_row_like_comment(table))):
-        table.write(path, format=format)
+def short_name(format: str) -> str:
+    """The one name for all of "csv", "ascii.csv" and "ascii.fast_csv"."""
+    return format.removeprefix("ascii.").removeprefix("fast_")
+
+
+def is_text(format: str) -> bool:
+    """Whether a format is one of astropy's that leave the encoding open."""
+    is_ascii = format == "ascii" or short_name(format) in FORMAT_CLASSES
+    return is_ascii or format.startswith(("pandas.", "pyarrow.csv"))
+
+
+def read(source: Source, filename: str, format: str, encoding: str | None) -> Table:
+    """Read a table. Left to itself, astropy would take the locale's encoding."""
+    with get_readable_fileobj(source, "binary", show_progress=False) as file:
+        text = _decoded(file.read(), filename, encoding)
+    # astropy's fast readers take no encoding, and ASCII needs none.
+    options = {} if text.isascii() else {"encoding": "utf-8"}
+    return Table.read(io.BytesIO(text.encode()), format=format, **options)
+
+
+def _decoded(data: bytes, filename: str, encoding: str | None) -> str:
+    """A byte-order mark decides, else `encoding`, else each line is UTF-8 or cp1252."""
+    encoding = signatures.encoding_of(data) or encoding
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding not in (None, "utf-8-sig"):
+            raise FormatError(
+                f"the text is not valid {encoding}",
+                filename=filename,
+                offset=error.start,
+                advice="If the file is whole, pass its true encoding as encoding=.",
+            ) from None
+    lines = data.removeprefix("\ufeff".encode()).splitlines(keepends=True)
+    return "".join(map(strings.decode, lines))
+
+
+def settle_empty_columns(table: Table, format: str) -> None:
+    """Make strings of the columns that have no value, unless the file gives types."""
+    if short_name(format) in _WITH_TYPES:
         return
-    writer = ascii.get_writer(writer_cls=writer_class, fast_writer=False)
-    writer.data.splitter.quoting = csv.QUOTE_ALL
-    if name_is_comment:
-        writer.header.splitter.quoting = csv.QUOTE_ALL
-    lines = writer.write(table.copy(copy_data=False))
-    with open(path, "w", newline="") as file:
-        file.writelines(line + os.linesep for line in lines)
+    for name, column in list(table.columns.items()):
+        if isinstance(column, np.ndarray) and np.ma.getmaskarray(column).all():
+            replace_columns(table, [name], {name: np.zeros(column.shape, "U1")})
+
+
+def write(table: Table, file: IO[Any], format: str) -> None:
+    """Write as astropy does, but in quotes if a row would be taken for a comment."""
+    name = short_name(format)
+    name_is_comment = any(map(_is_comment, table.colnames[:1]))
+    if name in _QUOTING_WRITERS and (name_is_comment or _has_comment(table, name)):
+        writer = ascii.get_writer(writer_cls=_QUOTING_WRITERS[name], fast_writer=False)
+        writer.data.splitter.quoting = csv.QUOTE_ALL
+        if name_is_comment:
+            writer.header.splitter.quoting = csv.QUOTE_ALL
+        for line in writer.write(table.copy(copy_data=False)):
+            file.write(line + os.linesep)
+    elif format == "jsviewer":  # which would stop at 5000 rows
+        table.write(file, format=format, max_lines=len(table))
+    else:
+        table.write(file, format=format)
 
 
 def _is_comment(text: str) -> bool:
     return text.lstrip().startswith("#")
 
 
-def _has_row_like_comment(table: Table) -> bool:
-    """Whether a row's first cell that is not blank starts with a "#"."""
-    rows = list(range(len(table)))
-    for column in table.itercols():
-        texts = texts_of(column) if column.ndim == 1 else []
-        if not texts:
-            return False
-        if any(_is_comment(texts[row]) for row in rows):
-            return True
-        # Only a tab comes before the next cell of these rows, in some formats.
-        rows = [row for row in rows if not texts[row].strip()]
-    return False
-
-
-def _is_at_risk(text: str) -> bool:
-    """Whether some text format would change a string, or drop its row."""
-    has_outer_space = text != text.strip()
-    return has_outer_space or text.startswith(_COMMENT_MARKS) or not text.isprintable()
-
-
-def warn_of_lost_text(table: Table, format: str, read: Callable[[], Table]) -> None:
-    """Compare a table with the file just written from it, which `read` reads."""
-    texts = {name: texts_of(column) for name, column in table.columns.items()}
-    at_risk = {
-        name: [index for index, text in enumerate(cells) if _is_at_risk(text)]
-        for name, cells in texts.items()
-    }
-    examples = [texts[name][indices[0]] for name, indices in at_risk.items() if indices]
-    examples += filter(_is_at_risk, table.colnames)
-    if all(texts.values()) and _has_blank_row(list(texts.values())):
-        examples.append("")
-    if not examples:
-        return
-    example = examples[0][:80]
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of its units and the like
-            found = read()
-    except Exception:  # each reader has errors of its own, and a format may have none
-        _warn(f"astropy can't read this {format} back, so {example!r} may be lost")
-        return
-    if len(found) != len(table) or len(found.columns) != len(table.columns):
-        _warn(
-            f"{format} can't hold a string such as {example!r}: {len(table)} rows "
-            f"of {len(table.columns)} columns read back as {len(found)} rows "
-            f"of {len(found.columns)}"
-        )
-        return
-    for name, column in zip(table.colnames, found.itercols(), strict=True):
-        if _is_at_risk(name) and "no_header" not in format:
-            _compare([(name, column.info.name)], name, format)
-        if at_risk[name]:
-            cells = texts_of(column)
-            if not cells:  # they have been read as numbers
-                cells = ["" if cell is None else str(cell) for cell in column.tolist()]
-            pairs = [(texts[name][index], cells[index]) for index in at_risk[name]]
-            _compare(pairs, name, format)
-
-
-def _has_blank_row(columns: list[list[str]]) -> bool:
-    return any(not any(row) for row in zip(*columns, strict=False))
-
-
-def _compare(pairs: list[tuple[str, str]], name: str, format: str) -> None:
-    """Warn if any string differs from what it reads back as."""
-    changed = [(text, found) for text, found in pairs if text != found]
-    if not changed:
-        return
-    text, found = changed[0]
-    loss = "the spaces at the ends of strings"
-    if text.strip() != found.strip():
-        loss = "some characters of strings, such as spaces and line breaks"
-    count = f" (the first of {len(changed)})" if len(changed) > 1 else ""
-    _warn(
-        f"column {name!r}: {format} drops {loss}, so {text[:80]!r} reads back as "
-        f"{found[:80]!r}{count}"
-    )
-
-
-def _warn(reason: str) -> None:
-    warn(AstropyUserWarning(f"{reason}. {_ADVICE}"))
+def _has_comment(table: Table, name: str) -> bool:
+    """Whether a cell would start a comment: the first, or any that follows a tab."""
+    columns = list(table.itercols())
+    if name not in ("rdb", "tab"):
+        columns = columns[:1]
+    return any(_is_comment(text) for column in columns for text in texts_of(column))

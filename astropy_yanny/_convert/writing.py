@@ -1,8 +1,7 @@
 """Write named tables in any format."""
 
+import io
 import os
-import tempfile
-from functools import partial
 from typing import Any
 
 from astropy.io import registry
@@ -10,7 +9,6 @@ from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
 from astropy.utils.misc import NOT_OVERWRITING_MSG
 
-from .._core import limits
 from .._core.errors import UsageError, printable, warn
 from .._core.files.signatures import compression_for, has_suffix
 from .._core.files.source import Source, name_of
@@ -21,17 +19,24 @@ from .._core.targets.opening import open_target
 from .._sdds.connect import write_pages
 from .._yanny.connect import write_structs
 from .._yanny.mapping.keywords import NOT_KEYWORDS
-from . import containers, fits, formulas, text
+from . import containers, formulas, losses, parquet, text
 from .columns import settle_objects, split_arrays
 from .containers import Tables, page_names
+from .fits import extensions
 
 _WRITERS = {
-    "fits": fits.write,
+    "fits": extensions.write,
     "hdf5": containers.write_hdf5,
     "votable": containers.write_votable,
 }
 _KEEP_META = ("fits", "hdf5", "ecsv", "parquet")
-_BINARY = ("fits", "hdf5", "parquet", "asdf")
+
+
+class _Memory(io.BytesIO):
+    """A file for astropy's writers, which takes text too and makes UTF-8 of it."""
+
+    def write(self, data: Any) -> int:
+        return super().write(data.encode() if isinstance(data, str) else data)
 
 
 def target_format(
@@ -107,39 +112,29 @@ def _write_with_astropy(
             formulas.escape_formulas(table)
         elif formulas.is_csv(format):
             formulas.warn_of_formulas(table)
-    # The libraries behind astropy need a path, and don't write safely to it.
-    with tempfile.TemporaryDirectory() as folder:
-        path = os.path.join(folder, "table")
-        try:
-            _write_file(tables, path, format)
-        except Warning:  # which the user has made an error
-            raise
-        except Exception as error:  # each library has errors of its own
-            message = f"cannot write {name_of(target)} as {format}: {error}"
-            raise ValueError(printable(message)) from error
-        mode = mode_of(overwrite=overwrite, append=False)
-        with open(path, "rb") as file, open_target(target, mode) as output:
-            output.write(iter(lambda: file.read(limits.MIB), b""))
+        losses.warn_of_lost_text(table, format)
+    try:
+        content = _file_content(tables, format)
+    except (Warning, MemoryError):  # the first, if the user has made it an error
+        raise
+    except Exception as error:  # each library has errors of its own
+        message = f"cannot write {name_of(target)} as {format}: {error}"
+        raise ValueError(printable(message)) from error
+    with open_target(target, mode_of(overwrite=overwrite, append=False)) as output:
+        output.write([content])
 
 
-def _write_file(tables: Tables, path: str, format: str) -> None:
+def _file_content(tables: Tables, format: str) -> bytes:
+    """Make the file in memory, since astropy's writers don't replace one safely."""
+    file = _Memory()
     first = next(iter(tables.values()))
     if format in _WRITERS:
-        _WRITERS[format](tables, path)
+        _WRITERS[format](tables, file)
     elif format == "parquet":
-        containers.write_parquet(first, path)
+        parquet.write(first, file)
     else:
-        text.write(first, path, format)
-    if not any(name in format for name in _BINARY):
-        for index, table in enumerate(tables.values()):
-            read = partial(_read_back, path, format, index)
-            text.warn_of_lost_text(table, format, read)
-
-
-def _read_back(path: str, format: str, index: int) -> Table:
-    if format == "votable":
-        return list(containers.read_votable(path).values())[index]
-    return Table.read(path, format=format)
+        text.write(first, file, format)
+    return file.getvalue()
 
 
 def _strip_for_plain_format(table: Table, format: str) -> None:

@@ -1,11 +1,14 @@
 """The function. tests/cli has the formats, by way of the command."""
 
+import io
 import os
 import sys
 
+import numpy as np
 import pytest
 from astropy import units as u
 from astropy.table import QTable, Table
+from astropy.time import Time
 from helpers import read_sdds, read_yanny, sdds, stream, values, written, yanny
 
 from astropy_yanny import convert, read_keywords
@@ -54,6 +57,39 @@ def test_a_column_of_objects(tmp_path, monkeypatch, format, is_too_wide):
     convert(stream(text), tmp_path / "middle", format=format)
     convert(tmp_path / "middle", tmp_path / "back.par", input_format=format)
     assert values(Table.read(tmp_path / "back.par")) == values(read_yanny(text))
+
+
+@pytest.mark.parametrize("name", "csv ecsv fits hdf5 parquet par sdds".split())
+def test_nothing_is_staged_in_the_temporary_folder(tmp_path, monkeypatch, name):
+    for module in {"parquet": ["pandas", "pyarrow"], "hdf5": ["h5py"]}.get(name, []):
+        pytest.importorskip(module)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "absent"))
+    convert(stream(yanny("int n;", 1)), tmp_path / f"a.{name}")
+    convert(tmp_path / f"a.{name}", tmp_path / "back.par")
+    assert values(Table.read(tmp_path / "back.par")) == {"n": [1]}
+
+
+@pytest.mark.parametrize("rows", [slice(None), slice(0)])
+def test_parquet_is_as_astropy_writes_it(tmp_path, rows):
+    pytest.importorskip("pandas")
+    parquet = pytest.importorskip("pyarrow.parquet")
+    table = Table(meta={"k": [1, "v"]})
+    table["x"] = [1.5, 2] * u.m
+    table["n"] = np.ma.array([1, 2], "u4", mask=[True, False])
+    table["v"] = np.ones((2, 3), "f4")
+    table["s"] = ["é", "abc"]
+    table["pair"] = [["a", "b"], ["c", "de"]]
+    table["flag"] = [True, False]
+    table["t"] = Time([59000, 59001], format="mjd")
+    table["ragged"] = np.array([np.ones(1), np.ones(2)], object)
+    table.write(text := io.StringIO(), format="ascii.ecsv")
+    table = Table.read(text.getvalue(), format="ascii.ecsv")[rows]
+    names = table.colnames if len(table) else table.colnames[:-1]  # as astropy needs
+    table[names].write(tmp_path / "astropy.parquet")
+    options = {"input_format": "ascii.ecsv", "rows": rows, "columns": names}
+    convert(stream(text.getvalue()), tmp_path / "ours.parquet", **options)
+    ours = parquet.read_table(tmp_path / "ours.parquet")
+    assert ours.equals(parquet.read_table(tmp_path / "astropy.parquet"), True)
 
 
 @pytest.mark.parametrize("name", ["a.par", "a.csv", "a.fits"])

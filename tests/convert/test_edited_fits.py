@@ -248,6 +248,8 @@ def card(**entries):
         card(tunits="[]"),
         card(checksums="5"),
         card(struct="[]"),
+        card(names="{x: 5}"),
+        card(escaped="5"),
     ],
 )
 def test_a_malformed_card(tmp_path, text):

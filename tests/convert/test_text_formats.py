@@ -3,13 +3,15 @@
 import csv
 import io
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pytest
 from astropy.table import Table
+from astropy.utils import minversion
 from helpers import read_sdds, recorded_warnings, sdds, stream, values, written, yanny
 
-from astropy_yanny import convert
+from astropy_yanny import FormatError, convert
 
 COLOURS = {"s": ["#ff0000", "blue", "# 2"], "n": [1, 2, 3]}
 QUOTING = "ecsv basic fast_basic commented_header tab rdb csv fixed_width".split()
@@ -35,6 +37,7 @@ def test_a_row_that_starts_like_a_comment_is_kept(format):
     [
         ({"col1": ["#a", "b"]}, "ascii.no_header"),
         ({"a": ["", "x"], "b": ["#a", "y"]}, "ascii.tab"),
+        ({"n": [1, 2], "b": ["#a", "y"]}, "ascii.tab"),
     ],
 )
 def test_other_lines_that_start_like_a_comment(columns, format):
@@ -56,19 +59,51 @@ def test_quoted_ecsv_keeps_all_else(tmp_path):
     assert (table["x"].unit, table.meta["k"]) == ("m", "v")
 
 
-@pytest.mark.parametrize(
-    ("columns", "format"),
-    [
-        ({"s": ["#ff0000", "blue567"], "n": [1, 2]}, "ascii.fixed_width_two_line"),
-        ({"s": ["%a", "b"], "n": [1, 2]}, "ascii.latex"),
-        ({"s": ["a", "", "b"]}, "ascii.fixed_width_two_line"),
-        ({"s": ["a\n#b\nc", "d"]}, "ascii.ecsv"),
-        ({"s": [" a"]}, "jsviewer"),
-    ],
-)
-def test_what_cannot_be_kept_is_told(columns, format):
-    with pytest.warns(UserWarning, match="read.* back"):
-        converted(columns, format)
+ODD_STRINGS = [
+    *[" a", "a\t", "", "a b", "a\nb", "a\rb", "a\n#b\nc", "a\n\nb", "a\u2028b"],
+    *["a\x1bb", "#a", "\\a", "|a", "a&b", "a%b", "{a}", "a\\", "null", 'é,"b'],
+]
+FORMATS = """
+    aastex basic commented_header csv ecsv fixed_width fixed_width_no_header
+    fixed_width_two_line html ipac latex mrt no_header rdb rst tab tdat
+""".split()
+
+
+def read_back(text, format):
+    """The first column, or None if astropy refuses the file."""
+    options = {} if format == "votable" else {"guess": False, "encoding": "utf-8"}
+    with recorded_warnings(), suppress(Exception):
+        table = Table.read(stream(text), format=format, **options)
+        return [cell or "" for cell in table.columns[0].tolist()]
+    return None
+
+
+@pytest.mark.parametrize("format", ["votable", *(f"ascii.{name}" for name in FORMATS)])
+def test_a_warning_is_given_for_just_the_strings_that_are_lost(format):
+    if format == "ascii.html":
+        pytest.importorskip("bs4")
+    if format == "ascii.tdat" and not minversion("astropy", "7.1"):
+        pytest.skip("astropy does not have it")
+    lost, told = [], []
+    for string in ODD_STRINGS:
+        cells = ["xyzzy", string, "plugh"]
+        with recorded_warnings() as found:
+            text = converted({"s": cells}, format)
+        if read_back(text, format) != cells:
+            lost.append(string)
+        if any("does not keep" in str(warning) for warning in found):
+            told.append(string)
+    assert told == lost
+
+
+def test_a_warning_names_the_column_and_counts_the_strings():
+    words = "column 's.xa0': ascii.csv does not keep .*: 's.xa0' .the first of 2."
+    with pytest.warns(UserWarning, match=words):
+        converted('"s\xa0",n\nx\xa0,1\n', "ascii.csv")
+
+
+def test_a_page_for_a_browser_has_every_row():
+    assert "<td>5000</td>" in converted({"n": range(5001)}, "jsviewer")
 
 
 @pytest.mark.parametrize("format", ["ascii.ecsv", "ascii.csv", "ascii.ipac", "votable"])
@@ -95,6 +130,45 @@ def test_nothing_is_written_if_the_warning_is_an_error(tmp_path, name):
         with pytest.raises(UserWarning, match="spaces"):
             convert(stream(yanny("char s[];", '"a "')), tmp_path / name)
     assert not (tmp_path / name).exists()
+
+
+def from_text(content, format="ascii.csv", **options):
+    target = stream("")
+    convert(stream(content), target, input_format=format, format="sdds", **options)
+    return read_sdds(target.getvalue())
+
+
+@pytest.mark.parametrize("format", ["ascii.csv", "ascii.tab", "ascii.ecsv"])
+def test_a_column_of_empty_strings_comes_back(format):
+    columns = {"n": [1, 2], "s": ["", ""], "t": ["", "a"]}
+    assert values(from_text(converted(columns, format), format)) == columns
+
+
+def test_an_empty_column_keeps_the_type_of_its_header_or_of_its_array():
+    table = Table({"x": np.ma.array([1.0], mask=True), "n": [1]})
+    table.write(text := io.StringIO(), format="ascii.ecsv")
+    assert from_text(text.getvalue(), "ascii.ecsv")["x"].dtype == float
+    assert from_text("v[0],v[1]\n1.5,\n")["v[1]"].dtype == float
+
+
+@pytest.mark.parametrize("format", ["ascii.csv", "ascii.ecsv", "ascii.fixed_width"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_text_is_decoded_as_by_our_own_readers(format, encoding):
+    columns = {"s": ["né", "5 €"], "n": [1, 2]}
+    text = "\r\n".join(converted(columns, format).splitlines())
+    assert values(from_text(text.encode(encoding), format)) == columns
+
+
+def test_each_line_is_decoded_alone():
+    content = "\ufeffs\nΩ\n".encode() + "é\n".encode("cp1252")
+    assert values(from_text(content)) == {"s": ["Ω", "é"]}
+
+
+def test_an_encoding_that_is_named_yields_only_to_a_mark():
+    for encoding in ("cp1253", "utf-8-sig"):
+        assert from_text("s\nΩ\n".encode(encoding), encoding="cp1253")["s"][0] == "Ω"
+    with pytest.raises(FormatError, match="byte 2: the text is not valid utf-8"):
+        from_text(b"s\n\xe9\n", encoding="utf-8")
 
 
 FORMULAS = ["=SUM(A1)", "+A1", "-A1", "@SUM(A1)", "-1+2", "-2+3+cmd|x", "=1", "-e"]
@@ -140,7 +214,12 @@ def test_formulas_in_bytes_and_beside_masks(tmp_path):
     column = np.ma.array([b"=A1", b"", b"a"], mask=[False, True, False])
     Table({"s": column, "n": [1, 2, 3]}).write(tmp_path / "a.fits")
     convert(tmp_path / "a.fits", tmp_path / "a.csv", escape_formulas=True)
-    assert (tmp_path / "a.csv").read_text().split() == ["s,n", "'=A1,1", ",2", "a,3"]
+    assert (tmp_path / "a.csv").read_text("utf-8").split() == [
+        "s,n",
+        "'=A1,1",
+        ",2",
+        "a,3",
+    ]
 
 
 def test_only_csv_has_formulas():

@@ -13,15 +13,20 @@ columns
 struct, tunits, checksums
     What was written, to tell what has been edited since: the name that both EXTNAME
     and the card "typedef" had, and each column's TUNIT and the checksum of its values.
-    A file may lack these three.
+names, escaped
+    By its TTYPE, each column whose own name FITS forbids; and those whose strings are
+    stored with escapes. The other entries know a column by its TTYPE too.
+
+A file may lack all but the first three.
 """
 
 import json
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+import numpy as np
 from astropy.io.misc import yaml
 from astropy.table import Column, Table
 from astropy.units import (
@@ -34,9 +39,11 @@ from astropy.units import (
 )
 from astropy.utils.exceptions import AstropyUserWarning
 
-from .._core.errors import warn
-
-KEYWORD = "YANNYEXT"
+from ..._core import fits_cards
+from ..._core.errors import warn
+from ..columns import texts_of
+from . import spelling
+from .keywords import is_structural
 
 _ATTRIBUTE_TYPES = {
     "unit": (str, UnitBase, FunctionUnitBase, StructuredUnit),
@@ -56,6 +63,8 @@ class Extras(NamedTuple):
     struct: str
     tunits: dict[str, str]
     checksums: dict[str, int]
+    names: dict[str, str]
+    escaped: list[str]
 
 
 def fits_unit(unit: Any) -> Any:
@@ -117,6 +126,9 @@ def from_text(text: Any) -> Extras:
             header.get(kind, {}), dict, f"its {kind!r}"
         ).values():
             _require(definition, dict, f"one of its {kind!r}")
+    names = _require(entries.get("names", {}), dict, "its 'names'")
+    for name in names.values():
+        _require(name, str, "one of its 'names'")
     return Extras(
         order=order,
         meta=meta,
@@ -124,6 +136,8 @@ def from_text(text: Any) -> Extras:
         struct=_require(entries.get("struct", ""), str, "its 'struct'"),
         tunits=_require(entries.get("tunits", {}), dict, "its 'tunits'"),
         checksums=_require(entries.get("checksums", {}), dict, "its 'checksums'"),
+        names=names,
+        escaped=_require(entries.get("escaped", []), list, "its 'escaped'"),
     )
 
 
@@ -133,15 +147,17 @@ def _require(value: Any, kinds: Any, description: str) -> Any:
     return value
 
 
-def filled_meta(
-    cards: Mapping[str, Any], extras: Extras, is_reserved: Callable[[str], bool]
-) -> dict[Any, Any]:
+def filled_meta(cards: Mapping[str, Any], extras: Extras) -> dict[Any, Any]:
     """The file's cards in their order, with the entries that FITS could not hold.
 
     `cards` is the `meta` that astropy has made of the header. Each of the other entries
     follows the nearest entry that stood before it and is still there.
     """
-    meta = _with_letter_case(cards, extras, is_reserved)
+    meta = _with_letter_case(cards, extras)
+    # That card is ours, unless it was written for a keyword of the table.
+    marker = fits_cards.LONG_STRINGS
+    if marker not in extras.order or marker in extras.meta:
+        meta.pop(marker, None)
     for key in _COMMENTARY:  # a card of this kind adds a line, and replaces none
         if isinstance(meta.get(key), list) and isinstance(extras.meta.get(key), list):
             new_lines = [line for line in meta[key] if line not in extras.meta[key]]
@@ -162,11 +178,9 @@ def filled_meta(
     return {key: values[key] for key in keys}
 
 
-def _with_letter_case(
-    cards: Mapping[str, Any], extras: Extras, is_reserved: Callable[[str], bool]
-) -> dict[Any, Any]:
+def _with_letter_case(cards: Mapping[str, Any], extras: Extras) -> dict[Any, Any]:
     """Respell the keywords that FITS programs have put in upper case."""
-    keys = [k for k in extras.order if isinstance(k, str) and not is_reserved(k)]
+    keys = [k for k in extras.order if isinstance(k, str) and not is_structural(k)]
     # Of keys that differ only in case, the one that was written as a card wins.
     spellings = {key.upper(): key for key in keys if key in extras.meta}
     spellings |= {key.upper(): key for key in keys if key not in extras.meta}
@@ -178,13 +192,21 @@ def _with_letter_case(
 
 
 def fill_columns(table: Table, extras: Extras, checksums: dict[str, int]) -> None:
-    """Give the columns the attributes that the file does not state itself."""
+    """Give the columns the names, strings and attributes that FITS could not hold."""
     former_names = _former_names(table.colnames, checksums, extras.checksums)
     for name, former in former_names.items():
         if former in extras.columns and isinstance(table[name], Column):
             _fill_column(table[name], extras, former)
     if any(former_names.get(name) not in extras.columns for name in table.colnames):
         _warn_of_lost_units(extras, set(former_names.values()))
+    for name, former in former_names.items():
+        if former in extras.escaped and (texts := texts_of(table[name])):
+            column = table[name]
+            cells = np.array(spelling.unescaped(texts), object)
+            np.asarray(column)[...] = cells.reshape(column.shape)  # none is longer
+    for name, own_name in extras.names.items():
+        if name in table.columns and own_name not in table.columns:
+            table.rename_column(name, own_name)
 
 
 def _former_names(
@@ -242,7 +264,7 @@ def _warn_of_lost_units(extras: Extras, found: set[str]) -> None:
         unit = str(attributes.get("unit", ""))
         if name not in found and unit and not _written_tunit(extras, name):
             message = (
-                f"the card {KEYWORD} has the unit {unit!r} for a column {name!r}, "
-                "which is gone. If it was renamed, it has lost that unit."
+                f"the card {fits_cards.EXTRAS} has the unit {unit!r} for a column "
+                f"{name!r}, which is gone. If it was renamed, it has lost that unit."
             )
             warn(AstropyUserWarning(message))

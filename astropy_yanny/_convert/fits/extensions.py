@@ -1,87 +1,57 @@
-"""FITS files with an extension for each table, which come back as they went in.
+"""Write and read a binary table extension for each table.
 
-A keyword becomes a card where a card holds it exactly. The rest of `meta`, and what
-FITS has no place for about the columns, is left to `fits_extras`.
+What FITS has no place for, in `meta` and about the columns, is left to `extras`.
 """
 
 import io
 import re
-import warnings
 import zlib
-from contextlib import suppress
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from astropy.io import fits
-from astropy.io.fits.connect import REMOVE_KEYWORDS, is_column_keyword
 from astropy.table import Column, Table
 from astropy.units import UnrecognizedUnit
 from astropy.utils.exceptions import AstropyUserWarning
 
-from .._core import strings
-from .._core.errors import FormatError, warn
-from .._core.files.source import Source
-from . import fits_extras
-from .columns import holds_strings
-from .containers import Tables, free_name, is_page_name
+from ..._core import fits_cards, strings
+from ..._core.errors import FormatError, warn
+from ..._core.files.source import Source
+from ..columns import holds_strings, texts_of
+from ..containers import Tables, free_name, is_page_name
+from . import extras as fits_extras
+from . import keywords, spelling
 
-_RESERVED = {
-    *REMOVE_KEYWORDS,
-    *"EXTNAME EXTVER COMMENT HISTORY CONTINUE END SIMPLE EXTEND".split(),
-    *"BSCALE BZERO CHECKSUM DATASUM".split(),
-    fits_extras.KEYWORD,
-}
 _VARIABLE_TEXT = re.compile(r"1?[PQ]A")
 
 
-def write(tables: Tables, path: str) -> None:
+def write(tables: Tables, file: IO[bytes]) -> None:
     """Write a FITS file with a binary table extension for each table."""
     extensions = [_extension(name, table) for name, table in tables.items()]
-    fits.HDUList([fits.PrimaryHDU(), *extensions]).writeto(path)
-
-
-def _is_reserved(key: str) -> bool:
-    """Whether a keyword has a meaning of its own to FITS."""
-    upper = key.upper()
-    return upper in _RESERVED or is_column_keyword(upper) or "NAXIS" in upper
-
-
-def _card(key: Any, value: Any) -> Any:
-    """A card that reads back as this key and value, or None."""
-    if not isinstance(key, str) or type(value) not in (str, int, float):
-        return None
-    if _is_reserved(key):
-        return None
-    is_standard = len(key) <= 8 and key.isupper() and key.isidentifier()
-    with warnings.catch_warnings(), suppress(ValueError, Warning, fits.VerifyError):
-        warnings.simplefilter("error")
-        card = fits.Card(key if is_standard else f"HIERARCH {key}", value)
-        read = fits.Card.fromstring(card.image)
-        if (read.keyword, repr(read.value)) == (key, repr(value)):
-            return card
-    return None
+    fits.HDUList([fits.PrimaryHDU(), *extensions]).writeto(file)
 
 
 def _extension(name: str, table: Table) -> Any:
+    ttypes = spelling.column_names(table.colnames)
     bare = Table()
     attributes = {}
+    escaped = []
     for key, column in table.columns.items():
+        ttype = ttypes[key]
         if not isinstance(column, Column):  # a mixin, which astropy has ways for
-            bare[key] = column
+            bare[ttype] = column
             continue
-        attributes[key] = fits_extras.attributes_of(column)
-        bare[key] = _storable(key, column)
+        attributes[ttype] = fits_extras.attributes_of(column)
+        if spelling.has_controls(np.asarray(column)):
+            column = _with_escapes(column)
+            escaped.append(ttype)
+        bare[ttype] = _storable(key, column)
         if not isinstance(column.unit, UnrecognizedUnit):  # to FITS, "Tm" is a length
-            bare[key].unit = fits_extras.fits_unit(column.unit)
-    buffer = io.BytesIO()
-    bare.write(buffer, format="fits")
-    stored = buffer.getvalue()
-    # From an HDU of its own, since one whose data were looked at is encoded anew.
-    checksums = _checksums(fits.HDUList.fromstring(stored)[1])
-    extension = fits.HDUList.fromstring(stored, uint=True)[1]
-    extension = _with_variable_text(extension, table)
+            bare[ttype].unit = fits_extras.fits_unit(column.unit)
+    extension, checksums = _binary_table(bare)
     extension.name = name
-    cards, without_card = _cards(table.meta)
+    cards, without_card = keywords.cards_of(table.meta)
+    extension.header[fits_cards.LONG_STRINGS] = "OGIP 1.0"
     for card in cards:
         extension.header.append(card, end=True)
     typedef = str(table.meta.get("typedef", ""))
@@ -92,22 +62,27 @@ def _extension(name: str, table: Table) -> Any:
         struct=extension.name if typedef.upper() == extension.name else "",
         tunits={key: fits_extras.tunit_of(bare[key].unit) for key in attributes},
         checksums=checksums,
+        names={ttype: key for key, ttype in ttypes.items() if ttype != key},
+        escaped=escaped,
     )
-    extension.header.append((fits_extras.KEYWORD, fits_extras.to_text(extras)))
+    extension.header.append((fits_cards.EXTRAS, fits_extras.to_text(extras)))
     return extension
 
 
-def _cards(meta: dict[Any, Any]) -> tuple[list[Any], dict[Any, Any]]:
-    """Return a card for each entry that can have one, and the other entries."""
-    cards = {}  # by the key in upper case, since FITS programs ignore letter case
-    without_card = {}
-    for key, value in meta.items():
-        card = _card(key, value)
-        if card is None or key.upper() in cards:
-            without_card[key] = value
-        else:
-            cards[key.upper()] = card
-    return list(cards.values()), without_card
+def _binary_table(bare: Table) -> tuple[Any, dict[str, int]]:
+    """Return an extension that has these columns, and their checksums."""
+    if not bare.columns:  # for which astropy's writer divides by zero on Windows
+        return fits.BinTableHDU(), {}
+    long_texts = {c.name: np.asarray(c) for c in filter(holds_strings, bare.itercols())}
+    for key in long_texts:
+        bare[key] = Column(np.zeros(len(bare), "S1"), unit=bare[key].unit)
+    buffer = io.BytesIO()
+    bare.write(buffer, format="fits")
+    stored = buffer.getvalue()
+    # From an HDU of its own, since one whose data were looked at is encoded anew.
+    checksums = _checksums(fits.HDUList.fromstring(stored)[1])
+    extension = fits.HDUList.fromstring(stored, uint=True)[1]
+    return _with_variable_text(extension, long_texts), checksums
 
 
 def _checksums(extension: Any) -> dict[str, int]:
@@ -121,9 +96,8 @@ def _checksums(extension: Any) -> dict[str, int]:
     return checksums
 
 
-def _with_variable_text(extension: Any, table: Table) -> Any:
+def _with_variable_text(extension: Any, texts: dict[str, np.ndarray]) -> Any:
     """Give each string its own length, in the columns that are too wide to pad."""
-    texts = {c.name: np.asarray(c) for c in filter(holds_strings, table.itercols())}
     if not texts:
         return extension
     columns = [
@@ -135,14 +109,26 @@ def _with_variable_text(extension: Any, table: Table) -> Any:
     return fits.BinTableHDU.from_columns(columns, extension.header, uint=True)
 
 
+def _with_escapes(column: Column) -> Column:
+    """Spell out a column's control characters, which no string of FITS may have."""
+    message = (
+        f"FITS has no control characters, so other programs will see those of "
+        f"{column.name!r} as escapes, such as \\x0a. Converting back restores them."
+    )
+    warn(AstropyUserWarning(message))
+    texts = spelling.escaped(texts_of(column))
+    data = np.array(texts, object if column.dtype == object else str)
+    return Column(data.reshape(column.shape), unit=column.unit)
+
+
 def _storable(name: str, column: Any) -> Any:
     """A column's values, in a type that FITS holds exactly."""
     data = np.asarray(column)
     if data.dtype.kind == "U" or holds_strings(column):
         try:
-            if data.dtype == object:  # `_with_variable_text` puts them in
+            if data.dtype == object:  # too wide to pad
                 "".join(data.flat).encode("ascii")
-                data = np.zeros(len(data), "S1")
+                return data
             data = data.astype(bytes)
         except UnicodeError:
             raise ValueError(
@@ -173,17 +159,17 @@ def read(source: Source, filename: str) -> Tables:
 
 def _extras(extension: Any, number: int, filename: str) -> fits_extras.Extras | None:
     """Take our own card out of the header, and parse it."""
-    if fits_extras.KEYWORD not in extension.header:
+    if fits_cards.EXTRAS not in extension.header:
         return None
     try:
-        extras = fits_extras.from_text(extension.header[fits_extras.KEYWORD])
+        extras = fits_extras.from_text(extension.header[fits_cards.EXTRAS])
     except (ValueError, fits.VerifyError) as error:
         raise FormatError(
-            f"the card {fits_extras.KEYWORD} of HDU {number} is malformed: {error}",
+            f"the card {fits_cards.EXTRAS} of HDU {number} is malformed: {error}",
             filename=filename,
             advice="Delete the card, to convert the file without what that holds.",
         ) from error
-    extension.header.remove(fits_extras.KEYWORD, remove_all=True)
+    extension.header.remove(fits_cards.EXTRAS, remove_all=True)
     return extras
 
 
@@ -197,7 +183,7 @@ def _named_table(
         return str(table.meta.pop("TYPEDEF", extension.name)), table
     checksums = _checksums(extension)  # before `_table` rewrites the strings
     table = _table(extension, variable_texts)
-    table.meta = fits_extras.filled_meta(table.meta, extras, _is_reserved)
+    table.meta = fits_extras.filled_meta(table.meta, extras)
     fits_extras.fill_columns(table, extras, checksums)
     name = extension.name
     typedef = table.meta.get("typedef")

@@ -1,0 +1,46 @@
+"""Spell the names of columns and the strings as the FITS standard wants them."""
+
+import re
+
+import numpy as np
+
+from ..columns import texts_of
+
+_TO_ESCAPE = re.compile(r"[\0-\x1f\x7f\\]")
+_ESCAPE = re.compile(r"\\x([0-7][0-9a-f])")
+
+
+def column_names(names: list[str]) -> dict[str, str]:
+    """Map names to ones of letters, digits and "_" that differ in more than case."""
+    plain = {name: re.sub("[^A-Za-z0-9_]", "_", name) for name in names}
+    spelled = {}
+    taken = set()
+    # A name that is valid as it stands has the first choice.
+    for name in sorted(names, key=lambda name: plain[name] != name):
+        spelled[name] = plain[name]
+        while spelled[name].upper() in taken:
+            spelled[name] += "_"
+        taken.add(spelled[name].upper())
+    return spelled
+
+
+def has_controls(data: np.ndarray) -> bool:
+    """Whether some string of an array has a control character."""
+    if data.dtype.kind == "U":
+        stored = data.ravel().view(data.dtype.byteorder + "u4")
+    elif data.dtype.kind == "S":
+        stored = np.frombuffer(data.tobytes(), np.uint8)
+    else:
+        stored = np.frombuffer("".join(texts_of(data)).encode(), np.uint8)
+    is_padding = stored == 0
+    return bool((((stored < 32) & ~is_padding) | (stored == 127)).any())
+
+
+def escaped(texts: list[str]) -> list[str]:
+    r"""Write each control character and backslash in the form ``\x1b``."""
+    return [_TO_ESCAPE.sub(lambda found: f"\\x{ord(found[0]):02x}", t) for t in texts]
+
+
+def unescaped(texts: list[str]) -> list[str]:
+    """Undo `escaped`."""
+    return [_ESCAPE.sub(lambda found: chr(int(found[1], 16)), t) for t in texts]

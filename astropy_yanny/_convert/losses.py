@@ -1,0 +1,75 @@
+"""Warn of the strings that a text format does not give back as they were written.
+
+tests/convert/test_text_formats.py holds these rules against astropy's readers.
+"""
+
+import re
+
+from astropy.table import Table
+from astropy.utils.exceptions import AstropyUserWarning
+
+from .._core.errors import warn
+from .columns import texts_of
+from .text import short_name
+
+_WITH_COMMENTS = "ascii basic commented_header ecsv no_header rdb tab".split()
+_QUOTED = [*_WITH_COMMENTS, "csv"]
+_MARKUP = "html jsviewer votable".split()
+_TEX = "aastex latex".split()
+_FRAMED = "fixed_width fixed_width_no_header mrt".split()
+_UNFRAMED = "fixed_width_two_line ipac rst tdat".split()
+_ONE_LINE = _TEX + _FRAMED + _UNFRAMED
+
+_OTHER_BREAKS = "\r\v\f\x1c-\x1e\x85\u2028\u2029"  # those of `str.splitlines`
+# What is lost, how to find it, and in which formats.
+_LOSSES = [
+    ("spaces at the ends of a string", r"\A\s|\s\Z", _QUOTED + _MARKUP + _ONE_LINE),
+    ("line breaks", f"[\n{_OTHER_BREAKS}]", _ONE_LINE),
+    ("some line breaks", rf"[{_OTHER_BREAKS}]|\s\n|\n\s", _QUOTED),
+    ("a line of a string that starts with #", "\n#", _WITH_COMMENTS),
+    ("some line breaks", f"[{_OTHER_BREAKS}]", ["html", "jsviewer", "pandas.csv"]),
+    ("control characters", "[\0-\x08\x0b-\x1f]", ["votable"]),
+    ("%, & and outer braces", r"[%&]|\A\{.*\}\Z", _TEX),
+    ("a final backslash", r"\\\Z", ["tdat"]),
+    ("the word null", r"\Anull\Z", ["ipac"]),
+]
+_ADVICE = "Parquet, HDF5 and SDDS keep every string."
+
+
+def warn_of_lost_text(table: Table, format: str) -> None:
+    """Warn once for each loss and column, whose name counts as one of its strings."""
+    name = short_name(format)
+    losses = [(loss, pattern) for loss, pattern, names in _LOSSES if name in names]
+    if not losses:
+        return
+    texts = {key: texts_of(column) for key, column in table.columns.items()}
+    for key, cells in texts.items():
+        for loss, pattern in losses:
+            lost = list(filter(re.compile(pattern).search, [key, *cells]))
+            _warn(f"column {key!r}: {format} does not keep {loss}", lost)
+    if name in _UNFRAMED:
+        _warn_of_lost_rows(table, texts, format)
+
+
+def _warn_of_lost_rows(table: Table, texts: dict[str, list[str]], format: str) -> None:
+    """Without quotes or a frame, a row may look like a comment or a blank line."""
+    is_blank = [True] * len(table)  # as far as the columns so far go
+    comments = [name for name in table.colnames[:1] if name.startswith("#")]
+    for cells in texts.values():
+        if not cells:  # numbers
+            is_blank = []
+            break
+        for row, cell in enumerate(cells):
+            if is_blank[row] and cell.lstrip().startswith("#"):
+                comments.append(cell)
+            is_blank[row] = is_blank[row] and not cell.strip()
+    if short_name(format) != "ipac":  # whose comments start otherwise
+        _warn(f"{format} does not keep a row that starts with #", comments)
+    if short_name(format) != "tdat":  # whose rows end in a bar
+        _warn(f"{format} does not keep a row of empty strings", [""] * sum(is_blank))
+
+
+def _warn(reason: str, lost: list[str]) -> None:
+    if lost:
+        count = f" (the first of {len(lost)})" if len(lost) > 1 else ""
+        warn(AstropyUserWarning(f"{reason}: {lost[0][:80]!r}{count}. {_ADVICE}"))

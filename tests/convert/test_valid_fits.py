@@ -1,0 +1,83 @@
+"""What `convert` writes conforms to the FITS standard, and still comes back whole."""
+
+import shutil
+import subprocess
+
+import pytest
+from astropy.io import fits
+from astropy.table import Table
+from helpers import read_sdds, recorded_warnings, stream, values, written, yanny
+
+from astropy_yanny import convert, read_keywords
+
+RESERVED = """
+    AUTHOR BLANK BLOCKED BUNIT CD1_1 CDELT1 CRPIX1 CRVAL2A CTYPE1 DATAMAX DATE DATE_OBS
+    EPOCH EQUINOX EXTLEVEL GROUPS HIERARCH LONGSTRN LONPOLE OBJECT PC1_1 PTYPE1 PV1_1
+    RADECSYS RADESYS RESTFREQ RESTFRQ SPECSYS TBCOL1 TCROT1 TCTYP1 VELOSYS WCSAXES
+""".split()
+VALUES = ["J2000", "Tue Mar 3", "2026-02-30", "2026-03-03T12:00:00", "ICRS", 0, 2000.5]
+NAMES = ["S1A:P1:x", "S1A_P1_x", "dI/dt", "s", "S"]
+STRINGS = ["a\r\n", "\\x41\x7f", ""]
+TABLES = {
+    **{
+        f"keywords of {value}": Table({"n": [1]}, meta=dict.fromkeys(RESERVED, value))
+        for value in VALUES
+    },
+    "long keywords": Table({"n": [1]}, meta={"K": "it's " * 50, "long_name": "x" * 99}),
+    "controls in keywords": Table({"n": [1]}, meta={"K": "a\tb", "L": "a\n\x7f"}),
+    "only keywords": Table(meta={"k": "v"}),
+    "no rows": Table({"n": [1], "s": ["a"]})[:0],
+    "names": Table([[1], [2], [3], [4], [5]], names=NAMES, units=["m"] * 5),
+    "controls in strings": Table({"s": STRINGS, "t": ["\\x41"] * 3}),
+    "controls in long strings": Table({"a:b": [*STRINGS * 20, "\t" + "x" * 9000]}),
+}
+
+
+@pytest.fixture(params=TABLES)
+def source(request, monkeypatch):
+    monkeypatch.setattr("astropy_yanny._core.limits.PADDED_BYTES", 1000)
+    return written(TABLES[request.param], format="sdds")
+
+
+@pytest.fixture
+def path(source, tmp_path):
+    with recorded_warnings() as found:
+        convert(stream(source), tmp_path / "a.fits")
+    has_controls = b"a\r\n" in source
+    assert ["as escapes" in str(warning) for warning in found] == [True] * has_controls
+    return tmp_path / "a.fits"
+
+
+@pytest.mark.skipif(not shutil.which("fitsverify"), reason="needs fitsverify")
+def test_fitsverify_has_no_error_or_warning(path):
+    result = subprocess.run(["fitsverify", path], capture_output=True, check=False)
+    assert b"0 warning(s) and 0 error(s)" in result.stdout, result
+    assert result.returncode == 0
+
+
+def test_it_converts_back_whole(source, path):
+    convert(path, back := stream(""), format="sdds")
+    assert back.getvalue() == source
+
+
+def test_a_reserved_keyword_is_plain_only_with_a_value_that_is_allowed(tmp_path):
+    text = "EPOCH J2000\nDATE Tue Mar 3\nDATE_OBS 2026-03-03\nOBJECT M31\n"
+    convert(stream(text + yanny("int n;", 1)), tmp_path / "a.fits")
+    header = fits.getheader(tmp_path / "a.fits", 1)
+    keywords = read_keywords(stream(text))
+    assert {key: header[key] for key in keywords} == keywords
+    starts = [header.cards[key].image[:8].strip() for key in keywords]
+    assert starts == ["HIERARCH", "HIERARCH", "DATE_OBS", "OBJECT"]
+
+
+def test_names_and_strings_as_other_programs_see_and_edit_them(tmp_path):
+    table = Table({"a:b": ["x\n", "y"], "a_b": [1, 2], "c/d": ["z\t", ""]})
+    with pytest.warns(UserWarning, match=r"as escapes, such as \\x0a"):
+        convert(stream(written(table, format="sdds")), path := tmp_path / "a.fits")
+    with fits.open(path, mode="update") as file:
+        assert file[1].columns.names == ["a_b_", "a_b", "c_d"]
+        assert file[1].data["a_b_"][0] == "x\\x0a"
+    fits.setval(path, "TTYPE3", value="new", ext=1)
+    convert(path, back := stream(""), format="sdds")
+    table.rename_column("c/d", "new")
+    assert values(read_sdds(back.getvalue())) == values(table)
