@@ -179,11 +179,12 @@ def _findings(path: str, encoding: str | None) -> list[FormatError | FormatWarni
 
 def run_check(arguments: Namespace) -> int:
     """Print each irregularity as `file:line: message`."""
-    for path in arguments.files:
+    paths = [path for matches in arguments.files for path in matches]
+    for path in paths:
         if path != "-" and (os.path.isdir(path) or not os.access(path, os.R_OK)):
             raise UsageError(f"{path} is not a file that can be read")
     status = 0
-    for path in arguments.files:
+    for path in paths:
         for finding in _findings(path, arguments.encoding):
             # Binary pages have no lines; the message gives the page and the byte.
             message = finding.message.replace(f" {PARTIAL_RESULT}", "")

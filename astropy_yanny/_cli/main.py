@@ -1,8 +1,10 @@
 """The command line, and how a command's errors and warnings are shown."""
 
 import argparse
+import errno
+import glob
+import io
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -16,13 +18,25 @@ from .commands import run_check, run_convert, run_info, run_show
 
 _NAME = "astropy-yanny"
 _EXPECTED = (OSError, ValueError, LookupError, TypeError, ImportError, IORegistryError)
-# An option as the library's messages advise it, such as `mode=` or `partial=True`.
-_OPTION = re.compile(
-    r"(?<!\S)(?:(input_format|format|mode|struct|page|encoding|partial)="
-    r"|(partial|escape_formulas)=True)(?=[.,;]?(?!\S))"
-)
-_ASTROPYS_OVERWRITE = 'the argument "overwrite=True"'
-_OTHER_FUNCTION = re.compile(r", or use read_\w+\(\)")
+# The library's options that a command may have as flags of the same name.
+_OPTIONS = (
+    "encoding escape_formulas format input_format mode overwrite page partial struct"
+).split()
+
+
+def _files(argument: str) -> list[str]:
+    """Expand * and ?, which no shell of Windows does, unless a file has that name."""
+    if os.path.lexists(argument):
+        return [argument]
+    return sorted(glob.glob(argument.replace("[", "[[]"))) or [argument]
+
+
+def _file(argument: str) -> str:
+    first, *others = _files(argument)
+    if others:
+        message = f"{argument!r} matches {len(others) + 1} files; name only one"
+        raise argparse.ArgumentTypeError(message)
+    return first
 
 
 def _page(text: str) -> int | str:
@@ -67,14 +81,14 @@ def _parser() -> argparse.ArgumentParser:
         return command
 
     command = add("info", run_info, "list the keywords, structs or pages, and columns")
-    command.add_argument("file", metavar="FILE")
+    command.add_argument("file", metavar="FILE", type=_file)
     command = add("show", run_show, "print a table")
-    command.add_argument("file", metavar="FILE")
+    command.add_argument("file", metavar="FILE", type=_file)
     _add_choices(command)
     command = add(
         "convert", run_convert, "convert between any formats that astropy knows"
     )
-    command.add_argument("input", metavar="IN")
+    command.add_argument("input", metavar="IN", type=_file)
     command.add_argument("output", metavar="OUT")
     _add_choices(command)
     command.add_argument(
@@ -91,51 +105,67 @@ def _parser() -> argparse.ArgumentParser:
     command = add(
         "check", run_check, "report each irregularity; exit with 1 if there is any"
     )
-    command.add_argument("files", metavar="FILE", nargs="+")
+    command.add_argument("files", metavar="FILE", nargs="+", type=_files)
     return parser
 
 
-def _in_the_commands_words(advice: str) -> str:
-    def flag(option: re.Match[str]) -> str:
-        name = option[1] or option[2]
-        return "--" + name.replace("_", "-")
+def _flags_for(advice: str, arguments: argparse.Namespace) -> list[str]:
+    """The command's flags for the options that some advice names, as in `page=`."""
+    named = [word.lstrip('"').partition("=")[:2] for word in advice.split()]
+    return [
+        "--" + option.replace("_", "-")
+        for option in _OPTIONS
+        if (option, "=") in named and option in arguments
+    ]
 
-    advice = advice.replace(_ASTROPYS_OVERWRITE, "--overwrite")
-    return _OPTION.sub(flag, _OTHER_FUNCTION.sub("", advice))
 
-
-def _say(kind: str, message: object) -> None:
+def _say(kind: str, message: object, arguments: argparse.Namespace) -> None:
+    """Print a message of the library as it is, and then the flags that it means."""
     if isinstance(message, FormatError | FormatWarning):
-        # Only the advice is reworded, since the rest quotes the user's file.
-        advice = printable(message.advice or "")
-        text = str(message).removesuffix(advice) + _in_the_commands_words(advice)
+        text = str(message)
+        # Such advice is about a reader, whose format= is not that of the output.
+        advice = (message.advice or "").replace(" format=", " input_format=")
     else:
         if isinstance(message, KeyError) and message.args:
             message = message.args[0]
         # The registry goes on to list every format.
         lines = str(message).partition("The available formats")[0].splitlines()
-        text = _in_the_commands_words(" ".join(line.strip() for line in lines).strip())
+        text = advice = " ".join(line.strip() for line in lines).strip()
+    if flags := _flags_for(advice, arguments):
+        text += f" (on the command line: {', '.join(flags)})"
     print(f"{_NAME}: {kind}: {printable(text)}", file=sys.stderr)
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    """Windows calls a write to a closed pipe an invalid argument."""
+    if sys.platform == "win32" and isinstance(error, OSError):
+        if error.errno == errno.EINVAL and error.filename is None:
+            return True
+    return isinstance(error, BrokenPipeError)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     arguments = _parser().parse_args(argv)
-    if reconfigure := getattr(sys.stdout, "reconfigure", None):
-        reconfigure(errors="backslashreplace")  # whatever the locale can't show
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal keeps its encoding, and gets escapes for what that lacks.
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            warnings.showwarning = lambda message, *_, **__: _say(
+                "warning", message, arguments
+            )
             status: int = arguments.run(arguments)
         sys.stdout.flush()
-    except BrokenPipeError:
-        # Python would flush again as it exits, and complain.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1 if arguments.run is run_check else 0  # check prints only faults
     except KeyboardInterrupt:
         return 130
     except _EXPECTED as error:
-        _say("error", error)
+        if _is_closed_pipe(error):
+            # Python would flush again as it exits, and complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1 if arguments.run is run_check else 0  # check prints only faults
+        _say("error", error, arguments)
         return 2 if isinstance(error, UsageError) else 1
     return status

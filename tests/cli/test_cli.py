@@ -1,3 +1,5 @@
+import io
+import os
 import subprocess
 import sys
 
@@ -38,6 +40,8 @@ def run(capsys, saved, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run_command(line, status=0):
+        for path in tmp_path.iterdir():  # or a cut file's writer is waited for
+            os.utime(path, (1e9, 1e9))
         assert main(line.split()) == status
         output = capsys.readouterr()
         return output.out + output.err
@@ -165,8 +169,12 @@ def test_a_target_that_holds_one_table_needs_a_choice(run, suffix, tmp_path):
     if suffix == "parquet":
         pytest.importorskip("pyarrow")
         pytest.importorskip("pandas")
-    assert "--struct, among HOLE, GUIDE" in run(f"convert plate.par a.{suffix}", 2)
-    assert "--page, from 0 to 1" in run(f"convert ring.twi a.{suffix}", 2)
+    assert "HOLE, GUIDE (on the command line: --struct)" in run(
+        f"convert plate.par a.{suffix}", 2
+    )
+    assert "1 or 'all' (on the command line: --page)" in run(
+        f"convert ring.twi a.{suffix}", 2
+    )
     assert not (tmp_path / f"a.{suffix}").exists()
     run(f"convert ring.twi a.{suffix} --page all")
     run(f"convert a.{suffix} a.par")
@@ -178,7 +186,7 @@ def test_a_file_is_replaced_only_if_asked_and_only_whole(run, saved):
     assert "--overwrite" in run("convert plate.par out.fits", 1)
     saved(yanny("char s[];", "é"), "accent.par")
     assert "not ASCII" in run("convert accent.par out.fits --overwrite", 1)
-    assert old.read_text() == "old"
+    assert old.read_bytes() == b"old"
     saved(yanny("char s[];", '"a "'), "space.par")
     assert "drops the spaces" in run("convert space.par out.fits --overwrite")
     assert old.read_bytes().startswith(b"SIMPLE")
@@ -189,12 +197,12 @@ def test_a_file_is_replaced_only_if_asked_and_only_whole(run, saved):
     [
         ("info absent", 1, "No such file"),
         ("show plate.par --struct X", 1, "error: plate.par has no struct X"),
-        ("show plate.par --page 0", 2, "use --struct"),
+        ("show plate.par --page 0", 2, "use struct= (on the command line: --struct)"),
         ("show ring.twi --page 5", 1, "no page 5"),
         ("show ring.twi --columns z", 1, "no column 'z'"),
         ("convert plate.par a.sdds", 2, "only one layout"),
-        ("convert plate.par a.what", 2, "pass --format"),
-        ("convert plate.par a.fits --mode ascii", 2, "--mode is for SDDS"),
+        ("convert plate.par a.what", 2, "pass format= (on the command line: --format)"),
+        ("convert plate.par a.fits --mode ascii", 2, "mode= is for SDDS"),
         ("convert plate.par a --struct hole --format what", 1, "No writer"),
         ("convert ring.twi absent/a.fits", 1, "no folder"),
         ("convert ring.twi a.csv.gz --page 0 --format csv", 2, "does not compress"),
@@ -228,20 +236,21 @@ def test_bad_usage(line):
         main(line.split())
 
 
+def test_the_version_and_the_help(capsys):
+    for option in ("--version", "--help"):
+        with pytest.raises(SystemExit, match="0"):
+            main([option])
+    version, *help = capsys.readouterr().out.splitlines()
+    assert version == f"astropy-yanny {astropy_yanny.__version__}"
+    assert any("convert" in line for line in help)
+
+
 COMMAND = [sys.executable, "-P", "-m", "astropy_yanny"]
 
 
-@pytest.mark.parametrize(
-    ("option", "words"),
-    [("--version", astropy_yanny.__version__), ("--help", "convert")],
-)
-def test_as_a_module(option, words):
-    assert words in subprocess.check_output([*COMMAND, option], text=True)
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
+@pytest.mark.system
 def test_a_closed_pipe_is_quiet(saved):
-    path = saved(yanny("int n;", *range(50_000)))
+    path = saved(yanny("char s[];", *["x" * 1000] * 500))
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([*COMMAND, "show", path], **pipes) as process:
         process.stdout.readline()
@@ -281,12 +290,10 @@ def test_csv_is_not_rounded_and_its_lost_keywords_are_named(run, saved):
 
 def test_formulas(run, saved):
     saved(yanny("char s[];", "=A1"), "a.par")
-    assert "Pass --escape-formulas to" in run("convert a.par a.csv")
+    assert "would run '=A1'" in run("convert a.par a.csv")
     assert run("convert a.par b.csv --escape-formulas") == ""
     assert Table.read("b.csv")["s"][0] == "'=A1"
-    assert "--escape-formulas is for CSV" in run(
-        "convert a.par a.fits --escape-formulas", 2
-    )
+    assert "is for CSV" in run("convert a.par a.fits --escape-formulas", 2)
 
 
 def test_structs_keep_their_names_by_way_of_sdds(run, saved):
@@ -308,12 +315,7 @@ def test_check_finds_sdds_without_its_first_line(run, saved, content, name):
     assert "SDDS" in run(f"check {name}", 1)
 
 
-def test_advice_names_the_commands_options(run, saved):
-    saved(RING[:-7], "cut.twi")
-    assert "pass --partial" in run("info cut.twi", 1)
-    assert "Pass --page as" in run("show ring.twi")
-
-
+@pytest.mark.system
 @pytest.mark.skipif(sys.platform == "win32", reason="needs /dev/stdin")
 def test_reading_a_pipe():
     output = subprocess.check_output(
@@ -322,18 +324,64 @@ def test_reading_a_pipe():
     assert output.split()[-2:] == [b"0.5", b"65535"]
 
 
-def test_a_dash_is_standard_input_or_output():
-    def piped(line, data):
-        return subprocess.check_output([*COMMAND, *line.split()], input=data)
+@pytest.fixture
+def piped(monkeypatch):
+    """Run a command with standard input and output as a Latin-1 locale has them."""
 
+    def run_command(line, data):
+        for name, content in (("stdin", data), ("stdout", b"")):
+            file = io.TextIOWrapper(io.BytesIO(content), "latin-1")
+            monkeypatch.setattr(sys, name, file)
+        assert main(line.split()) == 0
+        return sys.stdout.buffer.getvalue()
+
+    return run_command
+
+
+def test_a_dash_is_standard_input_or_output(piped):
     text = piped("convert - - --format fits", RING)
     text = piped("convert - - --mode ascii", text)
     assert piped("check -", text) == b""
-    assert b"page 0: 1 row\n" in piped("info -", text)
-    assert piped("show - --page 0 --columns n *", text).split()[-2:] == [
-        b"65535",
-        b"0.5",
-    ]
+    assert b"  page 0: 1 row" in piped("info -", text).splitlines()
+    shown = piped("show - --page 0 --columns n *", text)
+    assert shown.split()[-2:] == [b"65535", b"0.5"]
+
+
+def test_what_is_piped_is_utf8(piped):
+    text = piped("convert - - --input-format csv --format yanny", "s\néΩ\n".encode())
+    assert piped("show -", text).decode().split()[-1] == "éΩ"
+    assert piped("convert - - --format csv", text).decode().split() == ["s", "éΩ"]
+
+
+def test_a_terminal_keeps_its_encoding(monkeypatch, saved):
+    class Terminal(io.BytesIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(Terminal(), "latin-1"))
+    assert main(["show", str(saved(yanny("char s[];", "éΩ")))]) == 0
+    assert sys.stdout.buffer.getvalue().split()[-1] == b"\xe9\\u03a9"
+
+
+@pytest.mark.system
+def test_a_locale_that_is_not_utf8(saved):
+    """That of C here, and on Windows its code page."""
+    locale = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    path = saved("s,né\néΩ,1\n", "a.csv")
+    command = [*COMMAND, "convert", path, "-", "--format", "ascii.ecsv"]
+    output = subprocess.check_output(command, env=os.environ | locale)
+    assert output.decode().splitlines()[-2:] == ["s né", "éΩ 1"]
+
+
+def test_wildcards_are_expanded(run, saved):
+    for name in ("odd[1].par", "odd[2].par"):
+        saved(yanny("int n;", "1 x"), name)
+    lines = run("check *.twi odd[?].par", 1).splitlines()
+    assert [line.split(":")[0] for line in lines] == ["odd[1].par", "odd[2].par"]
+    assert run("info *.twi").startswith("ring.twi: sdds")
+    assert "*.none is not a file" in run("check *.none", 2)
+    with pytest.raises(SystemExit, match="2"):
+        run("convert *.par a.fits")
 
 
 def test_control_characters_are_printed_escaped(run, saved):
@@ -355,24 +403,30 @@ def test_control_characters_are_printed_escaped(run, saved):
 
 
 @pytest.mark.parametrize(
-    ("line", "advice"),
+    ("line", "status", "flag"),
     [
-        ("show plate.par", "Pass --struct"),
-        ("show ring.twi", "Pass --page as a number"),
-        ("convert formula.par out.csv", " --escape-formulas"),
-        ("convert table.csv out.par --partial", "--partial has no effect"),
+        ("show plate.par", 0, "--struct"),
+        ("show ring.twi", 0, "--page"),
+        ("info cut.twi", 1, "--partial"),
+        ("convert formula.par out.csv", 0, "--escape-formulas"),
+        ("convert table.csv out.par --partial", 0, "--partial"),
+        ("convert table.csv plate.par", 1, "--overwrite"),
+        ("convert table.csv out.par --encoding ascii", 1, "--encoding"),
+        ("convert table out.par", 2, "--input-format"),
+        ("convert ring.twi out.par --input-format yanny", 1, "--input-format"),
     ],
 )
-def test_advice_names_the_commands_flags(run, saved, line, advice):
-    saved("typedef struct { char s[]; } S;\nS =SUM(A1)\n", "formula.par")
-    saved("a\n1\n", "table.csv")
-    output = run(line)
-    assert advice in output
-    assert "read_" not in output
-    assert "=True" not in output
+def test_advice_is_followed_by_the_commands_flag(run, saved, line, status, flag):
+    saved(RING[:-7], "cut.twi")
+    saved(yanny("char s[];", "=SUM(A1)"), "formula.par")
+    saved("a\né\n", "table.csv")
+    saved("a\n1\n", "table")
+    assert run(line, status).endswith(f" (on the command line: {flag})\n")
 
 
-def test_the_users_own_text_is_not_reworded(run, saved):
-    assert "run_partial=True.par" in run("show run_partial=True.par", 1)
-    saved('typedef struct { int n; } S;\nS "a  mode= b"\n', "bad.par")
-    assert "a  mode= b" in run("show bad.par", 1)
+def test_the_users_own_text_is_no_advice(run, saved):
+    assert "command line" not in run("show run_partial=True.par", 1)
+    saved(yanny("int n;", '"a  page= b"'), "bad.par")
+    message = run("show bad.par", 1)
+    assert "a  page= b" in message
+    assert "--page" not in message
