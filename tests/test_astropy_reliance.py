@@ -96,7 +96,7 @@ def test_a_compressed_file_comes_in_the_standard_librarys_decompressor(saved):
 
 
 def test_fits_connect_names_the_keywords_that_a_table_reserves():
-    """_convert/fits.py"""
+    """_convert/fits/keywords.py"""
     from astropy.io.fits.connect import REMOVE_KEYWORDS, is_column_keyword
 
     assert {"XTENSION", "BITPIX", "PCOUNT", "GCOUNT", "TFIELDS"} <= set(REMOVE_KEYWORDS)
@@ -149,7 +149,7 @@ def test_the_message_for_an_existing_file_is_a_template():
 
 
 def test_parquet_keeps_the_width_of_strings_under_table_len(tmp_path):
-    """_convert/containers.py"""
+    """_convert/parquet.py"""
     pytest.importorskip("pandas")
     parquet = pytest.importorskip("pyarrow.parquet")
     Table({"s": ["abc"]}).write(tmp_path / "a.parquet")

@@ -1,5 +1,6 @@
 """The official SDDS library reads our files, and we read its."""
 
+import sys
 from contextlib import suppress
 
 import numpy as np
@@ -279,6 +280,7 @@ def test_a_big_endian_page_after_a_header_that_states_no_order(official, saved):
 
 
 @pytest.mark.system
+@pytest.mark.skipif(sys.platform == "win32", reason="it takes no lock on Windows")
 def test_we_leave_a_file_alone_while_it_writes(official, path, monkeypatch):
     monkeypatch.setattr("astropy_yanny._core.targets.locks.WAIT_SECONDS", 0.1)
     Table({"n": [1]}).write(path, format="sdds", overwrite=True)

@@ -263,6 +263,27 @@ def test_longdouble_keeps_every_bit(mode):
     assert_same_bits(copy.meta["a"], column)
 
 
+@every_mode
+def test_a_longdouble_stays_one_also_where_it_is_no_wider(mode):
+    kinds = ("parameter", "array", "column")
+    definitions = [f"{kind} {kind[0]} longdouble" for kind in kinds]
+    text = sdds(*definitions, body="0.5\n1\n0.5\n1\n0.5\n" + "1.5\n1\n0.5\n1\n0.5\n")
+    first = written_pages(pages_of(text), **mode)
+    stack = read_sdds(first, page="all")
+    for copy in (
+        written_pages(pages_of(first)),
+        written(stack, format="sdds", split_by="page"),
+    ):
+        assert copy.count(b"type=longdouble") == 3
+
+
+def test_pythons_integers_in_a_list_have_64_bits_on_any_platform():
+    table = Table({"x": np.array([1, 2], object)}, meta={"a": [1, 2]})
+    copy = rewritten(table, format="sdds")
+    assert copy["x"].dtype == copy.meta["a"].dtype == "i8"
+    assert read_sdds(written_pages([table] * 2), page="all")["page"].dtype == "i8"
+
+
 def test_arrays_in_cells_become_columns():
     table = rewritten(Table({"m": [[[1, 2]], [[3, 4]]]}), format="sdds")
     assert values(table) == {"m[0][0]": [1, 3], "m[0][1]": [2, 4]}

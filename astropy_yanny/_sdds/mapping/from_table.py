@@ -177,6 +177,8 @@ def _as_enum(definition: Definition, coding: Coding | None) -> Definition:
 
 
 def _natural_type(plain: PlainColumn, old: Mapping[str, Any]) -> str:
+    if plain.data.dtype.char == "g":  # on Windows, only this tells it from a double
+        return "longdouble"
     if not plain.is_text:
         return _TYPE_OF_DTYPE[plain.data.dtype.str[1:]]
     is_character = (
