@@ -91,7 +91,7 @@ def test_a_file_open_as_text_gets_text():
 
 @pytest.mark.parametrize("options", [{"mode": "text"}, {"byteorder": "<"}])
 def test_bad_options(options):
-    with pytest.raises(ValueError, match="must be"):
+    with pytest.raises(ValueError, match=f"{next(iter(options))} must be"):
         written(Table(), format="sdds", **options)
 
 
@@ -289,7 +289,7 @@ def test_arrays_in_cells_become_columns():
     assert values(table) == {"m[0][0]": [1, 3], "m[0][1]": [2, 4]}
     with pytest.raises(ValueError, match="same name"):
         written(Table({"m": [[1]], "m[0]": [1]}), format="sdds")
-    with pytest.raises(ValueError, match="empty"):
+    with pytest.raises(ValueError, match="its arrays are empty"):
         written(Table({"m": np.zeros((1, 0))}), format="sdds")
 
 
