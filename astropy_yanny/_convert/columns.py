@@ -34,9 +34,11 @@ def texts_of(column: Any) -> list[str]:
         return []
     if column.dtype.kind not in "US" and not holds_strings(column):
         return []
-    cells = np.asarray(column).ravel().tolist()
+    cells: list[Any] = np.asarray(column).ravel().tolist()
     for index in np.flatnonzero(np.ma.getmaskarray(column)):
         cells[index] = ""
+    if column.dtype.kind == "U":
+        return cells
     return [strings.decode(cell) if isinstance(cell, bytes) else cell for cell in cells]
 
 

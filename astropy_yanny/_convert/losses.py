@@ -19,6 +19,7 @@ _TEX = "aastex latex".split()
 _FRAMED = "fixed_width fixed_width_no_header mrt".split()
 _UNFRAMED = "fixed_width_two_line ipac rst tdat".split()
 _ONE_LINE = _TEX + _FRAMED + _UNFRAMED
+_RESERVING = [*_TEX, "ipac", "tdat"]  # only these lose printable text
 
 _OTHER_BREAKS = "\r\v\f\x1c-\x1e\x85\u2028\u2029"  # those of `str.splitlines`
 # What is lost, how to find it, and in which formats.
@@ -44,8 +45,11 @@ def warn_of_lost_text(table: Table, format: str) -> None:
         return
     texts = {key: texts_of(column) for key, column in table.columns.items()}
     for key, cells in texts.items():
+        suspects = [key, *cells]
+        if name not in _RESERVING:  # a short cut
+            suspects = [s for s in suspects if s != s.strip() or not s.isprintable()]
         for loss, pattern in losses:
-            lost = list(filter(re.compile(pattern).search, [key, *cells]))
+            lost = list(filter(re.compile(pattern).search, suspects))
             _warn(f"column {key!r}: {format} does not keep {loss}", lost)
     if name in _UNFRAMED:
         _warn_of_lost_rows(table, texts, format)

@@ -102,7 +102,10 @@ def _identified(source: Any, name: str) -> str:
             if identify("read", name, file):
                 return format
     with get_readable_fileobj(source, "binary", show_progress=False) as file:
-        formats = registry.identify_format("read", Table, name, file, [file], {})
+        # astropy knows .csv, but not .CSV.
+        formats = registry.identify_format(
+            "read", Table, name.lower(), file, [file], {}
+        )
     if not is_path:
         source.seek(0)
     if len(formats) == 1:

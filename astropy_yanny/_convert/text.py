@@ -12,7 +12,7 @@ from astropy.table import Table
 from astropy.utils.data import get_readable_fileobj
 
 from .._core import strings
-from .._core.errors import FormatError
+from .._core.errors import FormatError, FormatWarning, warn
 from .._core.files import signatures
 from .._core.files.source import Source
 from .columns import replace_columns, texts_of
@@ -47,7 +47,14 @@ def read(source: Source, filename: str, format: str, encoding: str | None) -> Ta
         text = _decoded(file.read(), filename, encoding)
     # astropy's fast readers take no encoding, and ASCII needs none.
     options = {} if text.isascii() else {"encoding": "utf-8"}
-    return Table.read(io.BytesIO(text.encode()), format=format, **options)
+    table = Table.read(io.BytesIO(text.encode()), format=format, **options)
+    if short_name(format) == "csv" and len(table.columns) == 1:
+        (name,) = table.colnames
+        if ";" in name or "\t" in name:  # as Excel saves it in much of Europe
+            reason = "the header has no comma, so all is read as one column"
+            advice = "If there are several, save the file with commas between them."
+            warn(FormatWarning(reason, filename=filename, text=name, advice=advice))
+    return table
 
 
 def _decoded(data: bytes, filename: str, encoding: str | None) -> str:

@@ -52,6 +52,11 @@ def target_format(
     shown = printable(name)
     if format is None:
         formats = registry.identify_format("write", Table, name, None, [name], {})
+        if not formats:  # astropy knows .csv, but not .CSV
+            suffix = os.path.splitext(name)[1].lower()
+            formats = registry.identify_format(
+                "write", Table, suffix, None, [suffix], {}
+            )
         if mode and formats == ["yanny"] and not has_suffix(name, ".par"):
             formats = []  # mode= wins over what the file holds now
         if len(formats) != 1 and not mode:

@@ -232,20 +232,22 @@ def test_check(run, saved):
     "line", ["", "check", "show a --page x", "show a --page 1 --struct b"]
 )
 def test_bad_usage(line):
-    with pytest.raises(SystemExit, match="2"):
+    with pytest.raises(SystemExit) as caught:
         main(line.split())
+    assert caught.value.code == 2
 
 
 def test_the_version_and_the_help(capsys):
     for option in ("--version", "--help"):
-        with pytest.raises(SystemExit, match="0"):
+        with pytest.raises(SystemExit, match=r"^0$"):
             main([option])
     version, *help = capsys.readouterr().out.splitlines()
     assert version == f"astropy-yanny {astropy_yanny.__version__}"
     assert any("convert" in line for line in help)
 
 
-COMMAND = [sys.executable, "-P", "-m", "astropy_yanny"]
+# Where the tests ask for EncodingWarning, importing astropy gives one.
+COMMAND = [sys.executable, "-P", "-Wignore::EncodingWarning", "-m", "astropy_yanny"]
 
 
 @pytest.mark.system
@@ -380,7 +382,7 @@ def test_wildcards_are_expanded(run, saved):
     assert [line.split(":")[0] for line in lines] == ["odd[1].par", "odd[2].par"]
     assert run("info *.twi").startswith("ring.twi: sdds")
     assert "*.none is not a file" in run("check *.none", 2)
-    with pytest.raises(SystemExit, match="2"):
+    with pytest.raises(SystemExit, match=r"^2$"):
         run("convert *.par a.fits")
 
 

@@ -159,6 +159,16 @@ def test_text_is_decoded_as_by_our_own_readers(format, encoding):
     assert values(from_text(text.encode(encoding), format)) == columns
 
 
+def test_csv_with_semicolons_is_not_taken_for_one_column_in_silence():
+    with pytest.warns(UserWarning, match="no comma.*'a;b'"):
+        converted("a;b\n1;2\n", "ascii.ecsv")
+
+
+def test_an_extension_in_capitals(saved, tmp_path):
+    convert(saved("n\n1\n", "A.CSV"), tmp_path / "B.ECSV")
+    assert values(Table.read(tmp_path / "B.ECSV", format="ascii.ecsv")) == {"n": [1]}
+
+
 def test_each_line_is_decoded_alone():
     content = "\ufeffs\nΩ\n".encode() + "é\n".encode("cp1252")
     assert values(from_text(content)) == {"s": ["Ω", "é"]}
@@ -257,5 +267,5 @@ def test_no_message_has_a_control_character(options):
             convert(stream(ODD), stream(""), **options)
         except ValueError as error:
             errors.append(error)
-    assert found + errors
+    assert any("\\x1b" in str(message) for message in found + errors)
     assert all(str(message).isprintable() for message in found + errors)

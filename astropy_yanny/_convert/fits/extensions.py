@@ -124,16 +124,13 @@ def _with_escapes(column: Column) -> Column:
 def _storable(name: str, column: Any) -> Any:
     """A column's values, in a type that FITS holds exactly."""
     data = np.asarray(column)
-    if data.dtype.kind == "U" or holds_strings(column):
-        try:
-            if data.dtype == object:  # too wide to pad
-                "".join(data.flat).encode("ascii")
-                return data
-            data = data.astype(bytes)
-        except UnicodeError:
-            raise ValueError(
-                f"FITS can't hold the text of {name!r}: not ASCII"
-            ) from None
+    if data.dtype.kind in "UO" and spelling.codes(data).max(initial=0) > 127:
+        raise ValueError(f"FITS can't hold the text of {name!r}: not ASCII")
+    if holds_strings(column):  # which are too wide to pad
+        return data
+    if data.dtype.kind == "U":  # many times as fast as `astype`
+        narrow = spelling.codes(data).astype(np.uint8)
+        data = narrow.view(f"S{data.itemsize // 4}").reshape(data.shape)
     if data.dtype.kind == "S" and np.char.endswith(data, b" ").any():
         warn(AstropyUserWarning(f"FITS drops the spaces that end strings of {name!r}"))
     if data.dtype == np.int8:  # which astropy would write as logical

@@ -24,16 +24,19 @@ def column_names(names: list[str]) -> dict[str, str]:
     return spelled
 
 
+def codes(data: np.ndarray) -> np.ndarray:
+    """The characters of an array's strings as numbers, with zeros as padding."""
+    if data.dtype.kind == "U":
+        return data.ravel().view(data.dtype.byteorder + "u4")
+    if data.dtype.kind == "S":
+        return data.ravel().view(np.uint8)
+    return np.frombuffer("".join(texts_of(data)).encode(), np.uint8)
+
+
 def has_controls(data: np.ndarray) -> bool:
     """Whether some string of an array has a control character."""
-    if data.dtype.kind == "U":
-        stored = data.ravel().view(data.dtype.byteorder + "u4")
-    elif data.dtype.kind == "S":
-        stored = np.frombuffer(data.tobytes(), np.uint8)
-    else:
-        stored = np.frombuffer("".join(texts_of(data)).encode(), np.uint8)
-    is_padding = stored == 0
-    return bool((((stored < 32) & ~is_padding) | (stored == 127)).any())
+    found = codes(data)
+    return bool(((found > 0) & (found < 32)).any() or (found == 127).any())
 
 
 def escaped(texts: list[str]) -> list[str]:
