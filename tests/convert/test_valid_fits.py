@@ -1,5 +1,6 @@
 """What `convert` writes conforms to the FITS standard, and still comes back whole."""
 
+import json
 import shutil
 import subprocess
 
@@ -81,3 +82,13 @@ def test_names_and_strings_as_other_programs_see_and_edit_them(tmp_path):
     convert(path, back := stream(""), format="sdds")
     table.rename_column("c/d", "new")
     assert values(read_sdds(back.getvalue())) == values(table)
+
+
+def test_a_stored_card_with_names_and_escapes(tmp_path):
+    """This sample must open in every later release."""
+    extras = "{order: [], meta: {}, columns: {}, names: {a_b: 'a:b'}, escaped: [a_b]}"
+    meta = {"LONGSTRN": "OGIP 1.0", "YANNYEXT": json.dumps(extras)}
+    Table({"a_b": ["x\\x0a\\x5cx41"]}, meta=meta).write(tmp_path / "a.fits")
+    convert(tmp_path / "a.fits", back := stream(""), format="sdds")
+    table = read_sdds(back.getvalue())
+    assert (values(table), list(table.meta)) == ({"a:b": ["x\n\\x41"]}, ["__sdds__"])
