@@ -1,7 +1,9 @@
 """Whoever could use a file can use the one that replaces it, and nobody else."""
 
+import errno
 import os
 import struct
+from unittest import mock
 
 import pytest
 from astropy.table import Table
@@ -56,3 +58,22 @@ def test_the_owner_is_not_locked_out_by_a_colleague(path, monkeypatch):
     monkeypatch.delattr(os, "chown")
     Table({"s": ["b"]}).write(path, overwrite=True)
     assert set(list_of(path)) == {*SHARED, (USER, 6, 1234), (GROUP, 4, 5678)}
+
+
+@pytest.mark.parametrize("how", ["overwrite", "update", "append"])
+@pytest.mark.parametrize("call", ["chmod", "getxattr", "setxattr", "removexattr"])
+def test_a_refusal_to_copy_them_is_no_error(path, monkeypatch, call, how):
+    set_list(path, ACCESS, SHARED)
+    monkeypatch.setattr(os, call, mock.Mock(side_effect=OSError(errno.EPERM, "")))
+    Table({"s": ["longer than it is declared"]}).write(path, **{how: True})
+    assert Table.read(path)["s"][-1] == "longer than it is declared"
+    assert os.listdir(path.parent) == [path.name]
+
+
+def test_without_its_list_a_file_gives_its_group_no_more(path, monkeypatch):
+    set_list(path, ACCESS, SHARED)
+    assert path.stat().st_mode & 0o777 == 0o660  # though the group may only read
+    refuse = mock.Mock(side_effect=OSError(errno.EINVAL, ""))
+    monkeypatch.setattr(os, "setxattr", refuse)
+    Table({"s": ["b"]}).write(path, overwrite=True)
+    assert path.stat().st_mode & 0o777 == 0o640
