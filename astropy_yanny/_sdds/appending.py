@@ -19,7 +19,6 @@ class _OldFile(NamedTuple):
     header: Header
     pages: int
     separator: bytes  # what must precede the next page
-    obstacle: str | None  # why none can be added
 
 
 def append_pages(
@@ -28,9 +27,7 @@ def append_pages(
     pages: Callable[[Header, int], Iterable[Chunk]],
 ) -> None:
     """Add what `pages` yields, given the file's header and its number of pages."""
-    header, count, separator, obstacle = output.scan(_scan)
-    if obstacle:
-        raise _refusal(output, obstacle)
+    header, count, separator = output.scan(_scan)
     layout = header.layout
     lacks_order = layout.mode == "binary" and layout.byteorder is None
     if layout.byteorder is None:
@@ -39,62 +36,56 @@ def append_pages(
     for key, value in chosen.items():
         applies = key == "mode" or layout.mode == "binary"
         if applies and value != getattr(layout, key):
-            raise _refusal(output, f"it has {key}={getattr(layout, key)!r}")
-    # Where no order is stated, the official library takes its machine's.
-    must_state_order = lacks_order and layout.byteorder == "big"
-    if must_state_order:
-        obstacle = output.obstacle_to_rewriting()
-        if obstacle:
-            raise _refusal(output, f"its header states no byte order, and {obstacle}")
+            raise _refusal(output.name, f"it has {key}={getattr(layout, key)!r}")
     chunks = iter(pages(header, count))
     first = next(chunks, None)
     if first is None:
         return
     if separator:
         first = separator + first
-    if must_state_order:
+    # Where no order is stated, the official library takes its machine's.
+    if lacks_order and layout.byteorder == "big":
         old = _with_byteorder(b"".join(output.old_content()), "big")
-        output.write(chain([old, first], chunks))
+        if obstacle := output.try_to_rewrite(chain([old, first], chunks)):
+            reason = f"its header states no byte order, and {obstacle}"
+            raise _refusal(output.name, reason)
     else:
         output.append(chain([first], chunks))
 
 
-def _refusal(output: Target, reason: str) -> ValueError:
-    return ValueError(f"cannot append to {output.name}: {reason}")
+def _refusal(name: str, reason: str) -> ValueError:
+    return ValueError(f"cannot append to {name}: {reason}")
 
 
 def _scan(stream: Stream, earlier_pages: int) -> tuple[_OldFile, StandIn]:
     file = PageFile(stream, awaits_writer=False)
     count = earlier_pages + file.count_pages()
+    size = stream.position
     header = file.header
-    separator = b""
     line_end = b""
-    obstacle = None
     try:
         _check_header(header, stream, count)
         separator = file.separator()
         if header.layout.mode == "ascii" or not count:
-            line_end = _line_end(stream)
-            separator = line_end + separator
-    except ValueError as error:
-        obstacle = str(error)
+            line_end = _line_end(stream, size)
+    except ValueError as obstacle:
+        raise _refusal(stream.name, str(obstacle)) from None
+    separator = line_end + separator
     stream.rewind()
     text = stream.read(file.header_size).removesuffix(b"\n") + b"\n"
     if header.layout.mode == "ascii":
-        if not obstacle:
-            text += b"-\n" * header.layout.additional_header_lines
+        text += b"-\n" * header.layout.additional_header_lines
     elif header.layout.byteorder and not file.states_byteorder:
         text = _with_byteorder(text, header.layout.byteorder)
-    old = _OldFile(header, count, separator, obstacle)
     stand_in = StandIn(
         text=text,
-        definitions=b"" if obstacle else text,  # since no addition fits then
+        definitions=text,
+        places=[range(-size, file.header_size - size)],
         separator=separator,
         ends_within_line=bool(line_end),
         pages=count,
-        is_reusable=obstacle is None,
     )
-    return old, stand_in
+    return _OldFile(header, count, separator), stand_in
 
 
 def _check_header(header: Header, stream: Stream, pages: int) -> None:
@@ -109,9 +100,8 @@ def _check_header(header: Header, stream: Stream, pages: int) -> None:
         raise ValueError("it defines nothing that a page could hold")
 
 
-def _line_end(stream: Stream) -> bytes:
-    """What a text that has been read to its end lacks for its last line to be whole."""
-    size = stream.position
+def _line_end(stream: Stream, size: int) -> bytes:
+    """What a text of this size lacks for its last line to be whole."""
     stream.rewind()
     stream.skip(size - 1)
     last = stream.read(1)

@@ -1,6 +1,7 @@
 """What a writer can ask of its target."""
 
 import io
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from typing import IO, Any, Literal, TypeAlias
@@ -27,6 +28,7 @@ class Target(ABC):
     def __init__(self, name: str, compression: str | None) -> None:
         self.name = name
         self.old_size = 0  # known only for an append or an update
+        self.new_status: os.stat_result | None = None  # of a file written beside
         self._compression = compression
         self._old: IO[Any] = io.BytesIO()
         self._shared: SharedFile | None = None  # for an append to a regular file
@@ -40,8 +42,8 @@ class Target(ABC):
         """Write after the old content."""
 
     @abstractmethod
-    def obstacle_to_rewriting(self) -> str | None:
-        """Why an append can't use `write` to replace the old content, if it can't."""
+    def try_to_rewrite(self, chunks: Iterable[Chunk]) -> str | None:
+        """For an append: replace the old content, or else return why it can't be."""
 
     def scan(self, scan: Scan[Result]) -> Result:
         """Apply a format's scan to the old content."""

@@ -4,13 +4,13 @@ import codecs
 import io
 import os
 import stat
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
 from typing import IO, Any
 
 from ..files import journal, signatures
 from ..files.compression import Chunk, compressed
-from . import locks
+from . import beside, locks
 from .appending import adding
 from .appending.shared_file import SharedFile
 from .base import Target
@@ -36,6 +36,8 @@ class OpenFile(Target):
                 self._descriptor = file.fileno()
         self._is_locked = False
         if self._descriptor is not None:
+            if locks.is_at(name, os.fstat(self._descriptor)):
+                beside.lock_for_windows(os.path.realpath(name), name, stack)
             self._is_locked = stack.enter_context(locks.locked(self._descriptor, name))
 
     def _can(self, ability: str) -> bool:
@@ -73,7 +75,7 @@ class OpenFile(Target):
             if not self._is_locked:
                 self._warn_of_missing_lock()
             self._flush()
-            if self._takes_our_bytes() and self._reopen_to_append(self._descriptor):
+            if self._reopen_to_append(self._descriptor):
                 return
         if self._can_seek and not self._size():
             return
@@ -83,38 +85,47 @@ class OpenFile(Target):
             self.old_size = self._size()
         elif can_read:
             self._take_as_old(self._file)
-        elif self._descriptor is None or not self._reopen_to_append(self._descriptor):
+        else:
             raise ValueError(
                 "append=True needs a path, or a file that can be read back"
             )
-
-    def _takes_our_bytes(self) -> bool:
-        """Whether what we write is stored as it is, and not in another encoding."""
-        if not self.is_text:
-            return True
-        encoding = getattr(self._file, "encoding", None)
-        return encoding is not None and codecs.lookup(encoding).name == "utf-8"
 
     def _reopen_to_append(self, descriptor: int) -> bool:
         """Open the file again, to read it and to write where we choose."""
         status = os.fstat(descriptor)
         for path in (self.name, f"/proc/self/fd/{descriptor}"):
-            if locks.is_at(path, status) and os.access(path, os.R_OK | os.W_OK):
+            if not locks.is_at(path, status):
+                continue
+            try:
                 again = self._stack.enter_context(
                     locks.open_beside_lock(path, os.O_RDWR, status)
                 )
-                self._take_as_old(again)
-                self._shared = SharedFile(
-                    again, self.name, path=None, is_locked=self._is_locked
-                )
-                return True
+            except PermissionError:  # as for a temporary file on Windows
+                continue
+            self._take_as_old(again)
+            self._shared = SharedFile(
+                again, self.name, path=None, is_locked=self._is_locked
+            )
+            return True
         return False
 
-    def obstacle_to_rewriting(self) -> str | None:
+    def try_to_rewrite(self, chunks: Iterable[Chunk]) -> str | None:
         return "it can be written anew only if you pass its path"
 
+    def _encoded(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+        """Turn our UTF-8 into the bytes that the text file itself would store."""
+        encoding = getattr(self._file, "encoding", None) or "utf-8"
+        errors = getattr(self._file, "errors", None) or "strict"
+        encoder = codecs.getincrementalencoder(encoding)(errors)
+        if self.old_size:
+            encoder.setstate(0)  # no second byte-order mark
+        for chunk in chunks:
+            yield encoder.encode(str(chunk, "utf-8", "surrogateescape"))
+
     def append(self, chunks: Iterable[Chunk]) -> None:
-        if self._shared and self._takes_our_bytes():
+        if self._shared:
+            if self.is_text:
+                chunks = self._encoded(chunks)
             try:
                 self._shared.append(compressed(chunks, self._compression))
             finally:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 
-_FLAGS = re.compile(r"^flags:\s*(?P<octal>[0-7]+)", re.MULTILINE)
+_FLAGS = re.compile(rb"^flags:\s*(?P<octal>[0-7]+)", re.MULTILINE)
 
 
 def is_open_for_appending(real_path: str) -> bool:
@@ -14,7 +14,7 @@ def is_open_for_appending(real_path: str) -> bool:
         with suppress(OSError):  # it may have been closed since
             # Unlike `stat`, this asks no file system, so a dead mount can't hold it up.
             if os.readlink(f"/proc/{process}/fd/{descriptor}") == real_path:
-                with open(f"/proc/{process}/fdinfo/{descriptor}") as details:
+                with open(f"/proc/{process}/fdinfo/{descriptor}", "rb") as details:
                     flags = _FLAGS.search(details.read())
                 if flags and int(flags["octal"], 8) & os.O_APPEND:
                     return True

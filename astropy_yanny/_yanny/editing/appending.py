@@ -6,6 +6,8 @@ from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._core.files.compression import Chunk
 from ..._core.files.source import Stream
 from ..._core.names import listing
@@ -25,12 +27,14 @@ from ..writing.other_readers import note_missing_hints
 from ..writing.printed_pairs import printed_lines
 from ..writing.rows import format_rows
 from . import fitting, typedefs
+from .line_ends import first_line_end, line_starts
 from .recognizing import for_append
 from .text import EditableText, separator_after
 
 
 class _OldFile(NamedTuple):
     document: Document  # which may lack rows
+    line_end: bytes
     separator: bytes
     has_dos_end: bool  # a mark after which nothing can be added
 
@@ -47,7 +51,7 @@ def append(
 
     `as_given` is pydl's way: keywords are repeated, and a double keeps all its digits.
     """
-    document, separator, has_dos_end = output.scan(_scan)
+    document, line_end, separator, has_dos_end = output.scan(_scan)
     preamble = for_append(preamble, document, report)
     declared = fitting.with_names(declared, document, operator.eq)
     new = fitting.new_structs(declared, document)
@@ -65,26 +69,43 @@ def append(
             declared[index] = fitted
             if needed := fitting.needed_lengths(struct.members, fitted.columns):
                 lengths[struct.name] = needed
-    needs_rewriting = bool(lengths or hints or has_dos_end)
-    obstacle = output.obstacle_to_rewriting() if needs_rewriting else None
-    if obstacle:
+    report.flush()
+    added = _addition(header.joined(lines + definitions), declared, report)
+    if line_end != b"\n":
+        added = (bytes(chunk).replace(b"\n", line_end) for chunk in added)
+    if lengths or hints or has_dos_end:
+        addition = b"".join([separator, *added])  # which may be needed twice
+        obstacle = output.try_to_rewrite(_amended(output, lengths, hints, addition))
+        if obstacle is None:
+            return
+        if has_dos_end:
+            raise ValueError(
+                f"cannot append to {output.name}: it ends with DOS's end mark, and "
+                f"{obstacle}"
+            )
         if lengths:
             reason = "a string is longer than the file declares, so pydl will cut it"
             report.note(reason, f"The typedef is left as it is, since {obstacle}.")
         note_missing_hints(hints, report)
-    report.flush()
-    added = _addition(header.joined(lines + definitions), declared, report)
-    if needs_rewriting and not obstacle:
-        text = EditableText(output)
-        typedefs.add_hints(text, hints)
-        for name, needed in lengths.items():
-            typedefs.raise_lengths(text, name, needed)
-        amended = b"".join(text.chunks()).removesuffix(b"\x1a")
-        output.write(chain([amended, separator], added))
-    elif has_dos_end:
-        raise ValueError(f"cannot append to {output.name}: it ends with DOS's end mark")
+        report.flush()
+        output.append([addition])
     else:
         output.append(gathered(chain([separator], added)))
+
+
+def _amended(
+    output: Target,
+    lengths: dict[str, dict[int, int]],
+    hints: dict[str, str],
+    addition: bytes,
+) -> Iterator[Chunk]:
+    """Yield the whole file, with its typedefs amended."""
+    text = EditableText(output)
+    typedefs.add_hints(text, hints)
+    for name, needed in lengths.items():
+        typedefs.raise_lengths(text, name, needed)
+    yield b"".join(text.chunks()).removesuffix(b"\x1a")
+    yield addition
 
 
 def _scan(stream: Stream, _: int) -> tuple[_OldFile, StandIn]:
@@ -98,17 +119,32 @@ def _scan(stream: Stream, _: int) -> tuple[_OldFile, StandIn]:
     if document.lines.unended:
         _check_last_row(document, stream.name)
     has_dos_end = old.endswith(b"\x1a")
-    separator = separator_after(document, old.removesuffix(b"\x1a"), b"\n")
+    line_end = first_line_end(old)
+    separator = separator_after(document, old.removesuffix(b"\x1a"), line_end)
     lines = document.lines
     keywords = _as_lines(text for _, _, text in lines.each(document.keyword_lines))
     definitions = _as_lines(lines.data[place.offsets] for place in document.typedefs)
     stand_in = StandIn(
-        text=MAGIC.encode() + b"\n" + keywords + definitions,
+        text=MAGIC.encode() + line_end + keywords + definitions,
         definitions=definitions,
+        places=_places_of_definitions(document, old),
         separator=separator,
         ends_within_line=bool(separator),
     )
-    return _OldFile(document, separator, has_dos_end), stand_in
+    return _OldFile(document, line_end, separator, has_dos_end), stand_in
+
+
+def _places_of_definitions(document: Document, text: bytes) -> list[range]:
+    """The gaps between rows that hold keywords or typedefs, counted from the end."""
+    line_count = len(document.lines.numbers)
+    rows = np.sort(np.concatenate([[-1, line_count], *document.rows.values()]))
+    typedef_lines = [place.lines.start for place in document.typedefs]
+    next_rows = rows.searchsorted([*document.keyword_lines.tolist(), *typedef_lines])
+    starts = line_starts(document, text) - len(text)
+    return [
+        range(starts[rows[next_row - 1] + 1], starts[rows[next_row]])
+        for next_row in set(next_rows.tolist())
+    ]
 
 
 def _check_last_row(document: Document, name: str) -> None:

@@ -3,14 +3,12 @@
 import errno
 import io
 import os
-import sys
 
 import pytest
 
 from astropy_yanny._core.files import journal
 from astropy_yanny._core.targets.appending import adding
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
 PAGE = 4096
 ROOMS = [1, 4, 63, 64, 67, 68, 69, 130, PAGE]  # that are left in the file's last page
 SIZES = [1, 4, 63, 64, 68, 69, 127, 128, 132, 200, PAGE, PAGE + 70, 3 * PAGE + 1]
@@ -90,6 +88,7 @@ def test_an_error_at_each_step_is_rolled_back(cases):
         assert path.read_bytes() == old + new
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs O_APPEND")
 def test_another_writer_before_each_write(cases):
     def write_once():
         nonlocal steps_left

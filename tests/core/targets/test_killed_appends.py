@@ -4,6 +4,7 @@ import gzip
 import io
 import os
 import re
+import subprocess
 import sys
 import threading
 from contextlib import suppress
@@ -11,44 +12,48 @@ from types import SimpleNamespace
 
 import pytest
 from astropy.table import Table
-from helpers import run_python, sdds, yanny
+from helpers import sdds, yanny
 
 from astropy_yanny import FormatError, FormatWarning, convert, iter_pages, read_structs
 from astropy_yanny._core.files import journal
 from astropy_yanny._core.targets import locks
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
 NAMES = ["log.par", "log.par.gz", "text.sdds", "log.sdds", "log.sdds.gz"]
 
 # It leaves a copy of the file as it is after each step, by a kill at that step.
 DIES = """
-import os, shutil, signal, sys
+import multiprocessing, os, shutil, sys
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # numpy's threads make a fork warn
 import astropy_yanny
 from astropy.table import Table
 from astropy_yanny._core.targets.appending import adding
 
-def or_die(function):
-    def step(*arguments):
-        global steps
-        if not steps:
-            os.kill(os.getpid(), signal.SIGKILL)
-        steps -= 1
-        function(*arguments)
-    return step
+def append(path, last_step):
+    steps = []
 
-adding.write_all = or_die(adding.write_all)
-adding.cut_out = or_die(adding.cut_out)
-for path in sys.argv[1:]:
-    for steps in range(3):
-        killed = shutil.copy(path, path.replace("/whole/", f"/{steps}/"))
-        if not (child := os.fork()):
-            with open(killed, "ab") as file:
-                format = "yanny" if ".par" in path else "sdds"
-                table = Table({"n": range(100, 5000)})
-                table.write(file if steps == 1 else killed, format=format, append=True)
-            os._exit(0)
-        assert os.waitpid(child, 0)[1] == signal.SIGKILL
+    def or_die(function):
+        def step(*arguments):
+            if len(steps) == last_step:
+                os.kill(os.getpid(), 9)
+            steps.append(function(*arguments))
+        return step
+
+    adding.write_all = or_die(adding.write_all)
+    adding.cut_out = or_die(adding.cut_out)
+    with open(path, "ab") as file:
+        format = "yanny" if ".par" in path else "sdds"
+        table = Table({"n": range(100, 5000)})
+        table.write(file if last_step == 1 else path, format=format, append=True)
+
+if __name__ == "__main__":
+    context = multiprocessing.get_context("fork" if hasattr(os, "fork") else "spawn")
+    for name in os.listdir("whole"):
+        for step in range(3):
+            path = shutil.copy(f"whole/{name}", str(step))
+            child = context.Process(target=append, args=(path, step))
+            child.start()
+            child.join()
+            assert abs(child.exitcode) == 9
 """
 
 
@@ -81,8 +86,8 @@ def remains(tmp_path_factory):
         (folder / name).mkdir()
     for name in NAMES:
         Table({"n": [1]}).write(folder / "whole" / name, **options_for(name))
-    done = run_python(DIES, *(folder / "whole" / name for name in NAMES))
-    assert done.returncode == 0, done.stderr
+    (folder / "dies.py").write_text(DIES, "utf-8")
+    subprocess.run([sys.executable, "dies.py"], cwd=folder, check=True)
     return folder
 
 

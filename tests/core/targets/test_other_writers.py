@@ -8,7 +8,6 @@ import select
 import struct
 import sys
 from collections import Counter
-from unittest import mock
 
 import pytest
 from astropy.table import Table
@@ -16,9 +15,9 @@ from helpers import sdds, start_python, values, yanny
 
 from astropy_yanny import FormatError, FormatWarning, read_structs, write_pages
 from astropy_yanny._core.targets import regular_file
-from astropy_yanny._core.targets.appending import rescanning, shared_file
+from astropy_yanny._core.targets.appending import shared_file
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
 linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells")
 
 # Each file's start, and how the other writer adds a 7 to it.
@@ -68,6 +67,7 @@ def rows_added_by(writer):
     return int(writer.stdout.read())
 
 
+@posix  # only there does a write land after all others
 @pytest.mark.system
 @pytest.mark.parametrize(
     ("name", "by"), [*((name, "path") for name in FILES), ("log.par", "open file")]
@@ -90,6 +90,7 @@ def test_beside_a_writer_that_adds_a_row_every_3_ms(saved, name, by):
     assert found == Counter([1, *(1000 + n for size in sizes for n in range(size))])
 
 
+@posix
 @pytest.mark.system
 @pytest.mark.parametrize("name", ["log.par", "log.par.xz"])
 def test_beside_such_a_writer_when_the_file_is_written_anew(saved, name, recwarn):
@@ -108,17 +109,17 @@ def test_beside_such_a_writer_when_the_file_is_written_anew(saved, name, recwarn
 @linux
 def test_a_file_that_is_held_open_to_add_to_is_not_written_anew(saved):
     path = saved(yanny("char s[2];", "a"), "log.par")
-    with open(path, "a") as held:
+    with open(path, "a", encoding="utf-8") as held:
         with pytest.warns(FormatWarning, match="pydl will cut it.*has it open"):
             Table({"s": ["long"]}).write(path, append=True)
         held.write("S b\n")
-    assert path.read_text() == yanny("char s[2];", "a", "long", "b")
+    assert path.read_text("utf-8") == yanny("char s[2];", "a", "long", "b")
 
 
 @linux
 def test_an_update_warns_of_a_program_that_holds_the_file_open(saved):
     path = saved(yanny("int n;", 1), "log.par")
-    with open(path, "a"):
+    with open(path, "ab"):
         Table({"n": [1]}).write(path, update=True)  # which writes nothing
         with pytest.warns(FormatWarning, match="has the file open to add to it"):
             Table({"n": [2]}).write(path, update=True)
@@ -128,7 +129,7 @@ def test_an_update_warns_of_a_program_that_holds_the_file_open(saved):
 @linux
 def test_a_line_whose_rest_is_in_a_buffer_is_not_split(saved):
     path = saved(yanny("int n;", 1), "log.par")
-    with open(path, "a") as held:
+    with open(path, "a", encoding="utf-8") as held:
         print("S 12", end="", file=held, flush=True)
         print("34", file=held)
         with pytest.raises(OSError, match="parts of lines"):
@@ -139,17 +140,18 @@ def test_a_line_whose_rest_is_in_a_buffer_is_not_split(saved):
 @pytest.mark.parametrize(("old", "new"), [("S a", "S b"), ("s[2]", "t[2]")])
 def test_an_edit_while_the_file_is_written_anew_is_kept(saved, monkeypatch, old, new):
     def edit(*_):
-        with open(path, "r+") as file:
-            file.write(text.replace(old, new))
+        with open(path, "r+b") as file:
+            file.write(text.replace(old, new).encode())
 
     text = yanny("char s[2];", "a")
     path = saved(text, "log.par")
     monkeypatch.setattr(regular_file, "copy_permissions", edit)
     with pytest.raises(OSError, match="changed meanwhile"):
         Table({"s": ["long"]}).write(path, append=True)
-    assert path.read_text() == text.replace(old, new)
+    assert path.read_text("utf-8") == text.replace(old, new)
 
 
+@posix
 def test_what_is_added_during_a_rename_is_carried_over(saved, monkeypatch):
     def replace(old, new, replacing=os.replace):
         add_to(path, b"S b\n")
@@ -216,7 +218,9 @@ def test_a_failed_append_keeps_what_was_added_meanwhile(saved):
     assert path.read_bytes() == start + row + row
 
 
-@pytest.mark.parametrize("change", ["column", "emptied", "half a page", "renamed"])
+@pytest.mark.parametrize(
+    "change", ["column", "emptied", "half a page", pytest.param("renamed", marks=posix)]
+)
 def test_other_changes_while_the_pages_are_made_are_refused(saved, change):
     def act():
         if change == "renamed":
@@ -255,52 +259,85 @@ def test_a_writer_that_never_ends_its_line(saved, monkeypatch):
     assert numbers(path) == [1]
 
 
-PADDING = "# a long comment\n" * 5000
+ROWS = "".join(f"S 1 2{number}\n" for number in range(2000))
+SWAPPED = (b"int a; int b;", b"int b; int a;")
+FORMS = {
+    "plain": lambda text: text,
+    "CRLF": lambda text: text.replace(b"\n", b"\r\n"),
+    "CR": lambda text: text.replace(b"\n", b"\r"),
+    "marked": lambda text: b"\xef\xbb\xbf" + text,
+    "continued": lambda text: text.replace(b"S 1 2", b"S 1 \\\n 2"),
+}
 
 
-@pytest.mark.parametrize("clock", ["fine", "set back", "stopped", "not ours"])
-@pytest.mark.parametrize("where", ["typedef", "comment"])
-@pytest.mark.parametrize("writers", [1, 2])  # a second one brings in the checksum
-def test_an_edit_of_equal_size_in_the_middle(saved, monkeypatch, clock, where, writers):
-    if clock == "stopped":  # as within one tick: only `utime` changes the file's time
-        times = mock.Mock(st_atime_ns=0, st_mtime_ns=12345678, st_ctime_ns=0)
+def edit_in_place(path, old, new):
+    """Leave the file its inode and its times."""
+    status, data = path.stat(), path.read_bytes()
+    assert data.count(old) == 1
+    with open(path, "r+b") as file:
+        file.write(data.replace(old, new))
+    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
 
-        def fstat(descriptor):
-            status = os.fstat(descriptor)
-            times.configure_mock(
-                st_dev=status.st_dev, st_ino=status.st_ino, st_size=status.st_size
-            )
-            return times
 
-        def utime(_, ns):
-            times.st_mtime_ns = ns[1]
-
-        fake = mock.Mock(wraps=os, fstat=fstat, utime=utime, supports_fd={utime})
-        fake.SEEK_END = os.SEEK_END
-        monkeypatch.setattr(rescanning, "os", fake)
-    elif clock == "not ours":
-        monkeypatch.setattr(os, "supports_fd", set())
-    spare = "#" + " " * 40
-    text = f"{PADDING}{spare}\n{yanny('int a; int b;')}{PADDING}"
-    path = saved(text, "log.par")
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("where", ["first", "among rows", "added later"])
+def test_a_typedef_that_is_edited_between_appends(saved, where, form):
+    start, typedef = yanny("int x; int y;"), "typedef struct { int a; int b; } T;\n"
+    text = {
+        "first": typedef + start + ROWS,
+        "among rows": start + ROWS + typedef + ROWS,
+        "added later": start + ROWS,
+    }[where]
+    path = saved(FORMS[form](text.encode()), "log.par")
+    for _ in range(2):
+        Table({"x": [1], "y": [2]}).write(path, append=True)
+    if where == "added later":
+        add_to(path, (typedef + ROWS).encode())
     table = Table({"a": [1], "b": [2]})
     for _ in range(2):
-        if writers == 2:
-            add_to(path, b"S 1 2\n")
         table.write(path, append=True)
-    status = path.stat()
-    if where == "typedef":
-        old, new, struct = "int a; int b;", "int b; int a;", "S"
-    else:
-        old, new, struct = spare, "typedef struct { long b; long a; } T;", "T"
-    with open(path, "r+") as file:
-        file.write(text.replace(old, new.ljust(len(old))))
-    if clock == "set back":
-        os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
-    elif clock == "stopped":
-        times.st_mtime_ns = 12345678
-    table.write(path, struct=struct, append=True)
-    assert values(read_structs(path)[struct][-1:]) == {"a": [1], "b": [2]}
+    edit_in_place(path, *SWAPPED)
+    table.write(path, append=True)
+    assert values(read_structs(path)["T"]) == {"b": [1, 1, 2], "a": [2, 2, 1]}
+
+
+def test_a_keyword_that_is_edited_between_appends(saved):
+    path = saved(yanny("int a; int b;") + ROWS + "mjd 1\n" + ROWS, "log.par")
+    table = Table({"a": [1], "b": [2]}, meta={"mjd": 1})
+    for _ in range(2):
+        table.write(path, append=True)
+    edit_in_place(path, b"mjd 1", b"mjd 2")
+    with pytest.warns(FormatWarning, match="the file has another value"):
+        table.write(path, append=True)
+
+
+def test_a_typedef_that_is_put_among_the_rows_between_appends(saved):
+    path = saved(yanny("int a; int b;") + ROWS + "S 3 4\n" + ROWS, "log.par")
+    table = Table({"a": [1], "b": [2]})
+    for _ in range(2):
+        table.write(path, append=True)
+    edit_in_place(path, b"S 3 4", b"typedef struct { int b; int a; } T;")
+    table.write(path, struct="T", append=True)
+    assert path.read_bytes().endswith(b"S 1 2\nT 2 1\n")
+
+
+def test_a_compressed_file_that_is_edited_between_appends(saved):
+    text = (yanny("int a; int b;") + ROWS).encode()
+    path = saved(gzip.compress(text), "log.par.gz")
+    table = Table({"a": [1], "b": [2]})
+    table.write(path, append=True)
+    path.write_bytes(gzip.compress(text.replace(*SWAPPED)) + gzip.compress(b"S 3 4\n"))
+    table.write(path, append=True)
+    assert values(read_structs(path)["S"][-1:]) == {"b": [2], "a": [1]}
+
+
+def test_damage_to_rows_that_were_checked_is_left_for_a_read(saved):
+    path = saved(yanny("int a; int b;") + ROWS + "S 3 4\n" + ROWS, "log.par")
+    Table({"a": [1], "b": [2]}).write(path, append=True)
+    edit_in_place(path, b"S 3 4", b"S 3 \0")
+    Table({"a": [1], "b": [2]}).write(path, append=True)
+    with pytest.raises(FormatError, match=r"line 2002.*NUL"):
+        read_structs(path)
 
 
 @pytest.mark.parametrize("rows", [1, 300_000])

@@ -2,11 +2,12 @@
 
 import errno
 import os
+import re
+import subprocess
 import sys
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from itertools import chain
 from pathlib import Path
 from unittest import mock
 
@@ -19,7 +20,8 @@ from astropy_yanny import FormatError, FormatWarning, read_structs, write_pages
 from astropy_yanny._core.targets import locks, system_locks
 from astropy_yanny._core.targets.opening import open_target
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
+linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells")
 NAMES = [
     "log.par",
     "log.par.gz",
@@ -30,7 +32,7 @@ NAMES = [
 ]
 
 COMMON = """
-import json, os, signal, sys, time, warnings
+import multiprocessing, os, sys, time, warnings
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # numpy's threads make a fork warn
 import astropy_yanny
@@ -51,50 +53,106 @@ def read():
     format = "yanny" if ".par" in path else "sdds"
     return Table.read(path, format=format, **options)["n"]
 
-def fork(work, *arguments):
+def start(work, *arguments):
     due = time.monotonic() + 60  # a joined thread takes a moment to leave the kernel
     while sys.platform == "linux" and len(os.listdir("/proc/self/task")) > 1:
         assert time.monotonic() < due, "a thread was left behind"
         time.sleep(0.01)
-    if not (child := os.fork()):
-        work(*arguments)
-        os._exit(0)
+    context = multiprocessing.get_context("fork" if hasattr(os, "fork") else "spawn")
+    child = context.Process(target=work, args=arguments)
+    child.start()
     return child
+
+def succeeds(child):
+    child.join()
+    return child.exitcode == 0
+
+def is_alone_in_folder():
+    return os.listdir(os.path.dirname(path)) == [os.path.basename(path)]
 """
+
+
+@pytest.fixture
+def run(saved, tmp_path):
+    """Run a script's `main` on a file of this name, and expect no complaint."""
+
+    def run_script(script, name, *arguments):
+        guard = 'if __name__ == "__main__":\n    main()\n'
+        program = saved(COMMON + script + guard, "program.py")
+        (tmp_path / "data").mkdir()
+        command = [sys.executable, program, tmp_path / "data" / name, *arguments]
+        done = subprocess.run(command, capture_output=True, check=False)
+        assert done.returncode == 0, done.stderr.decode()
+        assert done.stderr == b""
+
+    return run_script
+
 
 AT_ONCE = """
 from concurrent.futures import ThreadPoolExecutor
-from astropy_yanny._core.targets import locks, system_locks
-
-if sys.argv[2] == "lockf":
-    del system_locks.fcntl.F_OFD_SETLK
-elif sys.argv[2] == "macOS":
-    import astropy_yanny._sdds.writer, astropy_yanny._yanny.writer
-    sys.platform = "darwin"
+from astropy_yanny._core.targets import system_locks
 
 def work(first):
+    if sys.argv[2] == "lockf":
+        del system_locks.fcntl.F_OFD_SETLK
+    elif sys.argv[2] != "own":
+        import astropy_yanny._sdds.writer, astropy_yanny._yanny.writer
+        sys.platform = sys.argv[2]
     with ThreadPoolExecutor(3) as pool:
         list(pool.map(add, range(first, first + 45)))
 
-children = [fork(work, 45 * number) for number in range(4)]
-assert not any(os.waitpid(child, 0)[1] for child in children)
-assert sorted(read()) == list(range(180))
-assert os.listdir(os.path.dirname(path)) == [os.path.basename(path)]
+def main():
+    children = [start(work, 45 * number) for number in range(4)]
+    assert all(map(succeeds, children))
+    assert sorted(read()) == list(range(180))
+    assert is_alone_in_folder()
 """
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="takes Linux's own lock away")
-@pytest.mark.parametrize(
-    ("name", "kind"),
-    [*((name, "") for name in NAMES), ("log.par", "lockf"), ("log.sdds.xz", "macOS")],
-)
 @pytest.mark.system
-def test_appends_at_once_to_a_new_file(tmp_path, name, kind):
-    done = run_python(COMMON + AT_ONCE, tmp_path / name, kind)
-    assert (done.returncode, done.stderr) == (0, "")
+@pytest.mark.parametrize("name", NAMES)
+def test_appends_at_once_to_a_new_file(run, name):
+    run(AT_ONCE, name, "own")
+
+
+@linux
+@pytest.mark.system
+@pytest.mark.parametrize(
+    ("name", "kind"), [("log.par", "lockf"), ("log.sdds.xz", "darwin")]
+)
+def test_appends_at_once_with_the_locks_of_other_systems(run, name, kind):
+    run(AT_ONCE, name, kind)
+
+
+TAKING_TURNS = """
+def late_rename(old, new, rename=os.replace):
+    time.sleep(0.02)
+    rename(old, new)
+
+def work(first):
+    os.replace = late_rename
+    for number in range(first, first + 20):
+        with astropy_yanny.edit(path) as structs:
+            structs["TABLE"]["n"][0] -= 1
+        add(number)
+
+def main():
+    add(0)
+    children = [start(work, 0), start(work, 20)]
+    assert all(map(succeeds, children))
+    assert sorted(read()) == [-40, *range(40)]
+    assert is_alone_in_folder()
+"""
+
+
+@pytest.mark.system
+def test_processes_that_edit_and_append_take_turns(run):
+    run(TAKING_TURNS, "log.par")
 
 
 KILLED = """
+from pathlib import Path
+
 def add_until(last_call):
     calls = 0
 
@@ -103,35 +161,35 @@ def add_until(last_call):
         name = getattr(function, "__name__", "") if event.startswith("c_") else ""
         calls += name in ("write", "writelines", "truncate", "replace")
         if calls == last_call:
-            os.kill(os.getpid(), signal.SIGKILL)
+            os.kill(os.getpid(), 9)
 
     sys.setprofile(count)
     add(2, 3, rows=20_000)
+    sys.setprofile(None)
 
-warnings.simplefilter("ignore", astropy_yanny.FormatWarning)
-add(1)
-start, seen = open(path, "rb").read(), set()
-for last_call in range(1, 999):
-    open(path, "wb").write(start)
-    was_killed = os.waitpid(fork(add_until, last_call), 0)[1]
-    after = read().tolist()
-    assert after in ([1], [1] + [2] * 20_000 + [3] * 20_000), last_call
-    seen.add(len(after))
-    add(4)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        assert read().tolist() == [*after, 4]
-    if not was_killed:
-        break
-assert len(seen) == 2 and last_call > 3
+def main():
+    warnings.simplefilter("ignore", astropy_yanny.FormatWarning)
+    add(1)
+    before, seen = Path(path).read_bytes(), set()
+    for last_call in range(1, 999):
+        Path(path).write_bytes(before)
+        has_ended = succeeds(start(add_until, last_call))
+        after = read().tolist()
+        assert after in ([1], [1] + [2] * 20_000 + [3] * 20_000), last_call
+        seen.add(len(after))
+        add(4)
+        with warnings.catch_warnings(action="error"):
+            assert read().tolist() == [*after, 4]
+        if has_ended:
+            break
+    assert len(seen) == 2 and last_call > 3
 """
 
 
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.system
-def test_a_kill_before_and_after_every_write_call(tmp_path, name):
-    done = run_python(COMMON + KILLED, tmp_path / name)
-    assert (done.returncode, done.stderr) == (0, "")
+def test_a_kill_before_and_after_every_write_call(run, name):
+    run(KILLED, name)
 
 
 READ_MEANWHILE = """
@@ -139,21 +197,21 @@ def work():
     for number in range(1, 150):
         add(number, number, rows=700)
 
-warnings.simplefilter("ignore", astropy_yanny.FormatWarning)
-add(0, 0, rows=700)
-child = fork(work)
-while not os.waitpid(child, os.WNOHANG)[0]:
-    found = read().reshape(-1, 1400)
-    assert (found.T == range(len(found))).all()
-assert len(read()) == 150 * 1400
+def main():
+    warnings.simplefilter("ignore", astropy_yanny.FormatWarning)
+    add(0, 0, rows=700)
+    child = start(work)
+    while child.is_alive():
+        found = read().reshape(-1, 1400)
+        assert (found.T == range(len(found))).all()
+    assert len(read()) == 150 * 1400
 """
 
 
 @pytest.mark.parametrize("name", NAMES[:4])
 @pytest.mark.system
-def test_a_reader_sees_only_whole_appends(tmp_path, name):
-    done = run_python(COMMON + READ_MEANWHILE, tmp_path / name)
-    assert (done.returncode, done.stderr) == (0, "")
+def test_a_reader_sees_only_whole_appends(run, name):
+    run(READ_MEANWHILE, name)
 
 
 def one(number):
@@ -180,6 +238,14 @@ HOLD = """
 import fcntl, sys
 with open(sys.argv[1], "r+b") as file:
     fcntl.lockf(file, fcntl.LOCK_EX)
+    print(flush=True)
+    sys.stdin.readline()
+"""
+if sys.platform == "win32":  # where the official library takes no lock
+    HOLD = """
+import sys
+from astropy_yanny._core.targets.opening import open_target
+with open_target(sys.argv[1], "update"):
     print(flush=True)
     sys.stdin.readline()
 """
@@ -212,6 +278,20 @@ TRY_LOCK = """
 import fcntl, sys
 fcntl.lockf(open(sys.argv[1], "r+b"), fcntl.LOCK_EX | fcntl.LOCK_NB)
 """
+if sys.platform == "win32":
+    TRY_LOCK = """
+import sys
+from astropy_yanny._core.targets import locks, opening
+locks.WAIT_SECONDS = 0
+with opening.open_target(sys.argv[1], "append"):
+    pass
+"""
+
+
+def is_locked(path):
+    done = run_python(TRY_LOCK, path)
+    assert not done.returncode or re.search("BlockingIOError|is locked", done.stderr)
+    return done.returncode != 0
 
 
 @pytest.mark.parametrize("how", ["append", "overwrite"])
@@ -219,7 +299,7 @@ fcntl.lockf(open(sys.argv[1], "r+b"), fcntl.LOCK_EX | fcntl.LOCK_NB)
 def test_our_lock_outlasts_a_read_and_keeps_threads_apart(tmp_path, monkeypatch, how):
     def pages():
         assert numbers(path) == [1]
-        assert "BlockingIOError" in run_python(TRY_LOCK, path).stderr
+        assert is_locked(path)
         with ThreadPoolExecutor() as pool, pytest.raises(OSError, match="locked"):
             pool.submit(one(9).write, path, append=True).result()
         yield one(2)
@@ -227,38 +307,41 @@ def test_our_lock_outlasts_a_read_and_keeps_threads_apart(tmp_path, monkeypatch,
     monkeypatch.setattr(locks, "WAIT_SECONDS", 0.1)
     one(1).write(path := tmp_path / "log.sdds")
     write_pages(pages(), path, **{how: True})
-    assert run_python(TRY_LOCK, path).returncode == 0
+    assert not is_locked(path)
 
 
 @pytest.mark.system
 def test_a_second_write_by_the_thread_that_has_the_lock(log, monkeypatch):
     monkeypatch.setattr(locks, "WAIT_SECONDS", 600)
-    os.link(log, hard := log.with_stem("hard"))
-    os.symlink(log, soft := log.with_stem("soft"))
+    names = [log, log.with_stem("hard")]
+    os.link(log, names[-1])
+    if sys.platform != "win32":  # where a symlink needs a privilege
+        names.append(log.with_stem("soft"))
+        os.symlink(log, names[-1])
     with open_target(log, "update"):
-        for name in (log, hard, soft):
+        for name in names:
             for how in ("append", "overwrite"):
                 with pytest.raises(OSError, match="by this very thread"):
                     one(9).write(name, **{how: True})
         with open(log, "ab") as file, pytest.raises(OSError, match="this very thread"):
             append_to(file, 9)
         assert numbers(log) == [1]
-        assert "BlockingIOError" in run_python(TRY_LOCK, log).stderr
+        assert is_locked(log)
     one(2).write(log, append=True)
     assert numbers(log) == [1, 2]
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells whose lock it is")
+@linux
 @pytest.mark.system
 def test_a_file_that_the_caller_has_locked(log):
     with open(log, "r+b") as file:
         system_locks.fcntl.lockf(file, system_locks.fcntl.LOCK_EX)
         append_to(file, 2)
-        assert "BlockingIOError" in run_python(TRY_LOCK, log).stderr
+        assert is_locked(log)
     assert numbers(log) == [1, 2]
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells whose lock it is")
+@linux
 @pytest.mark.system
 def test_no_write_drops_the_callers_lock(log, monkeypatch):
     def descriptors():
@@ -273,12 +356,13 @@ def test_no_write_drops_the_callers_lock(log, monkeypatch):
             for how in ("overwrite", "append"):
                 with pytest.raises(OSError, match="locked"):
                     one(9).write(log, **{how: True})
-        assert "BlockingIOError" in run_python(TRY_LOCK, log).stderr
+        assert is_locked(log)
         assert descriptors() == 3  # the caller's, one to append and one to overwrite
     one(3).write(log, append=True)
     assert (numbers(log), descriptors()) == ([1, 2, 2, 2, 3], 0)
 
 
+@posix
 @pytest.mark.parametrize("has_backup", [False, True])
 def test_an_open_file_that_has_been_replaced_is_refused(log, has_backup):
     with open(log, "a+b") as file:
@@ -291,10 +375,12 @@ def test_an_open_file_that_has_been_replaced_is_refused(log, has_backup):
 
 
 def test_a_file_system_without_locks(log, monkeypatch):
-    for name in ("fcntl", "flock", "lockf"):
-        monkeypatch.setattr(
-            system_locks.fcntl, name, mock.Mock(side_effect=OSError(errno.ENOLCK, ""))
-        )
+    refuse = mock.Mock(side_effect=OSError(errno.ENOLCK, ""))
+    if sys.platform == "win32":
+        monkeypatch.setattr(system_locks.msvcrt, "locking", refuse)
+    else:
+        for name in ("fcntl", "flock", "lockf"):
+            monkeypatch.setattr(system_locks.fcntl, name, refuse)
     with pytest.warns(FormatWarning, match="has no locks"):
         one(2).write(log, append=True)
     with open(log, "ab") as file, pytest.warns(FormatWarning, match="has no locks"):
@@ -304,26 +390,6 @@ def test_a_file_system_without_locks(log, monkeypatch):
         one(4).write(log, append=True)
     assert numbers(log) == [1, 2, 3]
     one(5).write(log, overwrite=True)
-
-
-def test_with_only_what_windows_has(log, monkeypatch):
-    def replace(old, new, replacing=os.replace):
-        assert msvcrt.locking.call_args[0][1] == msvcrt.LK_UNLCK, "it is still open"
-        replacing(old, new)
-
-    msvcrt = mock.Mock()
-    msvcrt.locking.side_effect = chain([PermissionError(errno.EACCES, "")], [None] * 4)
-    one(1).write(log, overwrite=True)  # so that nothing is imported below
-    with monkeypatch.context() as patch:
-        patch.setattr(system_locks, "fcntl", None)
-        patch.setattr(system_locks, "msvcrt", msvcrt)
-        patch.setattr(os, "replace", replace)
-        patch.setattr(sys, "platform", "win32")
-        for name in ("chown", "pwrite", "pread", "fchmod", "sched_getaffinity"):
-            patch.delattr(os, name, raising=False)
-        one(2).write(log, overwrite=True)
-        one(3).write(log, append=True)
-    assert (numbers(log), msvcrt.locking.call_count) == ([2, 3], 5)
 
 
 def test_hard_links_and_open_readers_see_an_append(log):
@@ -339,28 +405,30 @@ def test_hard_links_and_open_readers_see_an_append(log):
 @pytest.mark.parametrize("name", NAMES[:5])
 def test_an_append_reads_only_what_is_new(tmp_path, name):
     def bytes_read():
-        return int(Path("/proc/self/io").read_text().split()[1])
+        return int(Path("/proc/self/io").read_bytes().split()[1])
 
     path, mode = tmp_path / name, {"mode": "ascii"} if "text" in name else {}
-    table = Table({"x": np.random.default_rng(0).random(200_000), "s": ["a"] * 200_000})
+    table = Table({"x": np.random.default_rng(0).random(60_000), "s": ["a"] * 60_000})
     table.write(path, **mode)
     table[:1].write(path, append=True)
-    before = bytes_read()
-    table[:1].write(path, append=True)
-    assert bytes_read() - before < 300_000 < path.stat().st_size / 4
+    for _ in range(2):
+        os.utime(path)  # as any other writer does
+        before = bytes_read()
+        table[:1].write(path, append=True)
+        assert bytes_read() - before < 100_000 < path.stat().st_size / 4
 
 
 def test_what_others_do_between_two_appends_is_seen(saved):
     path = saved(yanny("int n;", 1), "log.par")
     one(2).write(path, append=True)
-    with open(path, "a") as file:
-        file.write("k v\ntypedef struct { int m; } T;\nT 5")
+    with open(path, "ab") as file:
+        file.write(b"k v\ntypedef struct { int m; } T;\nT 5")
     Table({"m": [6]}, meta={"k": "v"}).write(path, append=True)
     one(3).write(path, append=True)
     structs = read_structs(path)
     assert [values(t) for t in structs.values()] == [{"n": [1, 2, 3]}, {"m": [5, 6]}]
     assert structs.keywords == {"k": "v"}
-    path.write_text(path.read_text().replace("int n", "int x") + "S 4\n")
+    path.write_bytes(path.read_bytes().replace(b"int n", b"int x") + b"S 4\n")
     with pytest.raises(ValueError, match="it has the columns x"):
         one(5).write(path, struct="S", append=True)
 
@@ -389,23 +457,24 @@ def add_slowly(number):
     astropy_yanny.write_pages(slowly(number), path, append=True)
 
 def work(first):
+    locks.WAIT_SECONDS = 2
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(add_slowly, range(first, first + threads)))
 
+def main():
+    add(-1), add(-1)
+    children = [start(work, first) for first in range(0, 40, threads)]
+    assert all(map(succeeds, children))
+    assert sorted(read()) == [-1, -1, *range(40)]
+
 threads = int(sys.argv[2])
-add(-1), add(-1)
-locks.WAIT_SECONDS = 2
-children = [fork(work, first) for first in range(0, 40, threads)]
-assert not any(os.waitpid(child, 0)[1] for child in children)
-assert sorted(read()) == [-1, -1, *range(40)]
 """
 
 
 @pytest.mark.system
 @pytest.mark.parametrize("threads", [1, 20, 40])
-def test_a_queue_that_takes_longer_than_one_holder_may(tmp_path, threads):
-    done = run_python(COMMON + QUEUE, tmp_path / "log.sdds.gz", threads)
-    assert (done.returncode, done.stderr) == (0, "")
+def test_a_queue_that_takes_longer_than_one_holder_may(run, threads):
+    run(QUEUE, "log.sdds.gz", str(threads))
 
 
 LOGS = """
@@ -419,6 +488,7 @@ with open(sys.argv[1], "ab", buffering=0) as file:
 """
 
 
+@posix
 @pytest.mark.system
 def test_a_logger_that_keeps_writing_is_one_holder(saved, monkeypatch):
     path = saved(yanny("int n;", 1), "log.par")
@@ -434,6 +504,7 @@ def test_new_files_whose_long_names_start_alike(tmp_path):
         one(2).write(second, append=True)
         yield one(1)
 
-    first, second = (tmp_path / f"{'x' * 240}{end}.sdds" for end in "ab")
+    start = "x" * (60 if sys.platform == "win32" else 240)
+    first, second = (tmp_path / f"{start}{end}.sdds" for end in "ab")
     write_pages(pages(), first, append=True)
     assert (numbers(first), numbers(second)) == ([1], [2])

@@ -10,12 +10,13 @@ import re
 import stat
 import subprocess
 import sys
+import tempfile
 from contextlib import suppress
 
 import numpy as np
 import pytest
 from astropy.table import Table
-from helpers import run_python, stream, values, written
+from helpers import run_python, stream, values, written, yanny
 
 from astropy_yanny import iter_pages, read_pages, write_pages
 
@@ -98,7 +99,7 @@ def test_a_read_only_file_is_not_replaced(old, monkeypatch):
 
 
 def test_what_is_no_target(tmp_path):
-    with pytest.raises(FileNotFoundError, match=r"absent.new\.par"):
+    with pytest.raises(FileNotFoundError, match=r"no folder .*absent: .*new\.par"):
         TABLE.write(tmp_path / "absent" / "new.par")
     with pytest.raises(IsADirectoryError):
         TABLE.write(tmp_path, format="sdds", overwrite=True)
@@ -161,6 +162,7 @@ table.write(path, **{how: True})
 
 @posix
 @HOW
+@pytest.mark.system
 def test_a_full_disk(old, how):
     before = snapshot(old.parent)
     assert "OSError" in run_python(PAST_A_SIZE, old, how, "SIG_IGN").stderr
@@ -169,6 +171,7 @@ def test_a_full_disk(old, how):
 
 @posix
 @HOW
+@pytest.mark.system
 def test_a_limit_that_kills(old, how):
     before = old.read_bytes()
     assert run_python(PAST_A_SIZE, old, how, "SIG_DFL").returncode != 0
@@ -182,6 +185,47 @@ def test_append_to_an_open_file(old, mode, buffering):
     with open(old, mode, buffering) as file:
         TABLE.write(file, format="sdds" if options else "yanny", append=True)
     assert Table.read(old, **options)["n"].tolist() == [1, 2, 1, 2]
+
+
+@pytest.mark.parametrize("make", [tempfile.TemporaryFile, tempfile.NamedTemporaryFile])
+@pytest.mark.parametrize("format", ["yanny", "sdds"])
+def test_append_to_a_temporary_file(make, format):
+    options = {"page": "all"} if format == "sdds" else {}
+    with make() as file:
+        for _ in range(3):
+            TABLE.write(file, format=format, append=True)
+        file.seek(0)
+        assert Table.read(file, format=format, **options)["n"].tolist() == [1, 2] * 3
+
+
+@pytest.mark.parametrize("line_end", [b"\n", b"\r\n", b"\r"])
+@pytest.mark.parametrize("by", ["path", "ab", "utf-8", "cp1252", "utf-8-sig"])
+def test_an_append_keeps_a_yanny_files_line_ends(saved, line_end, by):
+    def append_to(target):
+        Table({"s": ["é"]}).write(target, format="yanny", append=True)
+        Table({"n": [1]}, meta={"k": "v"}).write(
+            target, format="yanny", struct="T", append=True
+        )
+        Table({"s": ["b"]}).write(target, format="yanny", append=True)
+
+    text = yanny("char s[4];", "a").encode().rstrip()
+    append_to(expected := io.BytesIO(text))
+    path = saved(text.replace(b"\n", line_end), "log.par")
+    if by == "path":
+        append_to(path)
+    else:
+        options = {"mode": "ab"} if by == "ab" else {"mode": "a", "encoding": by}
+        with open(path, **options) as file:
+            append_to(file)
+    found = path.read_bytes().decode("cp1252" if by == "cp1252" else "utf-8")
+    assert found.encode() == expected.getvalue().replace(b"\n", line_end)
+
+
+def test_an_append_that_raises_a_length_keeps_the_line_ends(saved):
+    path = saved(yanny("char s[2];", "a").replace("\n", "\r\n"), "log.par")
+    Table({"s": ["long"]}).write(path, append=True)
+    expected = yanny("char s[5];", "a", "long").replace("\n", "\r\n")
+    assert path.read_bytes() == expected.encode()
 
 
 def test_a_failed_append_to_an_open_file_is_rolled_back():
@@ -226,6 +270,7 @@ for rows in (["a"] * 200_000 + ["\\n"], ["\\n"], ["b"]):
 
 
 @posix
+@pytest.mark.system
 @pytest.mark.parametrize("mode", ["a", "w"])
 @pytest.mark.parametrize("target", ["open", "/dev/stdout", "/dev/fd/1"])
 def test_a_log_that_is_standard_output_is_kept(saved, target, mode):

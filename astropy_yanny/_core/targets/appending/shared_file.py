@@ -44,7 +44,6 @@ class SharedFile:
         """Apply a format's scan to the content."""
         scanner = Scanner(self._file, self._name, scan)
         self._scanner = scanner
-        scanner.check_known_part()
         result, self._stand_in = self._scan_whole_rows(scanner)
         return result
 
@@ -76,14 +75,11 @@ class SharedFile:
                 addition.write(chunk)
             self._catch_up()
             if self._path and not locks.is_at(self._path, self._status()):
-                raise self._changed_meanwhile()
-            may_seal = self._scanner is not None and self._scanner.is_untouched()
+                raise changed_meanwhile(self._name)
             try:
                 adding.add(self._file, addition)
             except OSError as error:
                 raise OSError(error.errno, error.strerror, self._name) from None
-            if self._scanner and may_seal:
-                self._scanner.seal()
 
     def _writable_folder(self) -> str | None:
         """The file's own, if possible, since the system's folder may be small."""
@@ -98,18 +94,17 @@ class SharedFile:
         planned = self._stand_in
         if scanner is None or planned is None:  # the file was empty
             if self._size_without_killed_append() > 0:
-                raise self._changed_meanwhile()
+                raise changed_meanwhile(self._name)
             return
-        is_known = scanner.check_known_part()
         for _ in range(_MOST_CATCH_UPS):
-            if is_known and self._status().st_size == self.scanned_size:
+            is_the_same = scanner.is_known_part_the_same()
+            if is_the_same and self._status().st_size == self.scanned_size:
                 return
             _, current = self._scan_whole_rows(scanner)
-            is_known = True
             if current.definitions != planned.definitions:
-                raise self._changed_meanwhile()
+                raise changed_meanwhile(self._name)
             if current.separator != planned.separator:
-                raise self._changed_meanwhile()
+                raise changed_meanwhile(self._name)
 
     def _scan_whole_rows(self, scanner: Scanner[Result]) -> tuple[Result, StandIn]:
         """Scan to the end, at a moment when no other writer is halfway in a row."""
@@ -171,5 +166,7 @@ class SharedFile:
             "would split one; nothing was written. Have it write whole lines."
         )
 
-    def _changed_meanwhile(self) -> OSError:
-        return OSError(f"{self._name} was changed meanwhile; nothing was written")
+
+def changed_meanwhile(name: str) -> OSError:
+    """Make the error for a change by a writer that takes no lock."""
+    return OSError(f"{name} was changed meanwhile; nothing was written")
