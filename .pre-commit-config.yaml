@@ -18,6 +18,6 @@ repos:
         name: mypy
         entry: mypy
         language: python
-        additional_dependencies: [mypy, numpy]
+        additional_dependencies: [mypy, numpy, types-setuptools]
         files: ^astropy_yanny/.*\.py$
         pass_filenames: false

@@ -58,7 +58,7 @@ def saved(tmp_path):
 def server(tmp_path):
     """The URL of a server on this machine for the test's folder."""
     command = ["-u", "-m", "http.server", "0", "-b", "127.0.0.1", "-d", tmp_path]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with subprocess.Popen([sys.executable, *command], **pipes) as process:
-        yield re.search(r"http://[\d.:]+", process.stdout.readline())[0]
+        yield re.search(r"http://[\d.:]+", process.stdout.readline().decode())[0]
         process.kill()

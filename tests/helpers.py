@@ -123,17 +123,17 @@ def recorded_warnings():
 def run_python(code, *arguments, **options):
     """-P keeps the working directory, which may be the checkout, off the path."""
     command = [sys.executable, "-P", "-c", code, *map(str, arguments)]
-    return subprocess.run(
-        command, capture_output=True, text=True, check=False, **options
-    )
+    options = {"encoding": "locale"} | options
+    return subprocess.run(command, capture_output=True, check=False, **options)
 
 
 @contextmanager
-def start_python(code, *arguments, **options):
+def start_python(code, *arguments, text=True, **options):
     """Run a script beside the test, with pipes to it, and end it afterwards."""
     command = [sys.executable, "-P", "-c", code, *map(str, arguments)]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, **pipes | options) as process:
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    encoding = "locale" if text else None
+    with subprocess.Popen(command, encoding=encoding, **pipes | options) as process:
         try:
             yield process
         finally:

@@ -74,7 +74,7 @@ def test_possessive_groups_are_atomic():
 def test_the_recipe_for_a_parquet_dataset(saved):
     pytest.importorskip("distributed")
     dataset = pytest.importorskip("pyarrow.parquet")
-    text = Path("docs/examples/plugmap.par").read_text()
+    text = Path("docs/examples/plugmap.par").read_text("utf-8")
     for number in range(150):
         saved(text.replace("7001", str(number)), f"plates/{number}.par")
     command = [

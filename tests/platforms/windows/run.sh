@@ -47,7 +47,9 @@ install_package() {
     cp -r "$(python -c 'import sysconfig; print(sysconfig.get_path("include"))')" "$top/include"
     cp "$here/pyconfig.h" "$top/include"
     cython --cplus -o "$kernel/compiled.cpp" "$kernel/compiled.pyx"
-    $compiler -std=c++17 -O3 -DPy_LIMITED_API=0x030B0000 -shared -static -I"$top/include" \
+    local flags
+    flags=$(cd "$kernel" && python -B -c 'import building; print(*building.flags_for("mingw32"))')
+    $compiler $flags -shared -static -I"$top/include" \
         -o "$kernel/compiled.pyd" "$kernel/compiled.cpp" "$home/python3.dll"
 }
 
