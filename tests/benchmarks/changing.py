@@ -1,12 +1,13 @@
 """What it costs to change a file: appends and updates."""
 
+import os
 from functools import partial
 from statistics import median
 
 import data
 import numpy as np
 from astropy.table import Table
-from measure import in_subprocess, ms, time_of
+from measure import MB, compare, in_subprocess, ms, time_of
 
 import astropy_yanny
 
@@ -59,6 +60,32 @@ def appends(folder):
 
         many, few = (time_of(partial(loop, count)) for count in (1000, 100))
         yield _row(f"{name}, 1,000 appends", many, "100 appends", few)
+    yield from _later_appends(folder, forms)
+    yield from _first_appends(folder)
+
+
+def _later_appends(folder, forms):
+    for name, (table, file, options) in forms.items():
+        row = table[:1]
+        small, large = folder / f"small-{file}", folder / f"large-{file}"
+        row.write(small, **options)
+        table.write(large, **options)
+        copies = int(35 * MB / large.stat().st_size)
+        table[np.tile(np.arange(len(table)), copies)].write(
+            large, overwrite=True, **options
+        )
+
+        def append_to(path, row=row):
+            for _ in range(20):
+                os.utime(path)  # as a second appender does
+                row.write(path, append=True)
+
+        calls = {path: partial(append_to, path) for path in (large, small)}
+        times, _ = compare(calls)
+        yield _row(f"{name}, 20 rows to 35 MB", times[large], "to 1 kB", times[small])
+
+
+def _first_appends(folder):
     path, row = folder / "large.sdds", folder / "row.sdds"
     for name, pages, rows, strings in (
         ("20 pages", 20, 192_000, False),

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import locale
 import os
 import re
 import subprocess
@@ -219,6 +220,7 @@ def test_convert_makes_a_clean_copy(remains, name, tmp_path):
 
 
 @pytest.mark.system
+@pytest.mark.skipif(locale.getencoding() != "UTF-8", reason="needs a UTF-8 locale")
 @pytest.mark.parametrize("step", "012")
 def test_pydl_refuses_the_file(remains, step):
     pydl = pytest.importorskip("pydl.pydlutils.yanny")
