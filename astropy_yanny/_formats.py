@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 from ._core.files import signatures
-from ._core.files.source import Stream
+from ._core.files.stream import Stream
 from ._core.options import ReadOptions
 from ._core.tables.building import RawTable
 from ._core.tables.summary import Summary

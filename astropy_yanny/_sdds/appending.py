@@ -6,7 +6,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from .._core.files.compression import Chunk
-from .._core.files.source import Stream
+from .._core.files.stream import Stream
 from .._core.targets.appending.rescanning import StandIn
 from .._core.targets.base import Target
 from .pages.file import PageFile

@@ -6,9 +6,10 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from .._core.errors import FormatError
+from .._core.files.buffer import ReadBuffer
 from .._core.files.inputs import GrowingInput
 from .._kernel.fields import Array, Field
-from .row_choice import RowChoice
+from .row_choice import RowChoice, RowPicker
 from .schema import Detail, Header, PageRun
 
 
@@ -35,6 +36,12 @@ class Request(NamedTuple):
     whole_rows: Sequence[int] = ()
     most_rows: int | None = None  # at which the page is to end, whatever its count
 
+    @classmethod
+    def skipping(cls, header: Header) -> "Request":
+        """A request for nothing but the number of rows."""
+        fields = [column.field(wanted=False) for column in header.columns]
+        return cls(Detail.ROW_COUNTS, fields)
+
 
 class PageStart(NamedTuple):
     """What comes before a page's rows."""
@@ -56,17 +63,18 @@ class PageStart(NamedTuple):
 class PageReader(ABC):
     """Reads pages in turn. It raises no damage, but stops there and keeps the error."""
 
-    def __init__(self, header: Header) -> None:
+    def __init__(self, buffer: ReadBuffer, header: Header) -> None:
         self.state = State.BETWEEN_PAGES
         self.damage: FormatError | None = None
         self.page = 0  # the number of the one that is being read, or is next
         self.header = header
-        self.found_rows = 0  # in the last page that `read_page` has tried
-        self._stated_rows: int | None = None  # of the same
+        # How many rows the last page that was tried will have at least, if it is cut.
+        self.promised_rows: int | None = None
+        self._buffer = buffer
 
     def read_page(self, request: Request) -> PageRun | None:
         """Read the next page, or as much of it as is whole. None if there is none."""
-        self.found_rows = 0
+        self.promised_rows = None
         start = self.read_start(request)
         if start is None:
             return None
@@ -78,8 +86,11 @@ class PageReader(ABC):
             choice = RowChoice.of(request.rows, whole_rows)
         columns, found = self.read_rows(request, count, choice)
         self.end_page(count, found)
-        self._stated_rows = count
-        self.found_rows = found
+        layout = self.header.layout
+        if found and not layout.column_major:  # without a row, the count may be cut
+            is_exact = count is not None and not layout.fixed_row_count
+            begun = found + 1 if self.damage else found
+            self.promised_rows = count if is_exact else begun
         if request.detail is not Detail.EVERYTHING:
             start = start._replace(arrays=[])
         return start.with_rows(columns, found, choice)
@@ -89,22 +100,10 @@ class PageReader(ABC):
         """Whether more bytes at the file's end could change what has been read."""
         return self.state is State.CUT
 
-    def promised_rows(self) -> int | None:
-        """How many rows a page that may be cut will have at least, if that is known."""
-        layout = self.header.layout
-        if self.found_rows == 0 or layout.column_major:  # the count itself may be cut
-            return None
-        if self._stated_rows is not None and not layout.fixed_row_count:
-            return self._stated_rows
-        return self.found_rows + 1 if self.damage else self.found_rows
-
-    def stop_without_damage(self) -> None:
-        """Take the file to end before the page that has just been tried."""
-        assert self.damage
-        assert self.damage.page is not None
-        self.page = self.damage.page
-        self.damage = None
-        self.state = State.AT_END
+    @property
+    def is_suspect(self) -> bool:
+        """Whether it has met what is no error, but may be a sign of damage."""
+        return False
 
     def read_run(self, request: Request) -> PageRun | None:
         """Read the next page, and any small ones that are quicker to take along."""
@@ -163,6 +162,14 @@ class PageReader(ABC):
         if self.state is State.AT_EXTRA_ROWS:
             raise ValueError("its last page has more rows than its count says")
         return b"\n" if self.state is State.AT_END_OF_OPEN_PAGE else b""
+
+    def _picker(
+        self, fields: Sequence[Field], choice: RowChoice | None
+    ) -> RowPicker | None:
+        """What picks from the next rows of these fields. None if all are converted."""
+        if not any(field.wanted for field in fields):
+            choice = RowChoice(range(0))
+        return RowPicker(choice, self._buffer.stream.limit) if choice else None
 
     def _stop_at(self, error: FormatError) -> None:
         error.page = self.page

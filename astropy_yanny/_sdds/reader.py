@@ -7,7 +7,8 @@ from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
 
 from .._core.errors import warn
-from .._core.files.source import Source, Stream, open_source
+from .._core.files.source import Source, open_source
+from .._core.files.stream import Stream
 from .._core.names import excluded_names, selected_names
 from .._core.options import ReadOptions, read_options
 from .._core.tables.building import RawTable

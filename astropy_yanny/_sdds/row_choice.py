@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
+from .._core.files.links import SizeLimit
 from .._core.tables.slices import ascending, is_forward
+from .._core.text.reading import RowLines
 
 _ENDLESS = 2**62
 
@@ -29,9 +31,42 @@ class RowChoice(NamedTuple):
         """How many of the first rows are chosen."""
         return len(range(self.rows.start, min(self.rows.stop, count), self.rows.step))
 
-    def within(self, done: int, count: int) -> slice:
-        """Which of a block of rows are chosen, given how many came before it."""
-        rows = self.rows[self.among(done) : self.among(done + count)]
+
+class RowPicker:
+    """Applies a choice to the blocks of one table. `done` rows came before a block.
+
+    The rows that it drops are not held, so it takes them off the limit's count.
+    """
+
+    def __init__(self, choice: RowChoice, limit: SizeLimit) -> None:
+        self.choice = choice
+        self._limit = limit
+        self._counted = limit.counted  # before the next block was read
+
+    def rows(self, done: int, count: int) -> slice:
+        """Which of a block's rows are chosen."""
+        chosen = self._within(done, count)
+        if count:
+            self._keep(len(range(count)[chosen]) / count)
+        return chosen
+
+    def lines(self, done: int, block: RowLines) -> RowLines:
+        """The chosen ones of a block of lines."""
+        chosen = block.part(self._within(done, len(block.starts)))
+        if self._limit.counted > self._counted and block.size:
+            self._keep(chosen.size / block.size)
+        # Copies, since a view would keep the offsets of all the lines alive.
+        return RowLines(
+            block.data, chosen.starts.copy(), chosen.ends.copy(), chosen.numbers.copy()
+        )
+
+    def _within(self, done: int, count: int) -> slice:
+        choice = self.choice
+        rows = choice.rows[choice.among(done) : choice.among(done + count)]
         if not rows:
             return slice(0, 0, 1)
         return slice(rows[0] - done, rows[-1] - done + 1, rows.step)
+
+    def _keep(self, share: float) -> None:
+        self._counted += round(share * (self._limit.counted - self._counted))
+        self._limit.counted = self._counted

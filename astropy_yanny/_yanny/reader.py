@@ -7,7 +7,8 @@ from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
 
 from .._core.errors import FormatError, warn
-from .._core.files.source import Source, Stream, open_source
+from .._core.files.source import Source, open_source
+from .._core.files.stream import Stream
 from .._core.names import listing
 from .._core.options import ReadOptions
 from .._core.report import Report

@@ -1,7 +1,7 @@
 """A part of a stream in memory, which moves on as it is read."""
 
 from .. import limits
-from .source import Stream
+from .stream import Stream
 
 _LEAST_READ = 1 << 13
 _SMALL_FILE = 1 << 18  # which is read at one go

@@ -22,10 +22,10 @@ class SeekableInput:
 
     is_text = False
     decompresses = False  # whether the open file does so itself
-    may_grow = False
 
     def __init__(self, file: IO[bytes]) -> None:
         self.position = 0
+        self.is_final = False  # whether what is added to the file is of no use
         self._file = file
         self._start = file.tell()
         self._size, self.has_unfinished_append = self._measure(known_size=0)
@@ -41,6 +41,7 @@ class SeekableInput:
         buried = buried_append(self._file) if self._is_local() else None
         if buried:
             self._size = max(buried.start - self._start, self.position)
+            self.is_final = True
         self._file.seek(self._start + self.position)
         return buried
 
@@ -59,7 +60,8 @@ class SeekableInput:
 
     def read(self, size: int) -> bytes:
         """Return up to so many bytes, and none only at the end."""
-        data = self._file.read(min(size, self._size - self.position))
+        size = min(size, self._size - self.position)
+        data = self._file.read(size) if size else b""
         self.position += len(data)
         return data
 
@@ -101,15 +103,12 @@ class SeekableInput:
 class GrowingInput(SeekableInput):
     """A file that is being written. At its end, a read waits for more."""
 
-    may_grow = True
-
     def __init__(self, file: IO[bytes], name: str, patience: float) -> None:
         super().__init__(file)
         self.has_unfinished_append = False  # it is waited for
         self.waits = True
         self._name = name
         self._patience = patience
-        self._has_given_up = False
         self._is_named = self.status_if_named(name) is not None
         self._last_bytes = b""  # that were read, to tell if they are written over
         self._changing = range(0)  # the offsets where that is to be expected
@@ -138,7 +137,7 @@ class GrowingInput(SeekableInput):
     def wait(self) -> bool:
         """Wait until the file has grown. False if patience runs out first."""
         deadline = time.monotonic() + self._patience
-        while not self._has_given_up:
+        while not self.is_final:
             # Asked first, so that the growth has all that was written before.
             is_replaced = self._is_named and self.status_if_named(self._name) is None
             growth = self.growth()
@@ -150,7 +149,7 @@ class GrowingInput(SeekableInput):
             if is_replaced:
                 raise self._not_the_same()
             seconds_left = deadline - time.monotonic()
-            self._has_given_up = seconds_left <= 0
+            self.is_final = seconds_left <= 0
             time.sleep(max(min(seconds_left, _POLL_SECONDS), 0))
         return False
 
@@ -183,7 +182,6 @@ class GrowingInput(SeekableInput):
 class UnseekableInput:
     """A pipe, a text file or a decompressor. It is recorded, to be read again."""
 
-    may_grow = False
     has_unfinished_append = False
     remaining = None
 

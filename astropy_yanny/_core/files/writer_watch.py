@@ -21,7 +21,7 @@ class WriterWatch:
     def wait(self, seconds: float | None = None) -> bool:
         """Return whether the file has grown. One that is at rest is not waited for."""
         raw = self._raw
-        if not isinstance(raw, SeekableInput):
+        if not isinstance(raw, SeekableInput) or raw.is_final:
             return False
         status = raw.status_if_named(self._name)
         if status is None:

@@ -39,6 +39,11 @@ class RowLines(NamedTuple):
     ends: Array
     numbers: Array
 
+    @property
+    def size(self) -> int:
+        """Their number of bytes."""
+        return int((self.ends - self.starts).sum())
+
     def part(self, rows: slice | Array) -> "RowLines":
         """Some of these lines."""
         return RowLines(
@@ -235,7 +240,7 @@ def _batches(rows: RowLines) -> Iterator[RowLines]:
     """Split lines into equal parts of about a megabyte."""
     count = len(rows.starts)
     if count > _LEAST_BATCH_ROWS:
-        parts = round(int((rows.ends - rows.starts).sum()) / _BATCH_BYTES)
+        parts = round(rows.size / _BATCH_BYTES)
         step = max(_LEAST_BATCH_ROWS, math.ceil(count / max(parts, 1)))
         yield from (rows.part(slice(at, at + step)) for at in range(0, count, step))
     elif count:

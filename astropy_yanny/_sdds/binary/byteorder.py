@@ -7,7 +7,7 @@ from ..._core.errors import FormatError
 from ..._core.files.buffer import ReadBuffer
 from ..._core.report import Report
 from ..interface import Request, State
-from ..schema import BYTE_ORDERS, Detail, Header
+from ..schema import BYTE_ORDERS, Header
 from .reading import BinaryPageReader
 
 
@@ -39,8 +39,7 @@ def guess_byteorder(buffer: ReadBuffer, header: Header) -> str:
 
 def _try(buffer: ReadBuffer, header: Header) -> _Fit:
     reader = BinaryPageReader(buffer, header, Report(""))
-    fields = [column.field(wanted=False) for column in header.columns]
-    request = Request(Detail.ROW_COUNTS, fields)
+    request = Request.skipping(header)
     pages_with_rows = 0
     last_start = buffer.offset
     while True:

@@ -13,7 +13,7 @@ from ..._core.files.buffer import ReadBuffer
 from ..._core.tables.blocks import join_and_free
 from ..._kernel import codec
 from ..._kernel.fields import Array, Field, Order
-from ..row_choice import RowChoice
+from ..row_choice import RowPicker
 
 _CHUNK_BYTES = 1 << 18  # small enough to stay in the cache while it is taken apart
 _LEAST_CHUNK_ROWS = 64
@@ -30,7 +30,7 @@ def read_rows(
     fields: Sequence[Field],
     count: int,
     order: Order,
-    choice: RowChoice | None = None,
+    picker: RowPicker | None = None,
 ) -> tuple[list[Array], int]:
     """Return the wanted columns of the chosen rows, and the number of all the rows."""
     sizes = sizes_of(fields)
@@ -40,10 +40,10 @@ def read_rows(
             count = min(count, (buffer.held + remaining) // sum(sizes))
         if not any(field.wanted for field in fields):
             return [], buffer.skip(count * sum(sizes)) // sum(sizes)
-        if choice:
-            return _pick_fixed(buffer, fields, count, order, choice)
+        if picker:
+            return _pick_fixed(buffer, fields, count, order, picker)
         return _read_fixed(buffer, fields, count, order)
-    return _read_with_strings(buffer, fields, count, order, choice)
+    return _read_with_strings(buffer, fields, count, order, picker)
 
 
 def _read_with_strings(
@@ -51,11 +51,10 @@ def _read_with_strings(
     fields: Sequence[Field],
     count: int,
     order: Order,
-    choice: RowChoice | None,
+    picker: RowPicker | None,
 ) -> tuple[list[Array], int]:
     """Rows differ in size, so take those that are whole in the buffer, and read on."""
     sizes = sizes_of(fields)
-    converts = any(field.wanted for field in fields)
     blocks = []
     done = 0
     while done < count:
@@ -64,15 +63,12 @@ def _read_with_strings(
         rows, buffer.position = codec.measure_rows(
             data, start, count - done, sizes, order
         )
-        chosen = choice.within(done, rows) if choice else slice(None)
-        kept = len(range(rows)[chosen]) if converts else 0
-        if kept:
+        chosen = picker.rows(done, rows) if picker else slice(None)
+        if range(rows)[chosen]:
             block = _unpack(data, start, rows, fields, order)
-            if choice:
+            if picker:
                 block = [column[chosen].copy() for column in block]
             blocks.append(block)
-        if kept < rows:
-            buffer.stream.discount((buffer.position - start) * (rows - kept) // rows)
         done += rows
         if done < count and (bad_length(buffer, sizes, order) or not buffer.extend()):
             break
@@ -131,12 +127,12 @@ def _pick_fixed(
     fields: Sequence[Field],
     count: int,
     order: Order,
-    choice: RowChoice,
+    picker: RowPicker,
 ) -> tuple[list[Array], int]:
     """Skip to the chosen rows, and take them in spans of about a chunk."""
     row_size = sum(sizes_of(fields))
     start = buffer.offset
-    rows = choice.rows[: choice.among(count)]
+    rows = picker.choice.rows[: picker.choice.among(count)]
     stride = rows.step * row_size
     per_span = 1 if stride > _SEEK_BYTES else max(_CHUNK_BYTES // stride, 1)
     picked = bytearray()
@@ -155,9 +151,8 @@ def _pick_fixed(
         buffer.skip(start + span[0] * row_size - buffer.offset)
         size = (span[-1] - span[0] + 1) * row_size
         data = buffer.take(size)
-        found = np.frombuffer(data, f"V{row_size}", len(data) // row_size)[:: rows.step]
-        picked += found.tobytes()
-        buffer.stream.discount(len(data) - found.nbytes)
+        found = np.frombuffer(data, f"V{row_size}", len(data) // row_size)
+        picked += found[picker.rows(span[0], len(found))].tobytes()
         if len(data) < size:
             break
         if len(picked) >= _CHUNK_BYTES:

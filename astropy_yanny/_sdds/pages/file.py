@@ -11,7 +11,8 @@ from functools import cached_property
 from typing import Any, Self, TypeVar
 
 from ..._core.errors import FormatError
-from ..._core.files.source import Stream
+from ..._core.files.remains import refuse_remains
+from ..._core.files.stream import Stream
 from ..._core.tables.slices import is_forward
 from ..interface import Request, State
 from ..schema import Detail, PageRun
@@ -40,6 +41,7 @@ class PageFile:
         self._wanted = Request(Detail.EVERYTHING, ())
         self._has_rows = False  # whether any that were asked for have been read
         self._later_damage: FormatError | None = None  # met in counting the pages
+        self._is_searched = False  # for the remains of a killed append
 
     def __enter__(self) -> Self:
         return self
@@ -144,6 +146,7 @@ class PageFile:
             del page
             self._raise_damage()
             self.report.flush()
+            self._stream.limit.counted = 0  # the page is the caller's
             yield result.pop()
         self._raise_damage()
         if self._stream.is_followed:
@@ -163,7 +166,7 @@ class PageFile:
 
     def count_pages(self) -> int:
         """Pass over the pages of a file that must be whole. It can then be rewound."""
-        self._skip_rest(will_be_reread=True)
+        self._skip_rest()
         self._raise_damage()
         return self._pages.reader.page
 
@@ -173,8 +176,7 @@ class PageFile:
 
     @cached_property
     def _skipping(self) -> Request:
-        fields = [column.field(wanted=False) for column in self.header.columns]
-        return Request(Detail.ROW_COUNTS, fields)
+        return Request.skipping(self.header)
 
     def _count_rows_if_needed(self) -> None:
         """A slice from the end needs the number of each page's whole rows first."""
@@ -183,7 +185,7 @@ class PageFile:
             return
         layout = self.header.layout
         if layout.no_row_counts or layout.fixed_row_count or self.report.partial:
-            counts = self._skip_rest(will_be_reread=True)
+            counts = self._skip_rest()
             self._wanted = self._wanted._replace(whole_rows=counts)
             self._pages.rewind()
 
@@ -211,7 +213,7 @@ class PageFile:
 
         A generator, `zip` or `enumerate` would keep a page while the next is read.
         """
-        pages = iter(lambda: self._read(self._wanted, is_handed_on=True), None)
+        pages = iter(lambda: self._read(self._wanted), None)
         return map(lambda page, number: (page, number), pages, range(_ENDLESS))
 
     def _note_unended_line(self) -> None:
@@ -227,31 +229,26 @@ class PageFile:
         if any(run.counts) or not self.header.columns:
             self._has_rows = True
 
-    def _read(
-        self, request: Request, *, merge: bool = False, is_handed_on: bool = False
-    ) -> PageRun | None:
-        is_converted = request.detail is Detail.EVERYTHING
-        with self._stream.part(is_kept=is_converted and not is_handed_on):
-            run = self._pages.read(request, merge=merge)
-        if run and is_converted:
+    def _read(self, request: Request, *, merge: bool = False) -> PageRun | None:
+        self._stream.input.stop_recording()
+        run = self._pages.read(request, merge=merge)
+        if run and request.detail is Detail.EVERYTHING:
             self._note_rows(run)
         elif run and request.detail is Detail.PARAMETERS:
             self._has_rows = True
         return run
 
-    def _skip_rest(self, *, will_be_reread: bool = False) -> list[int]:
+    def _skip_rest(self) -> list[int]:
         """Pass over the pages that are left, and return their row counts."""
         counts: list[int] = []
-        while True:
-            with self._stream.part(is_kept=False, will_be_reread=will_be_reread):
-                run = self._pages.read(self._skipping, merge=True)
-            if run is None:
-                return counts
+        while run := self._pages.read(self._skipping, merge=True):
             counts += run.counts
+        self._check_suspicion()
+        return counts
 
     def _count_ahead(self) -> list[int]:
         """Count the rows of each page, and go back to the first."""
-        counts = self._skip_rest(will_be_reread=True)
+        counts = self._skip_rest()
         self._later_damage = self._damage()
         self._pages.rewind()
         return counts
@@ -290,7 +287,13 @@ class PageFile:
             return stream.damage.error(self.report, offset=stream.position)
         return None
 
+    def _check_suspicion(self) -> None:
+        if self._pages.reader.is_suspect and not self._is_searched:
+            self._is_searched = True
+            refuse_remains(self._stream)
+
     def _raise_damage(self) -> None:
         """Raise any damage met so far, or with `partial=True` note it."""
+        self._check_suspicion()
         if damage := self._damage():
             self.report.stop_at(damage, has_rows=self._has_rows)

@@ -1,18 +1,19 @@
 """Go through the pages of an SDDS file in order, even while a program writes it.
 
 A program that adds rows writes a page's new count first, so for a moment the file looks
-cut. Then that page is read again once the file has grown. What is returned is always a
-state that the file has had: the rows that were first promised, or more.
+cut. Once the file has grown, that page is started again. The writer may be further on
+by then, and to chase it would have no end. So the page gets the rows that it first
+promised, and is taken for the last.
 """
 
 from ..._core.errors import FormatError
 from ..._core.files.buffer import ReadBuffer
-from ..._core.files.source import Stream
-from ..._core.report import NoteCounts
+from ..._core.files.stream import Stream
+from ..._core.files.writer_watch import WriterWatch
 from ..binary.byteorder import guess_byteorder
 from ..binary.reading import BinaryPageReader
 from ..header.reading import read_header
-from ..interface import PageReader, Request, State
+from ..interface import PageReader, Request
 from ..schema import Detail, Header, PageRun
 from ..text.reading import TextPageReader
 
@@ -28,7 +29,8 @@ class PageSequence:
         self._stream = stream
         self._report = stream.report
         self._awaits_writer = awaits_writer and not stream.is_followed
-        self._completed_page: int | None = None  # that was cut, but has been waited for
+        self._watch = WriterWatch(stream.input, stream.name)
+        self._last_page: int | None = None  # the one that was waited for
         notes = self._report.notes_so_far()
         while True:
             try:
@@ -55,7 +57,7 @@ class PageSequence:
 
     def _check_is_not_text(self) -> None:
         stream = self._stream
-        if stream.is_text or stream.transcoded_from not in (None, "utf-8-sig"):
+        if stream.input.is_text or stream.transcoded_from not in (None, "utf-8-sig"):
             raise self._report.error(
                 "binary pages can't be read from text",
                 "Open the original file in binary mode, or pass its name.",
@@ -89,70 +91,50 @@ class PageSequence:
 
         Damage is not raised, but left in `reader.damage`.
         """
-        reader = self.reader
-        earlier_damage = reader.damage
-        number = reader.page
-        notes = self._report.notes_so_far()
-        run = reader.read_run(request) if merge else reader.read_page(request)
-        if not self._stream.is_live:  # or it would wait for the next page
-            reader.check_for_extra_rows()
-        has_read_nothing = run is None and reader.damage is earlier_damage
-        if has_read_nothing or not reader.may_be_cut:
-            return run
-        completed = self._completed_page
-        if reader.damage and completed is not None and number > completed:
-            # It was begun after this read, and to chase the writer would have no end.
-            self._report.go_back_to(notes)
-            reader.stop_without_damage()
+        number = self.reader.page
+        if self._last_page is not None and number > self._last_page:
             return None
-        return self._read_when_whole(run, number, request, notes)
-
-    def _read_when_whole(
-        self, run: PageRun | None, number: int, request: Request, notes: NoteCounts
-    ) -> PageRun | None:
-        """Given a page that may be cut, read it again whenever the file has grown."""
-        promised = None
+        earlier_damage = self.reader.damage
+        notes = self._report.notes_so_far()
+        run = self._read(request, merge=merge)
+        if run is None and self.reader.damage is earlier_damage:
+            return None
         while self.reader.may_be_cut and self._await_writer(self.reader.damage):
-            promised = promised or self.reader.promised_rows()
-            run = self._read_again(number, request, notes)
-            has_promised = promised is not None and self.reader.found_rows >= promised
-            if self.reader.may_be_cut and has_promised:  # it has promised more since
-                pinned = request._replace(most_rows=promised)
-                run = self._read_again(number, pinned, notes)
-            self._completed_page = number
+            request = request._replace(most_rows=self.reader.promised_rows)
+            self._last_page = number
+            self._go_to(number)
+            self._report.go_back_to(notes)
+            run = self._read(request)
+        return run
+
+    def _read(self, request: Request, *, merge: bool = False) -> PageRun | None:
+        reader = self.reader
+        run = reader.read_run(request) if merge else reader.read_page(request)
+        # A live stream would wait for the next page, and a writer may have added rows.
+        if not self._stream.is_live and request.most_rows is None:
+            reader.check_for_extra_rows()
+        if request.detail is not Detail.EVERYTHING:
+            self._stream.limit.counted = 0
         return run
 
     def _await_writer(self, damage: FormatError | None) -> bool:
         """Return whether the file has grown. The stream is then at its start again."""
         if not self._awaits_writer:
             return False
-        if damage is None:
-            return self._stream.await_writer(_UNENDED_LINE_SECONDS)
-        if self._stream.await_writer():
+        if self._watch.wait(None if damage else _UNENDED_LINE_SECONDS):
+            self._stream.reopen()
             return True
-        if self._stream.may_be_unfinished:
+        if damage and self._watch.has_seen_change:
             damage.advice = _UNFINISHED
         return False
 
-    def _read_again(
-        self, number: int, request: Request, notes: NoteCounts
-    ) -> PageRun | None:
-        self._stream.rewind()
+    def _go_to(self, number: int) -> None:
+        """Go from the file's start to that of a page."""
         self._open()
         if self.reader.header != self.header:
             raise self._report.error(
                 "the header has changed while the file was read", "Read it again."
             )
-        fields = [column.field(wanted=False) for column in self.header.columns]
-        skipping = Request(Detail.ROW_COUNTS, fields)
-        while self.reader.page < number:
-            with self._stream.part(is_kept=False):
-                if self.reader.read_page(skipping) is None:
-                    return None
-        self._report.go_back_to(notes)
-        run = self.reader.read_page(request)
-        if request.most_rows is None:
-            self.reader.check_for_extra_rows()
-        elif self.reader.damage is None:
-            self.reader.state = State.AT_END
-        return run
+        skipping = Request.skipping(self.header)
+        while self.reader.page < number and self._read(skipping):
+            pass

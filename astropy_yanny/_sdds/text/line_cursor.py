@@ -32,6 +32,7 @@ class LineCursor:
         # The numbers of empty lines that were passed in looking for a page. They may
         # yet turn out to be empty strings, or pages without rows.
         self.passed_blanks: deque[int] = deque()
+        self.has_met_nul = False
         self.stream = buffer.stream
         self._buffer = buffer
         self._stored = b""  # the text as the file has it
@@ -42,7 +43,6 @@ class LineCursor:
         self._leads = b""  # the first byte of each that is not a space
         self._index = 0  # of the next line among them
         self._is_at_end = False
-        self._has_met_nul = False
         self._first_number = first_number
 
     @property
@@ -63,9 +63,7 @@ class LineCursor:
             return False
         self._first_number += len(self._leads)
         data, is_last = self._more_text()
-        if not self._has_met_nul and b"\0" in data:
-            self._has_met_nul = True
-            self.stream.refuse_buried_append()  # whose mark would pass for a string
+        self.has_met_nul = self.has_met_nul or b"\0" in data
         self._starts, leads = codec.index_lines(data)
         self._data = data
         self._leads = leads.tobytes()

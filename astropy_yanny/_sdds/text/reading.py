@@ -27,7 +27,7 @@ class TextPageReader(PageReader):
         # The next page's start, if it has been parsed, or else why that failed.
         self._looked_ahead = _start_or_error(first_parser)
         header = first_parser.settled_header()
-        super().__init__(header)
+        super().__init__(buffer, header)
         self._lines = lines
         self._report = report
         self._starts = StartParser(lines, header, report)
@@ -45,6 +45,10 @@ class TextPageReader(PageReader):
         if unended is None or self._lines.number <= unended:
             return False
         return self.damage is None or self.damage.line == unended
+
+    @property
+    def is_suspect(self) -> bool:
+        return self._lines.has_met_nul or self.state is State.AT_EXTRA_ROWS
 
     def separator(self) -> bytes:
         separator = super().separator()
@@ -97,7 +101,7 @@ class TextPageReader(PageReader):
             if count is None and blanks:  # one has ended the page already
                 blanks.popleft()
             elif count != 0:
-                rows.read(count, choice)
+                rows.read(count, self._picker(request.fields, choice))
         except FormatError as error:
             self._stop_at(error)
         return rows.converter.finish(), rows.rows
@@ -156,7 +160,6 @@ class TextPageReader(PageReader):
             if self._lines.is_spent and self._starts.could_start_page(text):
                 self._looked_ahead = error  # more likely a page that is cut short
                 return
-            self._lines.stream.refuse_buried_append()
             self.state = State.AT_EXTRA_ROWS
             self._report.note(
                 "more rows than the page's count says",

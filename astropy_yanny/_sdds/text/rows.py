@@ -13,7 +13,7 @@ from ..._core.report import Report
 from ..._core.text.reading import RowConverter, RowLines
 from ..._kernel.fields import Field
 from ..header.escapes import DIALECT
-from ..row_choice import RowChoice
+from ..row_choice import RowPicker
 from . import grammar as words
 from .line_cursor import LineCursor
 
@@ -62,7 +62,7 @@ class TextRowReader:
         self._unfinished = unfinished or UnfinishedRow()
         self.converter = RowConverter(fields, DIALECT, self._split, report, codings)
         self._passed = 0
-        self._choice: RowChoice | None = None
+        self._picker: RowPicker | None = None
         self._is_cut_by_error = False
         self._lines = lines
         self._fields = fields
@@ -77,13 +77,14 @@ class TextRowReader:
             return self._passed
         # The codec may have been given rows past the one at fault.
         converted = self.converter.rows
-        if self._choice is None:
+        if self._picker is None:
             return min(converted, self._passed)
-        if converted == len(self._choice.rows):
+        chosen = self._picker.choice.rows
+        if converted == len(chosen):
             return self._passed
-        return min(self._choice.rows[converted], self._passed)
+        return min(chosen[converted], self._passed)
 
-    def read(self, count: int | None, choice: RowChoice | None = None) -> None:
+    def read(self, count: int | None, picker: RowPicker | None = None) -> None:
         """Read so many rows, or with None those up to an empty line.
 
         The file's end stops it without an error, short of a row that may be cut. If it
@@ -91,8 +92,7 @@ class TextRowReader:
         """
         is_plain = self._lines_per_row == 1 and not any(self._lengths)
         batches = self._line_rows(count) if is_plain else self._regrouped(count)
-        converts = any(field.wanted for field in self._fields)
-        self._choice = choice if converts else RowChoice(range(0))
+        self._picker = picker
         self._is_cut_by_error = True
         self.converter.add(map(self._chosen, batches))
         self._is_cut_by_error = False
@@ -100,15 +100,7 @@ class TextRowReader:
     def _chosen(self, batch: RowLines) -> RowLines:
         done = self._passed
         self._passed += len(batch.starts)
-        if self._choice is None:
-            return batch
-        chosen = batch.part(self._choice.within(done, len(batch.starts)))
-        unused = (batch.ends - batch.starts).sum() - (chosen.ends - chosen.starts).sum()
-        self._lines.stream.discount(int(unused))
-        # Copies, since a view would keep the offsets of all the lines alive.
-        return RowLines(
-            batch.data, chosen.starts.copy(), chosen.ends.copy(), chosen.numbers.copy()
-        )
+        return self._picker.lines(done, batch) if self._picker else batch
 
     def _line_rows(self, count: int | None) -> Iterator[RowLines]:
         """Yield rows that are a line each, but not a last one that may be cut."""

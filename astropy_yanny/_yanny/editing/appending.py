@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.files.compression import Chunk
-from ..._core.files.source import Stream
+from ..._core.files.stream import Stream
 from ..._core.names import listing
 from ..._core.options import read_options
 from ..._core.report import Report

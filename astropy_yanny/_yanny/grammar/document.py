@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._core import strings
 from ..._core.errors import FormatError
-from ..._core.files.source import Stream
+from ..._core.files.stream import Stream
 from ..._core.report import Report
 from ..._kernel import codec
 from ..._kernel.fields import Array

@@ -1,6 +1,5 @@
 """From the bytes of a Yanny file to its logical lines."""
 
-import io
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.errors import FormatError
-from ..._core.files import journal, signatures
-from ..._core.files.source import Stream
-from ..._core.report import MEND, Report
+from ..._core.files import signatures
+from ..._core.files.links import Damage
+from ..._core.files.remains import read_text
+from ..._core.files.stream import Stream
+from ..._core.report import Report
 from ..._core.text.reading import unify_newlines
 from ..._kernel import codec
 from ..._kernel.fields import Array
@@ -81,34 +82,20 @@ def read_lines(stream: Stream, report: Report) -> Lines:
         if kind != signatures.SDDS:
             advice = "Check the file's name, and how it was fetched."
         raise report.error(f"this is {kind}, not a Yanny file", advice, line=1)
-    with stream.part(is_kept=True):
-        data = stream.read()
-    cause = None  # of an early end, as the reason and the advice
-    if stream.damage:
-        cause = (stream.damage.reason, stream.damage.advice)
+    data = read_text(stream)
+    cause = stream.damage
     if not data and not cause:
         report.note("the file has no bytes", "It is read as empty; check its origin.")
-    has_nul = b"\0" in data
-    if cause:
-        stream.refuse_buried_append()
-    if has_nul:  # as in the mark of a killed append, which this finds in a pipe too
-        if killed := journal.last_unfinished(io.BytesIO(data), 0, len(data)):
-            data = data[: killed.start]
-            cause = killed.reason_and_advice()
     data = unify_newlines(data).removesuffix(b"\x1a")  # DOS ended files so
     if b"\xef" in data:  # files joined with cat keep their byte-order marks
         data = data.replace(b"\n" + _BYTE_ORDER_MARK, b"\n")
-    if has_nul and b"\0" in data:  # one that is not a killed append's
-        stream.refuse_buried_append()
-        data = data[: data.index(b"\0")]
-        cause = ("a NUL byte, which is not text", MEND)
     conflict = signatures.conflict_offset(data)
     if conflict is not None:
         data = data[:conflict]
-        cause = (signatures.CONFLICT, "Keep one side of it.")
+        cause = Damage(signatures.CONFLICT, "Keep one side of it.")
     damage = None
     if cause:
-        damage = report.error(*cause, line=data.count(b"\n") + 1)
+        damage = report.error(cause.reason, cause.advice, line=data.count(b"\n") + 1)
         data = data[: data.rfind(b"\n") + 1]
     data, joints = _join_continued(data, drop_unfinished=damage is not None)
     starts, _ = codec.index_lines(data)

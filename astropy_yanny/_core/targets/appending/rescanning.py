@@ -15,7 +15,8 @@ from typing import IO, Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 from ... import limits
 from ...files import signatures
-from ...files.source import Stream, open_source
+from ...files.source import open_source
+from ...files.stream import Stream
 from ...options import read_options
 
 Result = TypeVar("Result")
