@@ -58,7 +58,8 @@ def _read_choice(stream: Stream, page: Any, options: ReadOptions) -> RawTable:
             added = added_columns(file.header)
             maker = _maker(file, options, added)
             left_out = excluded_names(set(added), options)
-            return maker.stack(file.all_pages(Detail.EVERYTHING), left_out)
+            named = set(options["include_names"] or ())
+            return maker.stack(file.all_pages(Detail.EVERYTHING), left_out, named)
         maker = _maker(file, options)
         if page is not None:
             return file.chosen_pages([page], maker.page)[0]
