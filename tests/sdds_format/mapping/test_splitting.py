@@ -18,7 +18,7 @@ from helpers import (
     written_pages,
 )
 
-from astropy_yanny import FormatWarning, read_pages, write_pages
+from astropy_yanny import FormatWarning, read_many, read_pages, write_pages
 
 RUN = sdds(
     "&description text=Run &end",
@@ -141,3 +141,72 @@ def test_a_column_takes_the_place_of_a_parameter_with_a_warning(value):
 def test_bad_values(keys, error):
     with pytest.raises(error, match="split_by"):
         split(Table({"v": [[1, 2]]}), keys)
+
+
+def watched(*passes):
+    return sdds(
+        "parameter Pass long",
+        "parameter L double units=m, fixed_value=2.5",
+        "parameter note string",
+        "column x double",
+        body="".join(f"{number}\nsame\n2\n1\n2\n" for number in passes),
+    )
+
+
+NAMED = {"page": "all", "include_names": ["x", "Pass", "L"]}
+
+
+@pytest.mark.parametrize("passes", [(), (7,), (7, 7), (7, 8)])
+def test_a_named_parameter_is_a_column_however_long_the_run(passes):
+    stack = read_sdds(watched(*passes), **NAMED)
+    assert stack.colnames == ["page", "Pass", "L", "x"]
+    assert (stack["Pass"].dtype, stack["L"].unit) == ("i4", u.m)
+    assert stack["Pass"].tolist() == np.repeat(passes, 2).tolist()
+    assert stack["L"].tolist() == [2.5] * len(stack)
+    assert not {"Pass", "L"} & stack.meta.keys()
+
+
+@pytest.mark.parametrize("passes", [(7,), (7, 7), (7, 8)])
+def test_a_named_parameter_becomes_one_again(passes):
+    pages = split(read_sdds(watched(*passes), **NAMED))
+    assert [(p.meta["Pass"], p.meta["L"], values(p)) for p in pages] == [
+        (number, 2.5, {"x": [1, 2]}) for number in passes
+    ]
+    assert pages[0].meta["__sdds__"]["parameters"] == {
+        "Pass": {"type": "long"},
+        "L": {"type": "double", "units": "m"},
+        "note": {"type": "string"},
+    }
+
+
+@pytest.mark.parametrize(
+    ("options", "names"),
+    [
+        ({"include_names": ["*"]}, ["page", "x"]),
+        ({"include_names": ["x", "Pas?"]}, ["page", "x"]),
+        ({"include_names": ["*", "note"]}, ["page", "note", "x"]),
+        ({"include_names": ["Pass"]}, ["page", "Pass"]),
+        ({"include_names": ["x", "Pass"], "exclude_names": ["P*"]}, ["page", "x"]),
+    ],
+)
+def test_only_its_exact_name_makes_a_constant_a_column(options, names):
+    stack = read_sdds(watched(7), page="all", **options)
+    assert (stack.colnames, len(stack)) == (names, 2)
+    assert ("Pass" in stack.meta) == ("Pass" not in names)
+
+
+@pytest.mark.parametrize("name", ["s", "s_1"])
+def test_a_named_parameter_that_has_the_name_of_a_column(name):
+    text = sdds("parameter s long", "column s long", body="7\n1\n1\n")
+    stack = read_sdds(text, page="all", include_names=["s", name])
+    assert values(stack) == {"page": [0], "s_1": [7], "s": [1]}
+    assert split(stack)[0].meta["s"] == 7
+
+
+@pytest.mark.parametrize("keywords", [None, ["Pass"]])
+@pytest.mark.parametrize("runs", [[(7,), (7,)], [(), (7,), (8, 9)], [()]])
+def test_a_named_parameter_of_many_files(saved, runs, keywords):
+    paths = [saved(watched(*run), f"{n}.sdds") for n, run in enumerate(runs)]
+    stack = read_many(paths, keywords=keywords, **NAMED)
+    assert stack.colnames == ["file", "page", "Pass", "L", "x"]
+    assert stack["Pass"].tolist() == [n for run in runs for n in run for _ in "ab"]
