@@ -3,7 +3,15 @@ import pytest
 from astropy import units as u
 from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
-from helpers import read_yanny, recorded_warnings, stream, values, written, yanny
+from helpers import (
+    read_yanny,
+    recorded_warnings,
+    rewritten,
+    stream,
+    values,
+    written,
+    yanny,
+)
 
 from astropy_yanny import FormatError, FormatWarning, read_keywords, read_structs
 
@@ -192,6 +200,38 @@ def test_forms_of_a_typedef(typedef):
     assert {n: values(t) for n, t in tables.items()} == {
         "S": {"a": [1, 3], "b": [2, 4]}
     }
+
+
+@pytest.mark.parametrize(
+    ("lines", "description", "unit"),
+    [
+        (
+            ["  int n; # One", "         # two", "          #three"],
+            "One two three",
+            None,
+        ),
+        (["  int n; # One", "         #", "         # two"], "One two", None),
+        (["  int n; # One", "        # right"], "One right", None),
+        (["  int n; # One", "       # not right", "         # after it"], "One", None),
+        (["  int n; # One", "  # left"], "One", None),
+        (["  int n; # One", "", "         # parted"], "One", None),
+        (["  int n;", "         # Below"], "Below", None),
+        (["\tint n;\t# One", "\t\t# two", "\t# left"], "One two", None),
+        (["  int n; # One (unit:", "         # m / s)"], "One", "m / s"),
+        (["  int n; # One (unit: m)", "         # two"], "One two", "m"),
+    ],
+)
+def test_a_comment_that_wraps(lines, description, unit):
+    table = read_yanny(yanny("\n".join(["", *lines, "  int m; # Other", ""])))
+    for copy in (table, rewritten(table, format="yanny")):
+        assert (copy["n"].description, copy["n"].unit) == (description, unit)
+        assert copy["m"].description == "Other"
+
+
+@pytest.mark.parametrize(("indent", "description"), [(22, "One"), (23, "One two")])
+def test_a_comment_that_wraps_from_the_typedefs_first_line(indent, description):
+    table = read_yanny(yanny(f"int n; # One\n{' ' * indent}# two\n"))
+    assert table["n"].description == description
 
 
 def test_a_comment_describes_the_members_before_it():

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
+from ..._core import strings
 from ..._core.report import Report
-from ..grammar.typedefs import Body, body_of, parse_typedef
+from ..grammar.typedefs import Body, body_of, parse_typedef, wrapped_lines
 from ..schema import Enum, Member
 from ..writing.header import member_comment, member_line
 from .text import EditableText
@@ -126,3 +127,13 @@ def set_comment(
             gap = old[: len(old) - len(old.lstrip(b" \t"))]
         comment = text.encoded(member_comment(member, report).lstrip().encode())
         text.replace(code_end, code_end + len(old), gap + comment)
+        _remove_wrapped_lines(text, code_end)
+
+
+def _remove_wrapped_lines(text: EditableText, member_end: int) -> None:
+    """Remove the lines in which the comment of the member at an offset goes on."""
+    index = int(text.starts.searchsorted(member_end, "right")) - 1
+    indices = range(index, len(text.starts) - 1)
+    lines = (strings.decode(text.joined_line(number)) for number in indices)
+    if wrapped := list(wrapped_lines(next(lines), lines)):
+        text.replace_lines(index + 1, index + len(wrapped), b"")

@@ -4,12 +4,14 @@
     member  := type sizes name sizes ("," name sizes)* [";"] [comment]
     sizes   := ("[" [digits] "]" | "<" [digits] ">")*
 
+A member's comment goes on in the comment lines below it that start to its right.
+
 Comments are taken out first, so nothing in one can be mistaken for grammar. Lines are
 counted from 0 at the typedef's start, so that a survey's files can share one result.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
@@ -109,22 +111,26 @@ def parse_typedef(data: bytes, start: int) -> tuple[Typedef, int]:
     if not name or not TYPE_NAME.fullmatch(strings.decode(name)):
         line = data.count(b"\n", start, body.end())
         raise _error("the typedef has no name of letters and digits", line, name)
-    # The line feeds before the brace are kept, so that the body's lines count right.
-    text = b"\n" * opening[0].count(b"\n") + body[1]
+    # What precedes the body is blanked, so that its lines and columns count right.
+    text = b"\n" * opening[0].count(b"\n")
+    if b"\n" in body[1]:
+        line_start = data.rfind(b"\n", 0, opening.end()) + 1
+        text += b" " * len(data[line_start : opening.end()].expandtabs())
+    text += body[1]
     parse = _parse_body if len(text) > _CACHED_BYTES else _parse_known_body
     return parse(kind, strings.decode(name), text), closing.end()
 
 
 def _parse_body(kind: bytes, name: str, body: bytes) -> Typedef:
-    parts = [strings.decode(line).partition("#") for line in body.split(b"\n")]
-    code_lines = [code for code, _, _ in parts]
+    lines = [strings.decode(line) for line in body.split(b"\n")]
+    code_lines = [line.partition("#")[0] for line in lines]
     code = "\n".join(code_lines)
     if c_comment := _C_COMMENT.search(code):
         line = code.count("\n", 0, c_comment.start())
         raise _error("a comment must start with '#'", line, code_lines[line].strip())
     if kind == b"enum":
         return _parse_enum(name, code)
-    return _parse_struct(name, code, [comment for _, _, comment in parts])
+    return _parse_struct(name, code, lines)
 
 
 # A survey's small files share their typedefs, and parsing them again would add a fifth
@@ -132,14 +138,14 @@ def _parse_body(kind: bytes, name: str, body: bytes) -> Typedef:
 _parse_known_body = lru_cache(maxsize=128)(_parse_body)
 
 
-def _parse_struct(name: str, code: str, line_comments: list[str]) -> Typedef:
+def _parse_struct(name: str, code: str, lines: list[str]) -> Typedef:
     declared = list(islice(_members(code), limits.MEMBERS + 1))
     if len(declared) > limits.MEMBERS:
         raise _error(f"the typedef is past the limit of {limits.MEMBERS:,} members", 0)
     names = {member.name for member, _ in declared}
     # A comment belongs to its line's last statement, whose members share a type's span.
     last_on_line = {member.line: spans.type for member, spans in declared}
-    comments = {line: split_unit(line_comments[line].strip()) for line in last_on_line}
+    comments = {line: _description_and_unit(lines, line) for line in last_on_line}
     members = []
     warnings = []
     taken: set[str] = set()
@@ -159,6 +165,28 @@ def _parse_struct(name: str, code: str, line_comments: list[str]) -> Typedef:
         taken.add(member.name)
         members.append(member)
     return Typedef(Struct(name.upper(), tuple(members)), tuple(warnings))
+
+
+def _description_and_unit(lines: list[str], index: int) -> tuple[str, str | None]:
+    """Join the comment of the member on a line. A unit may end its first line too."""
+    below = (lines[number] for number in range(index + 1, len(lines)))
+    own = [lines[index], *wrapped_lines(lines[index], below)]
+    first, *rest = (line.partition("#")[2].strip() for line in own)
+    description, unit = split_unit(" ".join(filter(None, [first, *rest])))
+    if rest and unit is None:
+        first, unit = split_unit(first)
+        description = " ".join(filter(None, [first, *rest]))
+    return description, unit
+
+
+def wrapped_lines(member_line: str, below: Iterable[str]) -> Iterator[str]:
+    """Yield the first lines below a member's that have only a comment, to its right."""
+    member_end = len(member_line.partition("#")[0].rstrip().expandtabs())
+    for line in below:
+        indent, mark, _ = line.partition("#")
+        if not mark or indent.strip() or len(indent.expandtabs()) < member_end:
+            return
+        yield line
 
 
 def _parse_enum(name: str, code: str) -> Typedef:
