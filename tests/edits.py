@@ -85,8 +85,10 @@ def assert_updates(structs, path):
         for column in table.itercols():
             if (column.dtype.kind, found[column.name].dtype.kind) == ("f", "i"):
                 found[column.name] = found[column.name].astype(column.dtype)
-        if not table.has_masked_values:
-            assert repr(values(found)) == repr(values(table))
+        found = Table(found, masked=True)
+        for column in table.itercols():  # a masked cell may have been filled
+            found[column.name].mask |= np.ma.getmaskarray(column)
+        assert repr(values(found)) == repr(values(table))
         keywords |= {
             k: v for k, v in table.meta.items() if v != structs.keywords.get(k, 0)
         }

@@ -5,12 +5,16 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
+from .._core.errors import FormatError
 from .._core.options import ReadOptions
 from .._core.report import Report
+from .._core.targets.appending.shared_file import changed_meanwhile
 from .._core.targets.base import Target
 from .._core.targets.locks import is_at
 from .._core.targets.opening import open_target
 from . import reader, writer
+from .editing import versions
+from .editing.text import EditableText
 from .mapping.from_table import Enums
 from .structs import Structs
 
@@ -27,33 +31,43 @@ def locked_edit(
         raise TypeError(f"edit() needs the path of a file, not {type(path)}")
     with open_target(path, "update") as output:
         real_path = os.path.realpath(output.name)  # the block may change directory
+        version = versions.current(real_path)
         content = output.old_file().read()
         snapshot = io.BytesIO(content)
         snapshot.name = output.name
-        structs = reader.read_structs(snapshot, options)
+        try:
+            structs = reader.structs_of(snapshot, options)
+        except FormatError:  # which a row that is half written may have caused
+            _check_unchanged(output, real_path, content)
+            raise
         names = list(structs)
         yield structs
         _check_unchanged(output, real_path, content)
-        _note_deletions(structs, names, Report(output.name))
-        writer.update_structs(
+        report = Report(output.name)
+        _note_deletions(structs, names, report)
+        text = EditableText(output, options["encoding"], content)
+        writer.note_update(
             structs,
-            output,
+            text,
+            report,
             keywords=None,
             keyword_comments=keyword_comments,
             enums=enums,
-            encoding=options["encoding"],
             remove_rows=True,
         )
+        report.flush()
+        if text.is_changed:
+            output.write(text.chunks())
+            versions.record_written(real_path, output.new_status)
+        else:
+            versions.record(version)
 
 
 def _check_unchanged(output: Target, path: str, content: bytes) -> None:
     """Compare the bytes, since an edit may keep a file's size and time."""
     file = output.old_file()
     if not is_at(path, os.fstat(file.fileno())) or file.read() != content:
-        raise OSError(
-            f"{output.name} was changed meanwhile by a writer that takes no lock; "
-            "nothing was written"
-        )
+        raise changed_meanwhile(output.name)
 
 
 def _note_deletions(structs: Structs, names: list[str], report: Report) -> None:
@@ -75,4 +89,3 @@ def _note_deletions(structs: Structs, names: list[str], report: Report) -> None:
                 f"the keyword {key!r} stays in the file, though it was deleted",
                 "To remove it, set it to None.",
             )
-    report.flush()

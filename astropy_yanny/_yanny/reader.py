@@ -7,7 +7,7 @@ from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
 
 from .._core.errors import FormatError, warn
-from .._core.files.source import Source, open_source
+from .._core.files.source import Source, name_of, open_source
 from .._core.files.stream import Stream
 from .._core.names import listing
 from .._core.options import ReadOptions
@@ -15,6 +15,7 @@ from .._core.report import Report
 from .._core.tables.building import RawColumn, RawTable
 from .._core.tables.equality import common_entries as common_meta
 from .._core.tables.summary import Summary, column_summary
+from .editing import versions
 from .grammar.document import Keywords, scan
 from .mapping.to_table import ConvertedStructs, convert_structs, make_meta
 from .structs import Structs
@@ -54,8 +55,11 @@ def _finished_tables(converted: ConvertedStructs) -> dict[str, RawTable]:
 
 def read_keywords(source: Source, options: ReadOptions) -> Keywords:
     """Read the keywords alone."""
+    version = versions.current(name_of(source))
     with open_source(source, options) as stream:
-        return _keywords(stream)
+        keywords = _keywords(stream)
+    versions.record(version)
+    return keywords
 
 
 def _keywords(stream: Stream) -> Keywords:
@@ -74,6 +78,14 @@ def read_keyword_rows(stream: Stream) -> RawTable:
 
 def read_structs(source: Source, options: ReadOptions) -> Structs:
     """Read every struct."""
+    version = versions.current(name_of(source))
+    structs = structs_of(source, options)
+    versions.record(version)
+    return structs
+
+
+def structs_of(source: Source, options: ReadOptions) -> Structs:
+    """Read every struct, without recording the file's version."""
     with open_source(source, options) as stream:
         document = scan(stream, stream.report)
     converted = convert_structs(
@@ -87,8 +99,11 @@ def read_structs(source: Source, options: ReadOptions) -> Structs:
 
 def read_struct(source: Source, name: str | None, options: ReadOptions) -> Table:
     """Read one struct, by default the first."""
+    version = versions.current(name_of(source))
     with open_source(source, options) as stream:
-        return read_raw(stream, name, options).as_table(options)
+        table = read_raw(stream, name, options).as_table(options)
+    versions.record(version)
+    return table
 
 
 def read_raw(stream: Stream, name: str | None, options: ReadOptions) -> RawTable:

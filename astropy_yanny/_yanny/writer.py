@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,13 @@ from .._core.files.source import Source
 from .._core.report import Report
 from .._core.targets.base import Mode, Target, gathered
 from .._core.targets.opening import open_target
+from .editing import versions
 from .editing.appending import append
+from .editing.recognizing import without_copies
+from .editing.text import EditableText
 from .editing.updating import update
 from .mapping.from_table import Declared, Enums, choose_struct, with_declared_types
 from .mapping.keywords import Preamble, gather
-from .mapping.stacked import note_shortened
 from .schema import MAGIC
 from .structs import Structs
 from .writing import header
@@ -43,19 +46,22 @@ def write_structs(
     if remove_rows and mode != "update":
         raise ValueError("remove_rows= is for update=True")
     with open_target(target, mode) as output:
+        report = Report(output.name)
         if mode == "update":
-            update_structs(
+            text = EditableText(output, encoding)
+            note_update(
                 tables,
-                output,
+                text,
+                report,
                 keywords=keywords,
                 keyword_comments=keyword_comments,
                 enums=enums,
-                encoding=encoding,
                 remove_rows=remove_rows,
             )
+            _write_update(output, text, report)
             return
-        report = Report(output.name)
-        preamble = _preamble(tables, keywords, keyword_comments, report)
+        preamble = gather(_as_tables(tables), keywords, _as_read(tables))
+        preamble.comments = _checked_comments(keyword_comments, report)
         for key in preamble.comments:
             if key not in preamble.keywords:
                 raise ValueError(
@@ -63,59 +69,87 @@ def write_structs(
                 )
         chosen = _choose_structs(tables, enums, report, mask_report=report)
         declared = [with_declared_types(table) for table in chosen]
-        if output.old_size:
-            append(output, declared, preamble, report)
-            return
-        note_shortened(preamble.full_lists, report)
-        output.write(gathered(new_file(declared, preamble, report)))
+        write_declared(output, mode, declared, preamble, report)
 
 
-def update_structs(
-    tables: Mapping[Any, Any],
+def write_declared(
     output: Target,
+    mode: Mode,
+    declared: list[Declared],
+    preamble: Preamble,
+    report: Report,
+    *,
+    as_given: bool = False,
+) -> None:
+    """Write a whole file, or append to what there is. See `append` for `as_given`."""
+    if output.old_size:
+        append(output, declared, preamble, report, as_given=as_given)
+        return
+    output.write(gathered(_new_file(declared, preamble, report)))
+    if mode != "append" or output.new_status is not None:
+        versions.record_written(output.name, output.new_status)
+
+
+def note_update(
+    tables: Mapping[Any, Any],
+    text: EditableText,
+    report: Report,
     *,
     keywords: Mapping[str, Any] | None,
     keyword_comments: Mapping[str, str] | None,
     enums: Enums | None,
-    encoding: str | None,
     remove_rows: bool,
 ) -> None:
-    """Update a file that is open and locked."""
-    report = Report(output.name)
-    mask_report = Report(output.name)
-    preamble = _preamble(tables, keywords, keyword_comments, report)
+    """Note in a file's text how it must change to hold the tables."""
+    mask_report = Report(report.filename)
+    unstacked = partial(without_copies, document=text.document, report=report)
+    preamble = gather(_as_tables(tables), keywords, _as_read(tables), unstacked)
+    preamble.comments = _checked_comments(keyword_comments, report)
     update(
-        output,
+        text,
         _choose_structs(tables, enums, report, mask_report),
         preamble,
         report,
         mask_report=mask_report,
-        encoding=encoding,
         remove_rows=remove_rows,
     )
 
 
-def _preamble(
-    tables: Mapping[Any, Any],
-    keywords: Mapping[str, Any] | None,
-    keyword_comments: Mapping[str, str] | None,
-    report: Report,
-) -> Preamble:
-    read = tables if isinstance(tables, Structs) else None
-    preamble = gather(map(_as_table, tables.values()), keywords, read, report)
-    if keyword_comments is not None:
-        preamble.comments = _checked_comments(keyword_comments)
-    for key, text in preamble.comments.items():
+def _write_update(output: Target, text: EditableText, report: Report) -> None:
+    """Give every warning, and then write the file anew if anything differs."""
+    if text.is_changed and versions.has_changed(output.name):
+        report.note(
+            "the file has changed since this process read or replaced it, so the "
+            "update may undo that change",
+            "Read it again first, or change it with astropy_yanny.edit().",
+        )
+    report.flush()
+    if text.is_changed:
+        output.write(text.chunks())
+        versions.record_written(output.name, output.new_status)
+
+
+def _as_read(tables: Mapping[Any, Any]) -> Structs | None:
+    return tables if isinstance(tables, Structs) else None
+
+
+def _checked_comments(comments: Any, report: Report) -> dict[str, str]:
+    if comments is None:
+        return {}
+    if not isinstance(comments, Mapping) or None in comments.values():
+        raise TypeError(
+            f"keyword_comments must map keywords to texts, not {comments!r}"
+        )
+    texts = {key: str(text) for key, text in comments.items()}
+    for key, text in texts.items():
         if "#" in text:
             reason = f"pydl takes the comment of {key!r}, up to its '#', for its value"
             report.note(reason, "Leave the '#' out of the comment.")
-    return preamble
+    return texts
 
 
-def _checked_comments(comments: Any) -> dict[str, str]:
-    if isinstance(comments, Mapping) and None not in comments.values():
-        return {key: str(text) for key, text in comments.items()}
-    raise TypeError(f"keyword_comments must map keywords to texts, not {comments!r}")
+def _as_tables(tables: Mapping[Any, Any]) -> list[Table]:
+    return [_as_table(table) for table in tables.values()]
 
 
 def _as_table(table: Any) -> Table:
@@ -158,10 +192,9 @@ def _choose_structs(
     return declared
 
 
-def new_file(
+def _new_file(
     declared: list[Declared], preamble: Preamble, report: Report
 ) -> Iterator[Chunk]:
-    """Yield a whole file."""
     names = {table.struct.name for table in declared}
     values = header.keyword_values(preamble.keywords, names, report)
     lines = [MAGIC, *header.comment_lines(preamble.opening_comments)]

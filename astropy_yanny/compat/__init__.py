@@ -14,8 +14,8 @@ from typing import Any
 from astropy.table import Table
 
 from .._core.files.source import Source
-from .._yanny import records
 from .._yanny.schema import MAGIC
+from . import _records
 from ._file import yanny
 from ._reading import read_table
 from ._writing import Enums, write_arrays, write_file
@@ -107,7 +107,7 @@ def write_table_yanny(
     overwrite : bool, optional
         Replace a file that exists. If the write fails, the file is left as it was.
     """
-    tables = [records.declared(tablename or "MYSTRUCT0", table, None, None)]
+    tables = [_records.declared(tablename or "MYSTRUCT0", table, None, None)]
     pairs = [(key, value) for key, value in table.meta.items() if key != "typedef"]
     write_file(filename, "overwrite" if overwrite else "create", tables, pairs, None)
 

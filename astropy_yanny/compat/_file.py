@@ -17,10 +17,10 @@ from .._core.errors import warn
 from .._core.files.source import Source
 from .._core.report import Report
 from .._kernel.fields import DType
-from .._yanny import records
 from .._yanny.grammar.document import Document
 from .._yanny.schema import Member
 from .._yanny.writing import header
+from . import _records
 from ._errors import as_in_pydl, pydl_error
 from ._reading import last_values_of
 from ._writing import Enums, write_file
@@ -81,16 +81,16 @@ class yanny(OrderedDict[str, Any]):
             self._read(filename, os.fsdecode(filename))  # type: ignore[arg-type]
 
     def _read(self, source: Any, filename: str) -> None:
-        parsed = records.parse(source, as_doubles=self.raw, as_str=self._gives_str)
+        parsed = _records.parse(source, as_doubles=self.raw, as_str=self._gives_str)
         self.filename = filename
         self._text = parsed.text
         self._document = parsed.document
         self._dtypes = parsed.dtypes
         for name, table in parsed.tables.items():
             if self.raw:
-                self[name] = records.as_lists(table, has_str=self._gives_str)
+                self[name] = _records.as_lists(table, has_str=self._gives_str)
             else:
-                self[name] = records.as_records(table, parsed.dtypes[name])
+                self[name] = _records.as_records(table, parsed.dtypes[name])
         self.update(last_values_of(parsed.document.keywords))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -101,7 +101,7 @@ class yanny(OrderedDict[str, Any]):
         """Restore the attributes, and scan the text anew."""
         vars(self).update(state)
         if self._text:
-            self._document = records.scan_text(self._text)
+            self._document = _records.scan_text(self._text)
 
     def __str__(self) -> str:
         """The file's text."""
@@ -134,7 +134,7 @@ class yanny(OrderedDict[str, Any]):
         member = self._members(structure).get(variable)
         if not (self._document and member):
             return None
-        return records.type_text(self._document, structure, member)
+        return _records.type_text(self._document, structure, member)
 
     def basetype(self, structure: str, variable: str) -> str:
         """Return a member's type without its sizes."""
@@ -158,7 +158,7 @@ class yanny(OrderedDict[str, Any]):
         """Return the room for a member's strings, or `None` if it is no ``char``."""
         if self.basetype(structure, variable) != "char":
             return None
-        return records.string_width(self.dtype(structure)[variable].base)
+        return _records.string_width(self.dtype(structure)[variable].base)
 
     def dtype(self, structure: str) -> np.dtype[Any]:
         """Return the dtype of a struct's record array."""
@@ -218,7 +218,7 @@ class yanny(OrderedDict[str, Any]):
             The columns under the struct's name, and the texts under ``"enum"`` and
             ``"struct"``.
         """
-        table = records.declared(structname, np.zeros(0, dt), enums, None)
+        table = _records.declared(structname, np.zeros(0, dt), enums, None)
         lines, _ = header.typedef_lines([table], None, Report(""))
         *of_enums, of_struct = "\n".join(lines).strip().split("\n\n")
         names = [member.name for member in table.struct.members]
@@ -247,7 +247,7 @@ class yanny(OrderedDict[str, Any]):
         pairs: list[tuple[Any, Any]] = []
         for key, value in self.items():
             if key in self._dtypes or _has_fields(value):
-                tables.append(records.declared(key, value, None, self._document))
+                tables.append(_records.declared(key, value, None, self._document))
                 continue
             is_unchanged = isinstance(value, str) and value == last_values.get(key)
             if is_unchanged and isinstance(as_read[key], list):
@@ -283,7 +283,7 @@ class yanny(OrderedDict[str, Any]):
         for key, value in datatable.items():
             if key.upper() in self._dtypes:
                 columns = {name: value[name] for name in self.columns(key.upper())}
-                tables.append(records.declared(key, columns, None, self._document))
+                tables.append(_records.declared(key, columns, None, self._document))
             elif key != "symbols":  # where the older class kept the typedefs
                 pairs.append((key, value))
         has_rows = any(len(column.data) for table in tables for column in table.columns)
@@ -295,7 +295,7 @@ class yanny(OrderedDict[str, Any]):
                 FileNotFoundError, f"there is no file {self.filename} to append to"
             )
         else:
-            records.write(self.filename, "append", tables, pairs, [])
+            _records.write(self.filename, "append", tables, pairs, [])
             self._read(self.filename, self.filename)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from astropy.table import Table
 
 from .._core.files.source import Source
-from .._yanny import records
+from . import _records
 from ._errors import pydl_error
 
 
@@ -28,7 +28,7 @@ def read_table(filename: Source, tablename: str | None, *, as_str: bool) -> Tabl
     name = tablename.upper()
     if not hasattr(filename, "read") and not os.path.exists(filename):
         raise KeyError(f"there is no file {filename}, so no struct {tablename}")
-    parsed = records.parse(filename, as_str=as_str, only=name)
+    parsed = _records.parse(filename, as_str=as_str, only=name)
     if name not in parsed.tables:
         raise KeyError(f"{filename} has no struct {tablename}")
     dtype = parsed.dtypes[name]

@@ -10,8 +10,8 @@ import numpy as np
 from astropy.table import Table
 
 from .._core.targets.base import Mode
-from .._yanny import records
 from .._yanny.mapping.from_table import Declared
+from . import _records
 from ._errors import pydl_error
 
 Enums = Mapping[str, tuple[str, Sequence[str]]]
@@ -29,7 +29,7 @@ def write_file(
         raise pydl_error(FileExistsError, f"{filename} exists already")
     if isinstance(comments, str):
         comments = [line.removeprefix("#").strip() for line in comments.splitlines()]
-    records.write(filename, mode, tables, pairs, list(comments or ()))
+    _records.write(filename, mode, tables, pairs, list(comments or ()))
 
 
 def write_arrays(
@@ -50,7 +50,7 @@ def write_arrays(
     if not len(arrays) == len(names) == len(distinct_names):
         raise pydl_error(ValueError, "each table needs one name of its own")
     tables = [
-        records.declared(name, array, enums, None)
+        _records.declared(name, array, enums, None)
         for name, array in zip(names, arrays, strict=True)
     ]
     pairs = list(hdr.items()) if hdr else []

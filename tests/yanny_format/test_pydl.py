@@ -116,7 +116,8 @@ def follow_advice(warning, path):
     """Add the comment that a warning asks for, to the file's first typedef."""
     comment = re.search("add the comment '(.*)'", warning.advice)[1]
     opening = "typedef struct {"
-    path.write_text(path.read_text().replace(opening, f"{opening} {comment}", 1))
+    text = path.read_text("utf-8").replace(opening, f"{opening} {comment}", 1)
+    path.write_bytes(text.encode())
 
 
 WORDS = ["plate", "plateid", "exp", "exptime", "mask", "maskbits", "hole", "x1"]
@@ -193,8 +194,9 @@ def test_pydl_finds_each_struct(pydl, saved, first, second, member, append):
     ):
         write_structs(part, path, append=True)
     theirs = pydl.yanny(str(path))
-    for name, table in read_structs(path).items():
-        assert theirs[name].dtype == table.dtype == structs[name].dtype
+    ours = read_structs(path)
+    for name, table in structs.items():
+        assert theirs[name].dtype == ours[name].dtype == table.dtype
 
 
 def test_we_read_what_pydl_makes_of_our_meta(pydl, tmp_path):
@@ -211,12 +213,16 @@ def test_we_read_what_pydl_makes_of_our_meta(pydl, tmp_path):
 @pytest.mark.parametrize("how", ["update", "append"])
 def test_a_struct_that_is_left_alone_and_that_pydl_would_misread(pydl, tmp_path, how):
     Table({"id": [0.1]}).write(path := tmp_path / "a.par", struct="PLATE")
-    old, holes = path.read_text(), Table({"id": np.ones(1, "f4"), "plateid": [7]})
+    old, holes = (
+        path.read_text("utf-8"),
+        Table({"id": np.ones(1, "f4"), "plateid": [7]}),
+    )
     with open(path, "r+b") as file:
         target = path if how == "update" else file
         with pytest.warns(FormatWarning, match="for that of PLATE") as caught:
             holes.write(target, format="yanny", struct="HOLE", **{how: True})
-    assert path.read_text().startswith(old)
+    assert path.read_text("utf-8").startswith(old)
+    holes = Table.read(path, struct="HOLE")
     holes["n"] = [1]
     holes.write(path, struct="HOLE", update=True)  # which is no cause, so is silent
     follow_advice(caught[0].message, path)

@@ -28,7 +28,7 @@ from ..writing.printed_pairs import printed_lines
 from ..writing.rows import format_rows
 from . import fitting, typedefs
 from .line_ends import first_line_end, line_starts
-from .recognizing import for_append
+from .recognizing import as_in_file
 from .text import EditableText, separator_after
 
 
@@ -52,7 +52,7 @@ def append(
     `as_given` is pydl's way: keywords are repeated, and a double keeps all its digits.
     """
     document, line_end, separator, has_dos_end = output.scan(_scan)
-    preamble = for_append(preamble, document, report)
+    preamble = as_in_file(preamble, document)
     declared = fitting.with_names(declared, document, operator.eq)
     new = fitting.new_structs(declared, document)
     names = {*document.structs, *(table.struct.name for table in new)}

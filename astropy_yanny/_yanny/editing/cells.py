@@ -16,7 +16,6 @@ from ..._core.tables.building import RawColumn, RawTable
 from ..._core.tables.plain import PlainColumn, cast_column
 from ..._kernel.fields import STRING, Array, DType
 from ..schema import Member, Struct
-from . import doubts
 from .lines import is_in_order
 from .matching import NEW, match_rows
 
@@ -27,8 +26,6 @@ class Differences(NamedTuple):
     origins: Array  # for each row, its index among the file's rows, or NEW
     columns: list[PlainColumn]  # in the file's types
     to_write: list[Array]  # for each column, a flag for each row and element
-    sure_origins: Array  # with NEW also for a row that may have replaced its origin
-    contested: set[int]  # the file's rows whose partner might as well be another row
 
     def written_cells(self) -> list[PlainColumn]:
         """Each column, with only the rows in which it is new or changed."""
@@ -49,8 +46,6 @@ def compare(
     old: RawTable,
     columns: Sequence[PlainColumn],
     report: Report,
-    *,
-    is_from_fits: bool,
 ) -> Differences:
     """Compare columns with a struct's rows. Any after its members' are new columns."""
     old_columns = list(old.columns.values())
@@ -58,24 +53,12 @@ def compare(
     after = []
     for member, raw, column in zip(struct.members, old_columns, columns, strict=False):
         old_values, new_values = _in_one_type(member, raw, column)
-        if is_from_fits and raw.is_text:
-            old_values = _without_padding(old_values)
         before.append(_comparable(old_values))
         after.append(_comparable(new_values))
     if not old_columns:  # the rows of a struct without members are all equal
         before = [np.zeros((old.rows, 0))]
         after = [np.zeros((len(columns[0].data), 0))]
-    row_origins, contested = match_rows(before, after)
-    for index, raw in enumerate(old_columns):
-        has_moved = not is_in_order(row_origins[: old.rows], old.rows)
-        if has_moved and _may_be_rounded(raw, columns[index]):
-            is_blurred = doubts.blurred_rows(_as_matrix(raw.data), before[index])
-            if is_blurred.any():
-                row_origins, is_sure = doubts.origins_despite_rounding(
-                    before, after, row_origins, index, is_blurred
-                )
-                if not is_sure:
-                    doubts.note_blurred(columns[index].name, report)
+    row_origins = match_rows(before, after)
     rows: Array | slice
     old_rows: Array | slice
     if is_in_order(row_origins, old.rows):
@@ -86,12 +69,7 @@ def compare(
         old_rows = row_origins[rows]
     to_write = [np.ones(_as_matrix(column.data).shape, bool) for column in columns]
     for index, raw in enumerate(old_columns):
-        old_cells = before[index][old_rows]
-        new_cells = after[index][rows]
-        differs = old_cells != new_cells
-        if raw.is_text:
-            name = columns[index].name
-            _note_stripped(old_cells[differs], new_cells[differs], name, report)
+        differs = before[index][old_rows] != after[index][rows]
         if raw.mask is not None:  # a cell that its row lacks, and that has a value now
             has_value = ~_mask_of(columns[index])[rows]
             differs |= _as_matrix(raw.mask)[old_rows] & has_value
@@ -107,20 +85,7 @@ def compare(
             to_write[index],
             report,
         )
-    sure_origins = row_origins
-    written_columns = [flags for flags in to_write if flags.any()]
-    if len(written_columns) > len(old_columns) / 2:
-        sure_origins = doubts.without_replaced(before, after, row_origins)
-    return Differences(row_origins, typed, to_write, sure_origins, contested)
-
-
-def _may_be_rounded(old: RawColumn, new: PlainColumn) -> bool:
-    """Whether the table has floats that are too coarse for the file's integers."""
-    if old.data.dtype.kind not in "iu" or new.data.dtype.kind != "f":
-        return False
-    most_exact = 2 ** (np.finfo(new.data.dtype).nmant + 1)
-    largest = max(int(old.data.max(initial=0)), -int(old.data.min(initial=0)))
-    return bool(largest > most_exact)
+    return Differences(row_origins, typed, to_write)
 
 
 def _as_matrix(values: Array) -> Array:
@@ -170,12 +135,6 @@ def _in_one_type(
     return before, after
 
 
-def _without_padding(texts: Array) -> Array:
-    """Strings as FITS gives them back."""
-    stripped = [text.rstrip(b" ") for text in texts.ravel().tolist()]
-    return np.array(stripped, texts.dtype).reshape(texts.shape)
-
-
 def _comparable(values: Array) -> Array:
     """Make a matrix in which `==` tells 0.0 from -0.0, and holds for NaN."""
     if values.dtype.kind == "f":
@@ -185,18 +144,6 @@ def _comparable(values: Array) -> Array:
         else:
             values = values.view(f"i{values.itemsize}")
     return _as_matrix(values)
-
-
-def _note_stripped(before: Array, after: Array, name: str, report: Report) -> None:
-    """Warn of changed strings that may only have been through ECSV."""
-    for old, new in zip(before.tolist(), after.tolist(), strict=True):
-        if old.strip() == new:
-            report.note(
-                "the update takes the spaces off the ends of a string",
-                "If that is not meant, a format such as ECSV has dropped them.",
-                column=name,
-                text=strings.decode(old),
-            )
 
 
 def _mark_gaps(

@@ -42,14 +42,10 @@ class CommentsAboveRows:
             if index not in self._removed and self._tops[index] >= text.opening_lines
         }
 
-    def note_doubts(self, slots: list[list[int]], report: Report) -> None:
-        """Warn of the comments that may be misplaced once the rows are in `slots`."""
+    def note_headings(self, slots: list[list[int]], report: Report) -> None:
+        """Warn of the headings that are misplaced once the rows are in `slots`."""
         if not self._tops:
             return
-        for index in sorted(self._removed.intersection(self._tops)):
-            reason = "the row below a comment is removed"
-            advice = "The comment stays; check whether it should."
-            self._note(index, reason, advice, report)
         doubtful = self._heads_of_parted_groups(slots)
         if self._is_first_row_displaced():
             doubtful.add(int(self._lines[0]))
@@ -62,24 +58,9 @@ class CommentsAboveRows:
                 advice = (
                     "It is kept above the row that it stood above; check its place."
                 )
-            self._note(index, reason, advice, report)
-
-    def note_contested(self, rows: Iterable[int], report: Report) -> None:
-        """Warn of a comment above or beside any of these rows, paired by a guess."""
-        reason = "a comment may now be on another row, since the values fit two rows"
-        advice = "Check its place, or change one column in each update."
-        for index in self._lines[sorted(rows)].tolist():
-            line = self._text.line(index)
-            if index in self._tops:
-                self._note(index, reason, advice, report)
-            elif b"#" in line:
-                number = self._text.line_number(index)
-                report.note(reason, advice, line=number, text=line)
-
-    def _note(self, index: int, reason: str, advice: str, report: Report) -> None:
-        top = self._tops[index]
-        comment = strings.decode(self._text.line(top).strip())
-        report.note(reason, advice, line=self._text.line_number(top), text=comment)
+            top = self._tops[index]
+            comment = strings.decode(self._text.line(top).strip())
+            report.note(reason, advice, line=self._text.line_number(top), text=comment)
 
     def _is_first_row_displaced(self) -> bool:
         """Whether a heading of the whole struct would no longer be at its top."""

@@ -100,7 +100,7 @@ def _origins_of_values(old: list[str], new: list[str]) -> Array:
     """For each new value of a keyword, find the index of an old one, or `NEW`."""
     old_table = [np.array(old, object)[:, None]]
     new_table = [np.array(new, object)[:, None]]
-    found = match_rows(old_table, new_table).origins
+    found = match_rows(old_table, new_table)
     if (found == NEW).all():  # then the first line keeps its comment
         found[0] = 0
     return found

@@ -36,10 +36,12 @@ def note_removed(
         reason = f"the update removes {len(removed)} of the {what}"
         if len(removed) > 1:
             reason += ", starting with"
+        advice = "If that is meant, pass remove_rows=True."
+        if any(text.top_of_comment(index) < index for index in removed.tolist()):
+            advice += " A comment above such a line stays; check whether it should."
         report.note(
             reason,
-            "If that is meant, pass remove_rows=True. If others add to the file, "
-            "change it with astropy_yanny.edit().",
+            advice,
             line=text.line_number(removed[0]),
             text=strings.decode(text.line(removed[0]).strip()),
         )

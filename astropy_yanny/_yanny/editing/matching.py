@@ -10,7 +10,7 @@ A table is given as a list of 2-D arrays, one for each column, that compare with
 from bisect import bisect_left
 from collections import Counter, defaultdict, deque
 from collections.abc import Hashable, Iterator, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -21,24 +21,17 @@ _MOST_KEY_COLUMNS = 4
 _SAMPLE_ROWS = 256
 
 
-class Matching(NamedTuple):
-    """Which old row each new row was."""
-
-    origins: Array  # for each new row the index of an old one, or NEW
-    contested: set[int]  # old rows that two identifying columns pair differently
-
-
-def match_rows(old: Sequence[Array], new: Sequence[Array]) -> Matching:
-    """Pair the rows of two tables."""
+def match_rows(old: Sequence[Array], new: Sequence[Array]) -> Array:
+    """For each new row, find the index of the old one that it was, or `NEW`."""
     found = _origins_in_place(old, new)
     old_count = len(old[0])
     has_free_old_rows = np.count_nonzero(found != NEW) < old_count
     if not (NEW in found and has_free_old_rows):
-        return Matching(found, set())
+        return found
     pairs = _Pairs(found.tolist(), old_count)
     _pair_equal_rows(pairs, old, new)
     _pair_changed_rows(pairs, old, new)
-    return Matching(np.array(pairs.origins), pairs.contested)
+    return np.array(pairs.origins)
 
 
 def _origins_in_place(old: Sequence[Array], new: Sequence[Array]) -> Array:
@@ -47,7 +40,7 @@ def _origins_in_place(old: Sequence[Array], new: Sequence[Array]) -> Array:
     new_count = len(new[0])
     found = np.full(new_count, NEW)
     shared = min(old_count, new_count)
-    is_equal = equal_column_counts(old, slice(shared), new, slice(shared)) == len(old)
+    is_equal = _equal_column_counts(old, slice(shared), new, slice(shared)) == len(old)
     if old_count == new_count and is_equal.sum() > new_count / 2:
         found[is_equal] = np.flatnonzero(is_equal)
         return found
@@ -57,7 +50,7 @@ def _origins_in_place(old: Sequence[Array], new: Sequence[Array]) -> Array:
     rest = shared - head
     old_end = slice(old_count - rest, None)
     new_end = slice(new_count - rest, None)
-    is_equal = equal_column_counts(old, old_end, new, new_end) == len(old)
+    is_equal = _equal_column_counts(old, old_end, new, new_end) == len(old)
     tail = _count_leading(is_equal[::-1])
     found[new_count - tail :] = np.arange(old_count - tail, old_count)
     return found
@@ -68,7 +61,7 @@ def _count_leading(flags: Array) -> int:
     return len(flags) if flags.all() else int(flags.argmin())
 
 
-def equal_column_counts(
+def _equal_column_counts(
     old: Sequence[Array],
     old_rows: Array | slice,
     new: Sequence[Array],
@@ -85,7 +78,6 @@ class _Pairs:
     def __init__(self, origins: list[int], old_count: int) -> None:
         self.origins = origins
         self.free = set(range(old_count)).difference(origins)
-        self.contested: set[int] = set()
 
     def unpaired(self) -> list[int]:
         return [row for row, origin in enumerate(self.origins) if origin == NEW]
@@ -101,7 +93,7 @@ class _Pairs:
 _Guess: TypeAlias = tuple[int, int, bool]
 
 
-def row_keys(columns: Sequence[Array], rows: list[int]) -> dict[int, Hashable]:
+def _row_keys(columns: Sequence[Array], rows: list[int]) -> dict[int, Hashable]:
     """For each of some rows, its values in these columns as a tuple."""
     elements = [values for column in columns for values in column[rows].T.tolist()]
     if not elements:
@@ -110,8 +102,8 @@ def row_keys(columns: Sequence[Array], rows: list[int]) -> dict[int, Hashable]:
 
 
 def _pair_equal_rows(pairs: _Pairs, old: Sequence[Array], new: Sequence[Array]) -> None:
-    old_keys = row_keys(old, sorted(pairs.free))
-    new_keys = row_keys(new, pairs.unpaired())
+    old_keys = _row_keys(old, sorted(pairs.free))
+    new_keys = _row_keys(new, pairs.unpaired())
     waiting: dict[Hashable, deque[int]] = defaultdict(deque)
     for origin, key in old_keys.items():
         waiting[key].append(origin)
@@ -140,31 +132,20 @@ def _pair_changed_rows(
     """Take the guesses that are likely or have half their columns equal, best first."""
     if not pairs.free or NEW not in pairs.origins:
         return
-    by_place = list(_by_place(pairs))
-    guesses = [*by_place, *_by_unique_value(pairs, old, new)]
+    guesses = [*_by_place(pairs), *_by_unique_value(pairs, old, new)]
     if not guesses:
         return
     rows, candidates, is_likely = map(np.array, zip(*guesses, strict=True))
-    equal_columns = equal_column_counts(old, candidates, new, rows)
+    equal_columns = _equal_column_counts(old, candidates, new, rows)
     # A row that shares no value is a new one, unless there is nothing else to go by.
     has_one_column = len(old) == 1
     has_every_row_changed = len(pairs.free) == len(old[0]) == len(new[0])
     if not (has_one_column or has_every_row_changed):
         is_likely &= equal_columns > 0
-    equal_columns_of_pair = {}  # by new row
     for guess in np.argsort(-equal_columns, kind="stable").tolist():
         row, candidate, _ = guesses[guess]
-        if not (is_likely[guess] or equal_columns[guess] >= len(old) / 2):
-            continue
-        pairs.join(row, candidate)
-        origin = pairs.origins[row]
-        is_by_identifier = guess >= len(by_place) and is_likely[guess]
-        if origin == candidate:
-            equal_columns_of_pair[row] = equal_columns[guess]
-        elif (
-            is_by_identifier and equal_columns_of_pair.get(row) == equal_columns[guess]
-        ):
-            pairs.contested |= {origin, candidate}
+        if is_likely[guess] or equal_columns[guess] >= len(old) / 2:
+            pairs.join(row, candidate)
 
 
 def _by_place(pairs: _Pairs) -> Iterator[_Guess]:
@@ -203,16 +184,16 @@ def _by_unique_value(
     """Pair rows by the columns that are most like an identifier."""
     old_rows = list(range(len(old[0])))
     sample = old_rows[:: len(old_rows) // _SAMPLE_ROWS + 1]
-    variety = [len(set(row_keys([column], sample).values())) for column in old]
+    variety = [len(set(_row_keys([column], sample).values())) for column in old]
     most_varied_first = sorted(range(len(old)), key=lambda index: -variety[index])
     for index in most_varied_first[:_MOST_KEY_COLUMNS]:
-        keys = row_keys([old[index]], old_rows)
+        keys = _row_keys([old[index]], old_rows)
         counts = Counter(keys.values())
         is_identifier = len(counts) == len(old_rows)
         unique = {
             keys[origin]: origin for origin in pairs.free if counts[keys[origin]] == 1
         }
-        for row, key in row_keys([new[index]], pairs.unpaired()).items():
+        for row, key in _row_keys([new[index]], pairs.unpaired()).items():
             if key in unique:
                 yield row, unique[key], is_identifier
 

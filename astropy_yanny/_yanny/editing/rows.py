@@ -2,11 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Container, Iterator, Sequence
-from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from ..._core import strings
 from ..._core.numbers import cast_exactly
 from ..._core.report import Report
 from ..._core.tables.plain import PlainColumn
@@ -17,6 +16,7 @@ from ..schema import Struct
 from ..writing.rows import format_rows
 from .cells import Differences, some_rows
 from .comments import CommentsAboveRows
+from .layout import Layout
 from .lines import (
     NewValue,
     change_in_place,
@@ -27,8 +27,6 @@ from .lines import (
 )
 from .matching import NEW
 from .text import EditableText
-
-_SAMPLE_ROWS = 20
 
 
 def _has_other_than(allowed: bytes, line: bytes, offset: int) -> bool:
@@ -51,7 +49,6 @@ class RowEditor:
         self._report = report
         self._lines = text.document.rows[struct.name]
         self._origins = differences.origins
-        self._contested = differences.contested
         self._columns = differences.columns
         self._to_write = differences.to_write
         self._old_splitter = RowSplitter(struct.fields(), Report(""))
@@ -60,6 +57,7 @@ class RowEditor:
             for c in self._columns
         ]
         self._new_splitter = RowSplitter([struct.fields()[0], *fields], Report(""))
+        self._layout = Layout(text, self._lines, self._old_splitter)
 
     def apply(self) -> None:
         """Note the changes in the text."""
@@ -72,8 +70,7 @@ class RowEditor:
         else:
             slots = slots_of(self._origins, len(self._lines))
             comments = CommentsAboveRows(text, self._lines, self._origins)
-            comments.note_doubts(slots, self._report)
-            comments.note_contested(self._contested, self._report)
+            comments.note_headings(slots, self._report)
             rearrange(text, self._lines, self._origins, slots, fresh, comments.moving)
 
     def _changed_lines(self) -> dict[int, bytes]:
@@ -87,23 +84,34 @@ class RowEditor:
         return {row: self._changed_line(row, cells) for row, cells in words.items()}
 
     def _new_lines(self) -> dict[int, bytes]:
-        """The line of each row that the file lacks."""
-        rows = np.flatnonzero(self._origins == NEW)
+        """The line of each row that the file lacks, aligned like the row before it."""
+        is_new = self._origins == NEW
+        rows = np.flatnonzero(is_new)
         if not len(rows):
             return {}
-        lines = self._formatted(self._row_start(), range(len(self._columns)), rows)
-        return {row: self._text.encoded(line) for row, line in lines.items()}
+        lines = self._formatted(self._struct.name, range(len(self._columns)), rows)
+        if len(self._lines):
+            # The rows before the first old one take after that, or the file's first.
+            old_origins = np.append(self._origins[~is_new], 0)
+            models = old_origins[np.maximum(np.cumsum(~is_new) - 1, 0)][rows]
+            run_starts = np.flatnonzero(np.diff(models, prepend=NEW)).tolist()
+            for start, stop in pairwise([*run_starts, len(rows)]):
+                lines[start:stop] = self._layout.like(
+                    models[start], lines[start:stop], self._new_splitter
+                )
+        return dict(zip(rows.tolist(), map(self._text.encoded, lines), strict=True))
 
     def _words(self, index: int, rows: Array) -> dict[int, bytes]:
         """Spell the cells of one column in some rows."""
         if not len(rows):
             return {}
         lines = self._formatted("", [index], rows)
-        return {row: line.removesuffix(b"\n") for row, line in lines.items()}
+        words = [line.removesuffix(b"\n") for line in lines]
+        return dict(zip(rows.tolist(), words, strict=True))
 
     def _formatted(
         self, start: str, indices: Sequence[int], rows: Array
-    ) -> dict[int, bytes]:
+    ) -> list[bytes]:
         """For each of some rows, make a line that has its values in some columns."""
         members = self._struct.members
         columns = [some_rows(self._columns[index], rows) for index in indices]
@@ -113,38 +121,12 @@ class RowEditor:
                 column.data = _for_integer_member(column)
         end_row = indices[-1] == len(self._columns) - 1
         text = b"".join(format_rows(start, columns, self._report, end_row=end_row))
-        return dict(zip(rows.tolist(), text.splitlines(keepends=True), strict=True))
-
-    def _places(self, origin: int) -> tuple[bytes, list[CellPlace]]:
-        """An old row's line, and where the struct's name and the cells are in it."""
-        line = self._text.line(self._lines[origin])
-        return line, self._old_splitter.places(self._text.blanked(line))
-
-    def _row_start(self) -> str:
-        """The struct's name, as the file's rows indent and spell it."""
-        if not len(self._lines):
-            return self._struct.name
-        line, places = self._places(0)
-        _, name_end = places[0].span
-        return strings.decode(self._text.blanked(line)[:name_end])
-
-    @cached_property
-    def _right_aligned(self) -> set[int]:
-        """The columns whose values end at fewer offsets than they start at."""
-        spans = defaultdict(list)
-        for origin in range(min(len(self._lines), _SAMPLE_ROWS)):
-            _, places = self._places(origin)
-            for index, place in enumerate(places[1:]):
-                spans[index].append(place.span)
-        return {
-            index
-            for index, found in spans.items()
-            if len({end for _, end in found}) < len({start for start, _ in found})
-        }
+        return text.splitlines(keepends=True)
 
     def _changed_line(self, row: int, words: dict[int, bytes]) -> bytes:
         """Put new words, which are given by column, into a row's line."""
-        line, places = self._places(self._origins[row])
+        line = self._text.line(self._lines[self._origins[row]])
+        places = self._old_splitter.places(self._text.blanked(line))
         cells = places[1:]
         last = len(self._struct.members) - 1
         gets_new_column = max(words) > last
@@ -215,9 +197,9 @@ class RowEditor:
             may_precede += b"{"
             may_follow += b"}"
         else:
-            replacements = [(place.span, word)]
+            replacements = {0: (place.span, word)}
             is_string = column.is_text and column.data.ndim == 1
-        for (start, end), new in replacements:
+        for number, ((start, end), new) in replacements.items():
             if is_string and line.startswith(b'"', start) and b'"' not in new:
                 new = b'"%s"' % new
             # A brace or a quote may have been all that parted it from the next value.
@@ -225,19 +207,20 @@ class RowEditor:
                 new = b" " + new
             if _has_other_than(may_follow, line, end):
                 new += b" "
-            yield NewValue(start, end, new, index in self._right_aligned)
+            is_right_aligned = (index, number) in self._layout.right_aligned
+            yield NewValue(start, end, new, is_right_aligned)
 
     def _changed_elements(
         self, place: CellPlace, index: int, row: int, array: bytes
-    ) -> list[tuple[Span, bytes]]:
-        """Pair the span of each element that differs with its word in a new array."""
+    ) -> dict[int, tuple[Span, bytes]]:
+        """The span and the new word of each element that differs, counted from 1."""
         field = self._struct.fields()[index + 1]
         alone = b"NAME " + array  # a row that has only this cell
         _, cell = RowSplitter([field, field], Report("")).places(alone)
-        return [
-            (place.elements[element], alone[slice(*cell.elements[element])])
-            for element in np.flatnonzero(self._to_write[index][row]).tolist()
-        ]
+        return {
+            n + 1: (place.elements[n], alone[slice(*cell.elements[n])])
+            for n in np.flatnonzero(self._to_write[index][row]).tolist()
+        }
 
 
 def _for_integer_member(column: PlainColumn) -> Array:

@@ -6,22 +6,22 @@ parts blanked out, which leaves every offset as it is.
 """
 
 import codecs
+import io
 import re
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
-import numpy as np
-
-from ..._core import strings
-from ..._core.files import signatures
+from ..._core import limits, strings
+from ..._core.files import journal, signatures
+from ..._core.files.compression import decompressing
 from ..._core.files.source import open_source
 from ..._core.options import read_options
 from ..._core.report import Report
 from ..._core.targets.base import Target
 from ..._core.text.reading import LINE_END
-from ..._kernel import codec
 from ..._kernel.fields import Array
 from ..grammar.document import Document, scan
+from .line_ends import first_line_end, line_starts
 
 _LINE_END = re.compile(LINE_END)
 _CONTINUATION = re.compile(rb"\\[ \t]*+(?:%s)" % LINE_END)
@@ -50,14 +50,18 @@ def separator_after(document: Document, text: bytes, line_end: bytes) -> bytes:
 class EditableText:
     """The content of a target. Lines are known by their index in `document`."""
 
-    def __init__(self, output: Target, encoding: str | None = None) -> None:
-        with open_source(
-            output.old_file(), read_options(encoding=encoding), output.name
-        ) as stream:
+    def __init__(
+        self, output: Target, encoding: str | None = None, stored: bytes | None = None
+    ) -> None:
+        """`stored` has the file's bytes, if they have been read already."""
+        if stored is None:  # read once, since a writer without a lock may change them
+            stored = output.old_file().read()
+        options = read_options(encoding=encoding)
+        with open_source(io.BytesIO(stored), options, output.name) as stream:
             self.document = scan(stream, Report(output.name))
         if self.document.damage:
             raise self.document.damage
-        data = b"".join(output.old_content())
+        data = _content(stored)
         self._mark = next((mark for mark in _MARKS if data.startswith(mark)), b"")
         # None for a file that is edited as its bytes: UTF-8, cp1252 or a mix of them.
         self._encoding = encoding
@@ -70,8 +74,7 @@ class EditableText:
             data = data.decode(self._encoding).encode()
         self._dos_end = _DOS_END if data.endswith(_DOS_END) else b""
         data = data.removesuffix(_DOS_END)
-        first_end = _LINE_END.search(data)
-        self._line_end = first_end[0] if first_end else b"\n"
+        self._line_end = first_line_end(data)
         self._padding = separator_after(self.document, data, self._line_end)
         self.data = data + self._padding
         self._changes: list[tuple[int, int, bytes]] = []  # start, end and new bytes
@@ -81,13 +84,7 @@ class EditableText:
     @cached_property
     def starts(self) -> Array:
         """The offset of each line, and then the end."""
-        if _has_lone_carriage_return(self.data):
-            ends = (found.end() for found in _LINE_END.finditer(self.data))
-            physical = np.array([0, *ends])
-        else:
-            physical = codec.index_lines(self.data)[0]
-        # A line that is continued starts where its first part does.
-        return np.append(physical[self.document.lines.numbers - 1], len(self.data))
+        return line_starts(self.document, self.data)
 
     def line(self, index: int) -> bytes:
         """A line's own bytes, with its continuations and its line end."""
@@ -191,6 +188,17 @@ class EditableText:
             ) from None
 
 
+def _content(stored: bytes) -> bytes:
+    """A file's bytes without what a killed append has left, and decompressed."""
+    size, _ = journal.committed_size(io.BytesIO(stored))
+    stored = stored[:size]
+    compression = signatures.compression_of(stored[:16])
+    if compression is None:
+        return stored
+    read = decompressing(io.BytesIO(stored), compression)
+    return b"".join(iter(lambda: read(limits.MIB), b""))
+
+
 def _spliced(
     data: bytes | memoryview, changes: Iterable[tuple[int, int, bytes]]
 ) -> Iterator[bytes | memoryview]:
@@ -201,12 +209,6 @@ def _spliced(
         yield new
         copied = end
     yield data[copied:]
-
-
-def _has_lone_carriage_return(data: bytes) -> bool:
-    if b"\r" not in data:  # which is quicker than counting
-        return False
-    return data.count(b"\r") != data.count(b"\r\n")
 
 
 def _is_utf8(data: bytes) -> bool:

@@ -10,7 +10,6 @@ from ..._core.options import read_options
 from ..._core.report import Report
 from ..._core.tables.building import RawTable
 from ..._core.tables.plain import PlainColumn
-from ..._core.targets.base import Target
 from ..grammar.document import Document
 from ..mapping.from_table import Declared, make_enum, with_declared_types
 from ..mapping.keywords import Preamble
@@ -24,39 +23,35 @@ from . import fitting, typedefs
 from .cells import compare
 from .keywords import update_preamble
 from .lines import note_removed
-from .recognizing import for_update
+from .recognizing import as_in_file, with_comments_keyword
 from .rows import RowEditor
 from .text import EditableText
 
 
 def update(
-    output: Target,
+    text: EditableText,
     declared: list[Declared],
     preamble: Preamble,
     report: Report,
     *,
     mask_report: Report,
-    encoding: str | None,
     remove_rows: bool,
 ) -> None:
-    """Write the file anew if anything differs, after every warning has been given.
+    """Note in the text what differs, and in the report what to warn of.
 
     The columns still have their tables' types. `mask_report` has the warnings of masked
     cells that were filled, which are given only if such a cell is written.
     """
-    text = EditableText(output, encoding)
     document = text.document
-    preamble = for_update(preamble, document, report)
+    preamble = as_in_file(with_comments_keyword(preamble, document), document)
     declared = fitting.with_names(declared, document, set.issubset)
     removed = [key for key, value in preamble.keywords.items() if value is None]
     new = fitting.new_structs(declared, document, removed)
     names = {*document.structs, *(table.struct.name for table in new)}
     update_preamble(text, preamble, names, report, remove_rows=remove_rows)
-    updater = _Updater(
-        text, report, remove_rows=remove_rows, is_from_fits=preamble.is_from_fits
-    )
+    updater = _Updater(text, report, remove_rows=remove_rows)
     known = [table for table in declared if table.struct.name in document.structs]
-    old_tables = _old_tables(document, known, output.name)
+    old_tables = _old_tables(document, known, report.filename)
     for table in known:
         updater.update_struct(table, old_tables[table.struct.name])
     updater.add_structs([with_declared_types(table) for table in new])
@@ -68,9 +63,6 @@ def update(
             "It reads back here, but other programs need the whole file in UTF-8.",
             text=text.utf8_among_legacy,
         )
-    report.flush()
-    if text.is_changed:
-        output.write(text.chunks())
 
 
 def _old_tables(
@@ -88,15 +80,9 @@ class _Updater:
     """Notes the changes to the structs of one file."""
 
     def __init__(
-        self,
-        text: EditableText,
-        report: Report,
-        *,
-        remove_rows: bool,
-        is_from_fits: bool,
+        self, text: EditableText, report: Report, *, remove_rows: bool
     ) -> None:
         self._remove_rows = remove_rows
-        self._is_from_fits = is_from_fits
         self.writes_masked_cells = False
         self._text = text
         self._document = text.document
@@ -122,15 +108,11 @@ class _Updater:
         columns = [by_name[member.name] for member in struct.members] + added
         if not columns:
             return
-        differences = compare(
-            struct, old, columns, self._report, is_from_fits=self._is_from_fits
-        )
+        differences = compare(struct, old, columns, self._report)
         if not self._remove_rows:
             lines = self._document.rows[struct.name]
             what = f"rows of {struct.name}"
-            note_removed(
-                self._text, lines, differences.sure_origins, what, self._report
-            )
+            note_removed(self._text, lines, differences.origins, what, self._report)
         self._make_room(struct, table, differences.written_cells())
         RowEditor(self._text, struct, differences, self._report).apply()
 

@@ -4,8 +4,7 @@ Typedefs are found first, since a row may stand above its own. No row is convert
 """
 
 import re
-import sys
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
@@ -26,7 +25,6 @@ from .typedefs import Typedef, UnclosedTypedefError, parse_typedef
 Keywords: TypeAlias = dict[str, str | list[str]]
 
 _KEYWORD = re.compile(rb'\s*+([^\s#]++)((?>[^#"]++|"[^"]*+"|")*+)')
-_WORD_OF_COMMENT = re.compile(r"[^\W_]{2}")
 _OPENING_COMMENTS = re.compile(rb"(?>\s*+#[^\n]*+)*+")
 _NEXT_TYPEDEF = re.compile(rb"[ \t]*+typedef\s")
 # pydl writes the entry "typedef" of our `meta` as if it were a keyword.
@@ -124,19 +122,7 @@ def _opening_comments(data: bytes) -> list[str]:
     block = _OPENING_COMMENTS.match(data)
     assert block
     lines = (strings.decode(line.strip()) for line in block[0].split(b"\n"))
-    comments = [line[1:].strip() for line in lines if line and line != MAGIC]
-    index = telling_line(comments)
-    if index is not None:  # one object for every read, by which a writer sees stacking
-        comments[index] = sys.intern(comments[index])
-    return comments
-
-
-def telling_line(comments: Sequence[Any]) -> int | None:
-    """Find the first comment that has a word of two or more letters or digits."""
-    for index, line in enumerate(comments):
-        if _WORD_OF_COMMENT.search(str(line)):
-            return index
-    return None
+    return [line[1:].strip() for line in lines if line and line != MAGIC]
 
 
 def _read_typedefs(document: Document, openings: list[int], report: Report) -> Array:

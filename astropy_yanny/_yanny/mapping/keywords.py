@@ -1,6 +1,6 @@
 """Gather a file's keywords and opening comments from the tables to be written."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
-from ..._core.report import Report
 from ..._core.tables.equality import same_value
 from ..structs import Structs
-from .stacked import single_comments, single_lists, without_copies
 
 NOT_KEYWORDS = ("typedef", "__sdds__")  # our own entries in a table's `meta`
 
@@ -25,32 +23,30 @@ class Preamble:
     units: dict[str, str] = field(default_factory=dict)  # by keyword
     comments: Mapping[str, str] = field(default_factory=dict)  # by keyword
     printed_pairs: list[tuple[Any, Any]] = field(default_factory=list)  # as in pydl
-    may_be_stacked: bool = False  # then a keyword's list may hold copies of itself
-    # The lists as they were given, of the keywords that were shortened on a guess.
-    full_lists: dict[Any, list[Any]] = field(default_factory=dict)
-    is_from_fits: bool = False  # whether a struct has been through a FITS file
 
 
 def gather(
     tables: Iterable[Table],
     keywords: Mapping[str, Any] | None,
     read: Structs | None,
-    report: Report,
+    adjusted: Callable[[Mapping[Any, Any]], dict[Any, Any]] = dict,
 ) -> Preamble:
     """Take the `keywords` that are given, or else merge those of the tables.
 
     If the tables come from `read_structs`, that result is `read`. If `keywords` is a
     table's `meta`, its "comments" are the opening comments, and not a keyword.
+    `adjusted` makes the copy of a table's `meta` whose keywords are merged.
     """
     tables = list(tables)
     preamble = Preamble(units=_parameter_units(tables))
-    preamble.is_from_fits = any(_has_been_in_fits(table.meta) for table in tables)
     if keywords is not None and "typedef" in keywords:  # which only a `meta` has
         metas = [dict(keywords)]
         preamble.opening_comments = _opening_comments(metas, None)
         preamble.keywords = _merged([_without_comments(metas[0])], None)
         return preamble
-    metas = [_own_meta(table, read, report) for table in tables]
+    metas = [dict(table.meta) for table in tables]
+    if keywords is None:
+        metas = list(map(adjusted, metas))
     if read is not None and "comments" in read._keywords_as_read:
         # The tables' "comments" are then copies of that keyword.
         preamble.opening_comments = list(read._comments)
@@ -61,35 +57,10 @@ def gather(
         preamble.keywords = {k: v for k, v in keywords.items() if k != "__sdds__"}
         return preamble
     for table, meta in zip(tables, metas, strict=True):
-        if read is None and _is_from_yanny(meta):
-            preamble.may_be_stacked = True
-            for key, single in single_lists(table).items():
-                preamble.full_lists[key] = meta[key]
-                meta[key] = single
         if "typedef" not in meta and table.columns:
             meta.pop("TYPEDEF", None)  # the struct's name, as FITS spells it
     preamble.keywords = _merged(metas, read)
     return preamble
-
-
-def _is_from_yanny(meta: Mapping[Any, Any]) -> bool:
-    return "typedef" in meta or "TYPEDEF" in meta
-
-
-def _has_been_in_fits(meta: Mapping[Any, Any]) -> bool:
-    """Whether `meta` has what `Table.write` or `convert` leaves in a FITS header."""
-    return "YANNYEXT" in meta or ("TYPEDEF" in meta and "typedef" not in meta)
-
-
-def _own_meta(table: Table, read: Structs | None, report: Report) -> dict[Any, Any]:
-    """A table's `meta`, less the copies that stacking made of lists in `read`."""
-    meta = dict(table.meta)
-    # Stacking would have repeated the opening comments too.
-    if read is not None and not same_value(list(read._comments), meta.get("comments")):
-        for key, original in read._keywords_as_read.items():
-            if key in meta:
-                meta[key] = without_copies(key, meta[key], original, report)
-    return meta
 
 
 def _has_comments(meta: Mapping[Any, Any]) -> bool:
@@ -111,11 +82,11 @@ def _opening_comments(metas: list[dict[Any, Any]], read: Structs | None) -> list
     blocks: list[list[str]] = []
     for meta in filter(_has_comments, metas):
         block = [str(line) for line in meta["comments"]]
-        if _is_from_yanny(meta) and block != as_read:
-            block = single_comments(block)
         if block not in blocks:
             blocks.append(block)
-    return list(chain(*blocks))
+    # As with a keyword, what was changed wins over the copies that were read.
+    changed = [block for block in blocks if block != as_read]
+    return list(chain(*(changed or blocks)))
 
 
 def _merged(metas: list[dict[Any, Any]], read: Structs | None) -> dict[Any, Any]:

@@ -160,7 +160,8 @@ def _table(document: Document, rows: _ConvertedStruct, report: Report) -> RawTab
                 column=member.name,
                 text=member.type,
             )
-    return RawTable(columns, make_meta(document, rows.struct.name), len(lines))
+    meta = make_meta(document, rows.struct.name)
+    return RawTable(columns, meta, len(lines), [m.name for m in rows.struct.members])
 
 
 def _column(

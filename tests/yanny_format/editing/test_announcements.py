@@ -45,11 +45,12 @@ def test_as_an_error_the_warning_leaves_the_file(saved):
         with pytest.raises(FormatWarning, match="removes 1 of the values"):
             write_structs(shortened, path, update=True)
         Table({"n": [4]}).write(path, append=True)
-        with pytest.raises(FormatWarning, match=r"removes 1 of the rows.*'S 4'"):
+        with pytest.raises(FormatWarning, match="has changed since"):
             stale.write(path, update=True)
-    assert path.read_text() == RUNS + ROWS + "S 4\n"
-    write_structs(shortened, path, update=True, remove_rows=True)
-    assert path.read_text() == "run 1\nrun 2\n" + ROWS
+    assert path.read_text("utf-8") == RUNS + ROWS + "S 4\n"
+    with pytest.warns(FormatWarning, match="has changed since"):
+        write_structs(shortened, path, update=True, remove_rows=True)
+    assert path.read_text("utf-8") == "run 1\nrun 2\n" + ROWS
 
 
 def test_each_struct_is_announced(saved):
@@ -87,7 +88,22 @@ def test_removed_values_of_a_keyword(saved, value, count, text):
 def test_what_removes_nothing_by_mistake_is_silent(saved, statement):
     path = saved(RUNS + ROWS)
     assert not updated(path, statement)
-    assert path.read_text() != RUNS + ROWS
+    assert path.read_text("utf-8") != RUNS + ROWS
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "t[1] = ('f101', 'FLAVOR', 'arc')",
+        "t[1] = ('f200', 'QUALITY', 'good')",
+        "t['key'][2] = 'MJD'; t['value'][2] = '5'",
+    ],
+)
+def test_several_changed_cells_of_a_row_are_no_removal(saved, statement):
+    rows = ["f101 EXPTIME 900", "f101 QUALITY test # why", "f101 QUALITY bad"]
+    path = saved(yanny("char file[9]; char key[9]; char value[9];", *rows))
+    assert not updated(path, statement)
+    assert "# why" in path.read_text("utf-8").splitlines()[2]
 
 
 def test_only_a_string_that_is_written_warns_of_the_idl_reader(saved):
@@ -117,7 +133,7 @@ def test_a_typo_in_an_enum_column(saved, statement):
     (warning,) = updated(path, statement)
     assert "enum STATE" in warning.reason
     assert warning.text == "BDA"
-    assert "GOOD, BAD, BDA }" in path.read_text()
+    assert "GOOD, BAD, BDA }" in path.read_text("utf-8")
 
 
 def test_a_label_that_is_declared_is_no_typo(saved):
@@ -131,7 +147,7 @@ def test_a_label_that_is_declared_is_no_typo(saved):
 def test_a_stray_value_that_the_file_has_stays_undeclared(saved):
     path = saved(STATES + "S BDA\n")
     assert not updated(path, "t.reverse()")
-    assert "GOOD, BAD }" in path.read_text()
+    assert "GOOD, BAD }" in path.read_text("utf-8")
 
 
 def test_a_masked_element_is_announced_when_its_array_comes_as_columns(saved):

@@ -1,7 +1,9 @@
-"""Comment lines directly above a row stay with it, and any doubt is a warning."""
+"""Comment lines above a row stay with it, and a parted heading is a warning."""
 
 import pytest
 from edits import updated
+
+from astropy_yanny import edit
 
 TYPEDEFS = "typedef struct { int n; } S;\ntypedef struct { int n; } T;\n"
 
@@ -43,8 +45,8 @@ SORT = "t.sort('n')"
         ("# a,T 1,2,# b,T 2,1", SORT, "# a,T 1,1,# b,T 2,2", ["# a", "# b"]),
         ("# a,2,T 2,# b,1,T 1", SORT, "# b,1,T 2,# a,2,T 1", ["# a", "# b"]),
         # No comment goes with its row.
-        ("1,# a,# b,2,3", "t.remove_row(1)", "1,# a,# b,3", ["# a"]),
-        ("# a,1,# b,2", "t = t[:0]", "# a,# b", ["# a", "# b"]),
+        ("1,# a,# b,2,3", "t.remove_row(1)", "1,# a,# b,3", []),
+        ("# a,1,# b,2", "t = t[:0]", "# a,# b", []),
         ("# a,1,2,3", "t.remove_row(1)", "# a,1,3", []),
         ("# a,1,2", "t['n'][0] = 7", "# a,7,2", []),
     ],
@@ -63,20 +65,31 @@ def test_comments_above_rows(saved, end, old, statement, new, doubted):
     assert before.splitlines()[warning.line - 1] == warning.text
 
 
+def test_the_one_warning_of_a_removal_mentions_a_comment_above(saved):
+    text = TYPEDEFS + text_of("1,# a,2")
+    (warning,) = updated(saved(text), "t.remove_row(1)")
+    assert "comment above" in warning.advice
+    (warning,) = updated(saved(text), "t.remove_row(0)")
+    assert "comment" not in warning.advice
+    with edit(path := saved(text)) as structs:
+        structs["S"].remove_row(1)
+    assert path.read_text("utf-8") == TYPEDEFS + text_of("1,# a")
+
+
 def test_a_last_row_without_a_line_end_moves_with_its_comment(saved):
     path = saved(TYPEDEFS + "S 2\n# a\nS \\\n 1")
     assert not updated(path, SORT)
-    assert path.read_text() == TYPEDEFS + "# a\nS \\\n 1\nS 2\n"
+    assert path.read_text("utf-8") == TYPEDEFS + "# a\nS \\\n 1\nS 2\n"
 
 
 def test_the_comments_that_open_a_file_stay_there(saved):
     path = saved(text_of("#%yanny,# About,2,1") + TYPEDEFS)
     (warning,) = updated(path, SORT)
     assert "comment that opens the file" in warning.reason
-    assert path.read_text() == text_of("#%yanny,# About,1,2") + TYPEDEFS
+    assert path.read_text("utf-8") == text_of("#%yanny,# About,1,2") + TYPEDEFS
 
 
 def test_a_new_enum_leaves_a_typedef_below_its_comment(saved):
     path = saved(f"k v\n# About S\n{TYPEDEFS}S 1\n")
     assert not updated(path, "t['e'] = ['ON']", enums={"e": ("E", ["ON"])})
-    assert "} E;\n\n# About S\ntypedef struct" in path.read_text()
+    assert "} E;\n\n# About S\ntypedef struct" in path.read_text("utf-8")

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import os
+import pkgutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -21,6 +22,7 @@ from astropy_yanny import (
     write_structs,
 )
 from astropy_yanny._core.targets import locks, system_locks
+from astropy_yanny._yanny import reader
 
 TEXT = "# Counts\nmjd 1 # night\n" + yanny("int n;", "0 # counter", 5)
 
@@ -35,8 +37,8 @@ def test_an_edit_changes_only_what_was_changed(path):
         assert list(structs) == ["S"]
         structs["s"].remove_row(1)
         structs.keywords.update(mjd=2, site="APO")
-        assert path.read_text() == TEXT
-    assert path.read_text() == (
+        assert path.read_text("utf-8") == TEXT
+    assert path.read_text("utf-8") == (
         "# Counts\nmjd 2 # night\nsite APO # Where\n" + yanny("int n;", "0 # counter")
     )
 
@@ -57,7 +59,7 @@ def test_after_an_exception_nothing_is_written_and_the_lock_is_free(path, error)
 
     with pytest.raises(error, match="mine"):
         fail()
-    assert path.read_text() == TEXT
+    assert path.read_text("utf-8") == TEXT
     Table({"n": [6]}).write(path, append=True)
     assert os.listdir(path.parent) == ["a.par"]
 
@@ -113,7 +115,7 @@ def test_a_deletion_that_an_update_cannot_make_warns(path):
         del structs["S"].meta["mjd"]
     with pytest.warns(FormatWarning, match="struct S stays"), edit(path) as structs:
         del structs["S"]
-    assert path.read_text() == TEXT
+    assert path.read_text("utf-8") == TEXT
     with edit(path) as structs:
         structs["S"].meta["mjd"] = None
         del structs.keywords["mjd"]
@@ -121,19 +123,19 @@ def test_a_deletion_that_an_update_cannot_make_warns(path):
 
 
 def add_a_line(path):
-    with open(path, "a") as file:
-        file.write("S 6\n")
+    with open(path, "ab") as file:
+        file.write(b"S 6\n")
 
 
 def change_a_byte_and_keep_the_time(path):
     before = path.stat()
-    with open(path, "r+") as file:
-        file.write(TEXT.replace("5", "6"))
+    with open(path, "r+b") as file:
+        file.write(TEXT.replace("5", "6").encode())
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
 
 def save_as_an_editor_does(path):
-    path.with_name("new").write_text(TEXT.replace("5", "6"))
+    path.with_name("new").write_bytes(TEXT.replace("5", "6").encode())
     path.with_name("new").replace(path)
 
 
@@ -144,13 +146,13 @@ def save_as_an_editor_does(path):
         add_a_line,
         change_a_byte_and_keep_the_time,
         save_as_an_editor_does,
-        lambda path: path.write_text("S { broken"),
+        lambda path: path.write_bytes(b"S { broken"),
         os.remove,
     ],
 )
 def test_a_writer_without_a_lock_keeps_its_change(path, change, value):
     def contents():
-        return {each.name: each.read_text() for each in path.parent.iterdir()}
+        return {each.name: each.read_text("utf-8") for each in path.parent.iterdir()}
 
     with ExitStack() as stack:
         structs = stack.enter_context(edit(path))
@@ -160,6 +162,39 @@ def test_a_writer_without_a_lock_keeps_its_change(path, change, value):
         with pytest.raises(OSError, match="changed meanwhile"):
             stack.close()
     assert contents() == theirs
+
+
+@pytest.mark.parametrize("added", [b"S 6\n", b"S 6\nS {", b"\nk 1\n"])
+@pytest.mark.parametrize(
+    "step", ["reader.structs_of", "_note_deletions", "writer.note_update"]
+)
+def test_a_writer_without_a_lock_outside_the_block(path, monkeypatch, step, added):
+    name = f"astropy_yanny._yanny.locked_edit.{step}"
+    function = pkgutil.resolve_name(name)
+
+    def after_an_append(*args, **kwargs):
+        with open(path, "ab") as file:
+            file.write(added)
+        return function(*args, **kwargs)
+
+    monkeypatch.setattr(name, after_an_append)
+    with pytest.raises(OSError, match="changed meanwhile"), edit(path) as structs:
+        structs["S"].reverse()
+    assert path.read_bytes() == TEXT.encode() + added
+
+
+def test_a_row_that_is_half_written_when_the_edit_starts(saved, monkeypatch):
+    path = saved(TEXT + 'S "')
+    read = reader.structs_of
+
+    def after_the_rest(*args):
+        with open(path, "ab") as file:
+            file.write(b'6"\n')
+        return read(*args)
+
+    monkeypatch.setattr(reader, "structs_of", after_the_rest)
+    with pytest.raises(OSError, match="changed meanwhile"), edit(path):
+        pytest.fail("the block ran")
 
 
 def to_open_file(path):
@@ -184,7 +219,7 @@ def test_a_write_from_within_the_block_is_an_error_at_once(path, write):
             write(path)
         assert not isinstance(caught.value, TimeoutError)
         structs["S"]["n"][1] = 8
-    assert path.read_text() == TEXT.replace("5", "8")
+    assert path.read_text("utf-8") == TEXT.replace("5", "8")
 
 
 def test_two_files_at_once(path, saved):
@@ -208,7 +243,7 @@ def test_threads_lose_no_increment(path):
 TRY_LOCK = """
 import fcntl, sys
 try:
-    fcntl.lockf(open(sys.argv[1], "a"), fcntl.LOCK_EX | fcntl.LOCK_NB)
+    fcntl.lockf(open(sys.argv[1], "ab"), fcntl.LOCK_EX | fcntl.LOCK_NB)
 except OSError:
     print("locked")
 """
@@ -241,7 +276,7 @@ def test_where_a_read_drops_the_lock_no_change_is_lost(path, monkeypatch):
         assert run_python(APPEND, path).returncode == 0
         with pytest.raises(OSError, match="changed meanwhile"):
             stack.close()
-    assert path.read_text() == TEXT + "S 5\n"
+    assert path.read_text("utf-8") == TEXT + "S 5\n"
 
 
 WORKER = """

@@ -1,4 +1,4 @@
-"""However a table is loaded and saved, what its user left alone stays in the file."""
+"""However a table is loaded, what its user left alone stays in the file."""
 
 import copy
 import pickle
@@ -62,32 +62,13 @@ def by_way_of(suffix, needs=None, **options):
         if needs:
             pytest.importorskip(needs)
         table = Table.read(path)
-        # astropy itself fails at these two.
         has_arrays = any(column.ndim > 1 for column in table.itercols())
         if suffix == ".ecsv" and has_arrays and not len(table):
-            reject()
-        if suffix == ".fits" and isinstance(table.meta.get("comments"), str):
-            reject()
+            reject()  # astropy itself fails at this
         table.write(path.with_suffix(suffix), overwrite=True, **options)
-        return read_from(path.with_suffix(suffix), table)
+        return Table.read(path.with_suffix(suffix))
 
     return load
-
-
-def read_from(path, original):
-    """Older astropy loses the mask of an integer array in FITS, which is an edit."""
-    table = Table.read(path)
-    for column in original.itercols():
-        is_integer_array = column.dtype.kind == "i" and column.ndim > 1
-        if path.suffix == ".fits" and is_integer_array and np.ma.is_masked(column):
-            if not np.ma.is_masked(table[column.name]):
-                reject()
-    return table
-
-
-def by_convert(path):
-    convert(path, path.with_suffix(".fits"), overwrite=True)
-    return read_from(path.with_suffix(".fits"), Table.read(path))
 
 
 def by_pandas(path):
@@ -143,8 +124,6 @@ WAYS = {
     "hstack": by_columns,
     "join": by_joining,
     "ECSV": by_way_of(".ecsv"),
-    "FITS": by_way_of(".fits"),
-    "FITS by convert": by_convert,
     "Parquet": by_way_of(".parquet", needs="pyarrow"),
     "HDF5": by_way_of(".hdf5", needs="h5py", path="s", serialize_meta=True),
     "pandas": by_pandas,
@@ -160,7 +139,7 @@ def path(tmp_path_factory):
 @settings(max_examples=settings.default.max_examples // 4)
 @given(text=files())
 def test_an_unchanged_save_writes_nothing(path, way, text):
-    path.write_text(text)
+    path.write_bytes(text.encode())
     before = path.stat()
     with recorded_warnings():
         loaded = WAYS[way](path)
@@ -168,7 +147,7 @@ def test_an_unchanged_save_writes_nothing(path, way, text):
             loaded.write(path, update=True)
         else:
             write_structs(loaded, path, update=True)
-    assert path.read_text() == text
+    assert path.read_text("utf-8") == text
     assert path.stat().st_ino == before.st_ino
 
 
@@ -178,7 +157,7 @@ def test_an_unchanged_save_writes_nothing(path, way, text):
 def test_values_that_have_widened_their_type(saved, row):
     path = saved(yanny("long n; double x; int m;", f"{row} 1"))
     assert not updated(path, "t['m'][0] = 2")
-    assert path.read_text() == yanny("long n; double x; int m;", f"{row} 2")
+    assert path.read_text("utf-8") == yanny("long n; double x; int m;", f"{row} 2")
 
 
 IDS = "long id; # (unit: m)\n long v[2]; # (unit: m)\n int n;"
@@ -191,7 +170,7 @@ def test_a_qtable_keeps_the_digits_that_it_cannot_hold(saved):
     table["v"][0, 1] *= 5
     table.sort("n")
     table.write(path, update=True)
-    assert path.read_text() == yanny(IDS, rows[1], rows[0].replace(",1", " 5"))
+    assert path.read_text("utf-8") == yanny(IDS, rows[1], rows[0].replace(",1", " 5"))
     table.add_row(table[0])
     with pytest.warns(FormatWarning, match="'id'.*lost its last digits"):
         table.write(path, update=True)
@@ -210,21 +189,51 @@ def test_a_qtable_keeps_the_digits_that_it_cannot_hold(saved):
 def test_a_column_of_another_type(saved, statement, new):
     path = saved(yanny("double x; int n;", "1.10 1"))
     assert not updated(path, statement)
-    assert path.read_text() == yanny("double x; int n;", new)
+    assert path.read_text("utf-8") == yanny("double x; int n;", new)
 
 
-def test_spaces_at_the_ends_of_a_string(saved):
-    text = yanny("char s[9];", '" a "', "b")
-    path = saved(text, "a.par")
-    with recorded_warnings():
-        table = WAYS["FITS"](path)
+def by_fits(path):
+    Table.read(path).write(path.with_suffix(".fits"))
+    return Table.read(path.with_suffix(".fits"))
+
+
+def by_convert(path):
+    convert(path, path.with_suffix(".fits"))
+    return Table.read(path.with_suffix(".fits"))
+
+
+@pytest.mark.parametrize("load", [by_fits, by_convert])
+def test_the_cards_that_fits_adds_are_left_out(saved, load):
+    head = "# Plan\nmjd 060000\nraCen 1.50\nrun 1\nrun 2\n"
+    path = saved(head + yanny("int n; char s[4];", "007 a"), "a.par")
+    table = load(path)
+    table.meta["LONGSTRN"] = "OGIP 1.0"
     table.write(path, update=True)
-    assert path.read_text() == text
-    table = Table.read(path)
-    table["s"][0] = "a"
-    with pytest.warns(FormatWarning, match="'s'.*spaces.*ECSV"):
-        table.write(path, update=True)
+    table.write(path, append=True)
+    assert path.read_bytes().decode() == head + yanny(
+        "int n; char s[4];", "007 a", "7 a"
+    )
+
+
+def test_an_extname_that_names_no_struct_is_a_keyword(saved):
+    path = saved(yanny("int n;", 1))
+    assert not updated(path, "t.meta['EXTNAME'] = 'SKY'")
+    assert read_keywords(path) == {"EXTNAME": "SKY"}
+
+
+def test_what_another_format_has_changed_is_an_edit(saved):
+    path = saved(yanny("char s[9];", '" a "', "b"), "a.par")
+    WAYS["ECSV"](path).write(path, update=True)
     assert Table.read(path)["s"].tolist() == ["a", "b"]
+
+
+@pytest.mark.parametrize("key", ["racen", "RACEN", "RaCen"])
+def test_a_keyword_matches_in_any_letter_case(saved, key):
+    path = saved("raCen 1 # deg\n")
+    write_structs({}, path, {key: 2}, update=True)
+    assert path.read_bytes() == b"raCen 2 # deg\n"
+    write_structs({}, path, {key: 3, "rAcEn": 4}, update=True)
+    assert read_keywords(path) == {"raCen": "3", "rAcEn": "4"}
 
 
 @pytest.mark.parametrize(
@@ -239,148 +248,89 @@ def test_spaces_at_the_ends_of_a_string(saved):
 )
 def test_a_keyword_after_a_trip_through_fits(saved, statement, new):
     path = saved("mjd 1\n" + yanny("int n;", 1), "a.par")
-    table = WAYS["FITS"](path)
+    table = by_fits(path)
     exec(statement, {"t": table})
     table.write(path, update=True)
-    assert path.read_text() == new + yanny("int n;", 1)
-
-
-@pytest.mark.parametrize(
-    "head", ["mjd 1\nmjd 1\nMJD 2\n", "comment a\ncomments b\ncomments c\n"]
-)
-def test_keywords_that_fits_mixes_stay_apart(saved, head):
-    path = saved(head + yanny("int n;", 1), "a.par")
-    WAYS["FITS"](path).write(path, update=True)
-    assert path.read_text() == head + yanny("int n;", 1)
+    assert path.read_text("utf-8") == new + yanny("int n;", 1)
 
 
 def test_an_append_after_a_trip_through_fits_adds_no_keyword(saved):
     path = saved("mjd 1\n" + yanny("int n;", 1), "a.par")
-    table = WAYS["FITS"](path)
+    table = by_fits(path)
     table.write(path, append=True)
     table.meta["MJD"] = 2
     with pytest.warns(FormatWarning, match="'mjd'.*another value"):
         table.write(path, append=True)
-    assert path.read_text() == "mjd 1\n" + yanny("int n;", 1, 1, 1)
+    assert path.read_text("utf-8") == "mjd 1\n" + yanny("int n;", 1, 1, 1)
 
 
-def test_a_comment_for_a_keyword_as_fits_spells_it(saved):
+@pytest.mark.parametrize("key", ["MJD", "mjd"])
+def test_a_comment_for_a_keyword_as_fits_spells_it(saved, key):
     path = saved("mjd 1\n" + yanny("int n;", 1), "a.par")
-    WAYS["FITS"](path).write(path, update=True, keyword_comments={"MJD": "Night"})
-    assert path.read_text().startswith("mjd 1 # Night\ntypedef")
+    by_fits(path).write(path, update=True, keyword_comments={key: "Night"})
+    assert path.read_text("utf-8").startswith("mjd 1 # Night\ntypedef")
 
 
 def test_keywords_may_still_differ_only_in_case(saved):
     path = saved("mjd 1\n" + yanny("int n;", 1))
-    assert not updated(path, "t.meta['MJD'] = '1'")
     assert not updated(path, "t.meta['MJD'] = 3")
     assert read_keywords(path) == {"mjd": "1", "MJD": "3"}
 
 
 RUNS = "run 1\nrun 2\n"
-ENUM = "typedef enum { ON } E;\n"
 
 
-@pytest.mark.parametrize("head", ["", "# Plan\n", "#\n"])
-def test_stacked_lists_in_an_update(saved, head):
-    path = saved(head + RUNS + yanny("int n;", 1))
-    assert not updated(path, "t = vstack([t, t, t]); t.meta['run'].append(3)")
-    assert path.read_text() == head + RUNS + "run 3\n" + yanny("int n;", 1, 1, 1)
-    with edit(path) as structs:
+@pytest.mark.parametrize("head", ["", "# Plan\n", "#\n# Plan\n# Plan\n"])
+@pytest.mark.parametrize("runs", [RUNS, RUNS * 2, "run 1\nrun 1\n"])
+def test_an_update_takes_copies_of_the_files_list_once(saved, head, runs):
+    path = saved(head + runs + yanny("int n;", 1))
+    (warning,) = updated(path, "t = vstack([t, t, t])")
+    assert "meta['run'] has the file's values 3 times over" in warning.reason
+    assert path.read_text("utf-8") == head + runs + yanny("int n;", 1, 1, 1)
+    with pytest.warns(FormatWarning, match="taken once"), edit(path) as structs:
         structs["S"] = vstack([structs["S"][:1], structs["S"][:1]])
-    assert path.read_text() == head + RUNS + "run 3\n" + yanny("int n;", 1, 1)
+    assert path.read_text("utf-8") == head + runs + yanny("int n;", 1, 1)
+
+
+def test_values_that_look_stacked_are_never_dropped_in_silence(saved):
+    path = saved("# Plan\n" + RUNS + yanny("int n;", 1))
+    (warning,) = updated(path, "t.meta['run'] += ['1', '2']")
+    assert "keywords=" in warning.advice
+    assert read_keywords(path)["run"] == list("12")
+    assert not updated(path, "t.meta['run'] += ['1', '2', '3']")
+    assert read_keywords(path)["run"] == list("12123")
 
 
 def test_a_list_that_is_repeated_on_purpose(saved):
-    path = saved("# Plan\n" + RUNS + yanny("int n;", 1))
-    assert not updated(path, "t.meta['run'] *= 2")
-    assert read_keywords(path)["run"] == list("1212")
-    path = saved("run 1\nrun 1\n" + yanny("int n;", 1))
-    (warning,) = updated(path, "t.meta['run'] += ['1', '1']")
-    assert "keywords=" in warning.advice
-    write_structs({}, path, {"run": ["1"] * 4}, update=True)
+    path = saved(RUNS + yanny("int n;", 1))
+    write_structs(read_structs(path), path, {"run": list("1212")}, update=True)
     with edit(path) as structs:
         structs.keywords["run"] *= 2
-    assert read_keywords(path)["run"] == ["1"] * 8
+    assert read_keywords(path)["run"] == list("12121212")
 
 
-@pytest.mark.parametrize("copies", [2, 3, 4])
-@pytest.mark.parametrize("keywords", [RUNS, RUNS * 2, "run 1\nrun 1\n"])
-@pytest.mark.parametrize("head", ["# Plan\n", "#\n#\n# Plan\n#\n", ""])
-def test_stacked_lists_in_a_new_file(head, keywords, copies):
-    body = yanny("int n;", 1) if head else ENUM + yanny("E e;", "ON")
-    table = read_yanny(head + keywords + body)
-    with recorded_warnings():
-        text = written(vstack([table] * copies), format="yanny").decode()
-    assert text.startswith(f"#%yanny\n{head}{keywords}\ntypedef")
+def test_a_stacked_table_does_not_disagree_with_the_others_in_an_update(saved):
+    text = RUNS + "typedef struct { int n; } T;\n" + yanny("int n;", 1)
+    tables = dict(read_structs(path := saved(text)))
+    tables["S"] = vstack([tables["S"]] * 2)
+    with pytest.warns(FormatWarning, match="taken once"):
+        write_structs(tables, path, update=True)
+    assert path.read_text("utf-8") == text + "S 1\n"
 
 
-def test_what_is_added_to_stacked_lists_is_written():
-    table = vstack([read_yanny("# Plan\n" + RUNS + yanny("int n;", 1))] * 2)
-    table.meta["comments"].append("Stacked")
-    table.meta["run"].append(3)
-    with pytest.warns(FormatWarning, match=r"meta\['run'\].*taken once"):
-        text = written(table, format="yanny").decode()
-    assert text.startswith(f"#%yanny\n# Plan\n# Stacked\n{RUNS}run 3\n\n")
+@pytest.mark.parametrize("copies", [1, 2, 3])
+def test_a_new_file_gets_what_meta_holds(copies):
+    text = "# Plan\n" + RUNS + "typedef enum { ON } E;\n" + yanny("E e;", "ON")
+    table = vstack([read_yanny(text)] * copies)
+    copy = read_yanny(written(table, format="yanny"))
+    assert copy.meta["comments"] == ["Plan"] * copies
+    assert copy.meta["run"] == ["1", "2"] * copies
+    assert copy["e"].meta["enum"]["values"] == ["ON"]
 
 
-def test_stacked_comments_alone_are_written_once_without_a_warning():
-    table = vstack([read_yanny("# Plan\nmjd 1\n" + yanny("int n;", 1))] * 2)
-    assert written(table, format="yanny").startswith(b"#%yanny\n# Plan\nmjd 1\n\n")
-
-
-@pytest.mark.parametrize("comments", ["# Plan\n", "# ---\n# Plan\n", "# a\n", ""])
-def test_a_file_that_only_looks_stacked_is_copied_whole(saved, comments):
-    head = comments * 2 + RUNS * 2
-    path = saved(head + yanny("int n;", 1))
-    assert not updated(path, "t = vstack([t, t]); t.meta['run'].append(3)")
-    assert path.read_text() == head + "run 3\n" + yanny("int n;", 1, 1)
-    table = Table.read(path, format="yanny")
-    for copied in (table, table.copy(), pickle.loads(pickle.dumps(table))):
-        assert written(copied, format="yanny").decode().startswith(f"#%yanny\n{head}")
-    write_structs(read_structs(path), file := stream(""))
-    assert file.getvalue().decode().startswith(f"#%yanny\n{head}")
-
-
-@pytest.mark.parametrize("comments", ["# Plan\n", "# Plan\n" * 2])
-def test_the_comments_of_separate_reads_are_stacked_once(comments):
-    tables = [read_yanny(comments + yanny("int n;", row)) for row in (1, 2, 3)]
-    text = written(vstack(tables), format="yanny").decode()
-    assert text.startswith(f"#%yanny\n{comments}\ntypedef")
-
-
-def test_an_append_warns_only_of_a_stacked_list_that_it_writes(saved):
-    table = vstack([read_yanny("# Plan\n" + RUNS + yanny("int n;", 1))] * 2)
-    path = saved(yanny("int n;"), "a.par")
-    with pytest.warns(FormatWarning, match=r"meta\['run'\].*taken once"):
-        table.write(path, append=True)
-    table.write(path, append=True)
-    assert read_keywords(path) == {"run": ["1", "2"]}
-
-
-def test_a_list_that_was_changed_before_stacking(saved):
-    path = saved("# Plan\n" + RUNS + yanny("int n;", 1))
-    (warning,) = updated(path, "t.meta['run'][1] = 3; t = vstack([t, t])")
-    assert "taken once" in warning.reason
-    assert read_keywords(path)["run"] == ["1", "3"]
-
-
-def test_lists_that_no_yanny_file_gave_are_written_whole():
-    meta = {"comments": ["Plan"] * 2, "run": ["1", "2"] * 2}
-    text = written(Table({"n": [1]}, meta=meta), format="yanny")
-    assert read_yanny(text).meta == meta | {"typedef": "TABLE"}
-
-
-def test_a_stacked_table_among_the_structs_that_were_read():
-    structs = read_structs(stream(RUNS + yanny("int n;", 1)))
-    structs["S"] = vstack([structs["S"]] * 2)
+def test_comments_that_are_changed_in_one_table_win():
+    text = "# Plan\ntypedef struct { int n; } T;\n" + yanny("int n;")
+    structs = read_structs(stream(text))
+    structs["S"].meta["comments"].append("Changed")
     write_structs(structs, file := stream(""))
-    assert read_keywords(stream(file.getvalue())) == {"run": ["1", "2"]}
-
-
-def test_a_new_file_loses_no_value_where_nothing_shows_the_stacking():
-    table = vstack([read_yanny(RUNS + yanny("int n;", 1))] * 2)
-    assert RUNS * 2 in written(table, format="yanny").decode()
-    for text in ("run 1\n" * 4, "# Plan\n" + RUNS * 2, "#--\n#--\n"):
-        table = read_yanny(text + yanny("int n;", 1))
-        assert read_yanny(written(table, format="yanny")).meta == table.meta
+    assert file.getvalue().startswith(b"#%yanny\n# Plan\n# Changed\n\n")

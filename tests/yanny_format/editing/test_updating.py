@@ -39,7 +39,11 @@ limit flat    RED     20  {0 \\
 """
 A, B = LIMITS.splitlines(True)[20], LIMITS.splitlines(True)[22]
 C = LIMITS[LIMITS.index("limit flat") :]
-FIRST, LAST, NEW_FLAT = "# First\n", "# Last\n", "limit flat RED 20 {0.0 nan}\n"
+FIRST, LAST, NEW_FLAT = (
+    "# First\n",
+    "# Last\n",
+    "limit flat    RED     20  {0.0   nan}\n",
+)
 
 
 @pytest.fixture
@@ -79,9 +83,10 @@ def edit(saved):
         ("t.meta['site'] = 'APO'", ["second\n", "second\nsite APO\n"]),
         ("t.meta['comments'].append('Edited')", ["# Limits\n", "# Limits\n# Edited\n"]),
         ("t.remove_row(1)", [B, ""]),
+        ("t.remove_row(0); t['hi'][0] = 6", [A, "", "BLUE     5", "BLUE     6"]),
         (
             "t.insert_row(1, ['x', 'RED', 1, [1, 2]])",
-            [A, A + "limit x RED 1 {1.0 2.0}\n"],
+            [A, A + "limit x       RED      1  {1.0   2.0}\n"],
         ),
         (
             "t['color'][0] = 'PINK'; t['color'].meta['enum']['values'].append('PINK')",
@@ -124,7 +129,6 @@ def test_an_edit(edit, statement, changes):
 @pytest.mark.parametrize(
     ("statement", "rows"),
     [
-        ("t.remove_row(0); t['hi'][0] = 6", ["", B.replace("  5", "  6"), LAST + C]),
         ("t.insert_row(0, t[2])", [NEW_FLAT + FIRST + A, B, LAST + C]),
         ("t.reverse()", [LAST + C, B, FIRST + A]),
         ("t.reverse(); t['hi'][0] = 21", [LAST + C.replace("20", "21"), B, FIRST + A]),
@@ -134,7 +138,7 @@ def test_an_edit_at_the_first_row(edit, statement, rows):
     head = LIMITS[: LIMITS.index(FIRST)]
     with pytest.warns(FormatWarning, match="line 20: .*comment.*'# First'"):
         found = edit(statement, remove_rows=True)
-    assert found == f"{head}{rows[0] or FIRST}OTHER 007\n{rows[1]}{rows[2]}"
+    assert found == f"{head}{rows[0]}OTHER 007\n{rows[1]}{rows[2]}"
 
 
 @pytest.mark.parametrize(
@@ -173,7 +177,16 @@ def test_without_an_edit_nothing_is_written(saved, text):
 def test_a_refused_update_changes_nothing(edit, tmp_path, statement, words):
     with pytest.raises(ValueError, match=words):
         edit(statement)
-    assert (tmp_path / "file").read_text() == LIMITS
+    assert (tmp_path / "file").read_text("utf-8") == LIMITS
+
+
+def test_a_float_that_has_become_a_double_is_refused_with_the_remedy(edit):
+    old = yanny("float slope;", 0.7)
+    statement = "t['slope'] = t['slope'] * np.float64([1.1])"
+    with pytest.raises(ValueError, match=r"""'slope'.*\.astype\("f4"\)"""):
+        edit(statement, old, "S")
+    statement += "; t['slope'] = t['slope'].astype('f4')"
+    assert edit(statement, old, "S") == yanny("float slope;", 0.77)
 
 
 def test_what_cannot_be_updated(tmp_path, saved):
@@ -264,15 +277,15 @@ def test_new_structs_enums_and_keywords(saved):
     copy = read_structs(path)
     assert copy["LAMP"]["c"].meta["enum"]["values"] == ["RED", "BLUE", "GREEN"]
     assert copy["OTHER"]["state"].meta["enum"] == {"name": "STATE", "values": ["ON"]}
-    assert "mjd   1       # Now\n" in path.read_text()
-    assert A in path.read_text()
+    assert "mjd   1       # Now\n" in path.read_text("utf-8")
+    assert A in path.read_text("utf-8")
 
 
 def test_a_table_without_a_name_finds_its_struct(saved):
     path = saved(LIMITS, "a.par")
     Table({"n": [8]}).write(path, update=True)
     Table({"n": [9]}).write(path, append=True)
-    assert path.read_text() == LIMITS.replace("007", "8") + "OTHER 9\n"
+    assert path.read_text("utf-8") == LIMITS.replace("007", "8") + "OTHER 9\n"
     path = saved(LIMITS + yanny("int n;"), "a.par")
     with pytest.raises(ValueError, match="fits OTHER, S"):
         Table({"n": [9]}).write(path, append=True)

@@ -9,23 +9,23 @@ import numpy as np
 from astropy.table import Table
 
 from .._core import limits, strings
-from .._core.files.source import Source, open_source
+from .._core.files.source import Source, name_of, open_source
 from .._core.numbers import cast_exactly, number_array, parse_number
 from .._core.options import read_options
 from .._core.report import Report
 from .._core.tables.building import RawTable
-from .._core.targets.base import Mode, gathered
+from .._core.targets.base import Mode
 from .._core.targets.opening import open_target
 from .._core.threads import ordered_map
 from .._kernel.fields import Array, DType
-from .editing.appending import append
-from .grammar.document import Document, scan
-from .grammar.typedefs import Body, body_of
-from .mapping.from_table import Declared, declare
-from .mapping.keywords import Preamble
-from .mapping.to_table import convert_structs
-from .schema import Member
-from .writer import new_file
+from .._yanny.editing import versions
+from .._yanny.grammar.document import Document, scan
+from .._yanny.grammar.typedefs import Body, body_of
+from .._yanny.mapping.from_table import Declared, declare
+from .._yanny.mapping.keywords import Preamble
+from .._yanny.mapping.to_table import convert_structs
+from .._yanny.schema import Member
+from .._yanny.writer import write_declared
 
 # Of the records that a thread fills at a time: few enough to stay in the cache, but
 # more than a huge page of memory, so that two threads seldom wait for the same one.
@@ -45,6 +45,7 @@ def parse(
     source: Source, *, as_str: bool, as_doubles: bool = False, only: str | None = None
 ) -> Parsed:
     """Read all structs, or `only` one. `as_doubles` keeps every digit of a float."""
+    version = versions.current(name_of(source))
     with open_source(source, read_options()) as stream:
         text = stream.peek_rest()
         report = stream.report
@@ -63,6 +64,7 @@ def parse(
         raise converted.damage
     tables = converted.tables()
     report.flush()
+    versions.record(version)
     if as_str:
         tables = {name: _decoded(table) for name, table in tables.items()}
     dtypes = {
@@ -276,7 +278,4 @@ def write(
     preamble = Preamble(comments, printed_pairs=pairs)
     with open_target(target, mode) as output:
         report = Report(output.name)
-        if output.old_size:
-            append(output, tables, preamble, report, as_given=True)
-        else:
-            output.write(gathered(new_file(tables, preamble, report)))
+        write_declared(output, mode, tables, preamble, report, as_given=True)
