@@ -4,6 +4,7 @@ import gzip
 import os
 import pickle
 import re
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -63,9 +64,10 @@ def agree(peer, tmp_path, monkeypatch):
 
     def run(module, function):
         (folder := tmp_path / module.__name__).mkdir()
-        (folder / "a.par").write_text(TEXT)
+        (folder / "a.par").write_bytes(TEXT.encode())
         monkeypatch.chdir(folder)
-        return repr(function(module))
+        with np.printoptions(floatmode="unique", threshold=sys.maxsize):
+            return repr(function(module))
 
     def compare(function):
         assert run(PEERS[peer.__name__], function) == run(peer, function)
@@ -120,10 +122,10 @@ def test_reading(agree, call, raw):
     agree(lambda module: call(module.yanny("a.par", raw)))
 
 
-@pytest.mark.parametrize("mode", ["r", "rb"])
-def test_open_and_absent_files(agree, mode):
+@pytest.mark.parametrize(("mode", "encoding"), [("r", "utf-8"), ("rb", None)])
+def test_open_and_absent_files(agree, mode, encoding):
     def read(module):
-        with open("a.par", mode) as file:
+        with open("a.par", mode, encoding=encoding) as file:
             return [
                 content(module.yanny(source)) for source in (file, None, "absent.par")
             ]
@@ -134,7 +136,8 @@ def test_open_and_absent_files(agree, mode):
 @pytest.mark.parametrize("raw", [False, True])
 def test_write_and_append(agree, raw):
     def write(module):
-        Path("a.par").write_text(TEXT.replace("  # lit", ""))  # which we don't write
+        text = TEXT.replace("  # lit", "")  # which we don't write
+        Path("a.par").write_bytes(text.encode())
         par = module.yanny("a.par", raw)
         par["OBJ"]["n"][0], par["mjd"], par["manual"] = 9, 6, "T  # edited"
         par.write("b.par", comments=["One", "Two"])
@@ -142,7 +145,7 @@ def test_write_and_append(agree, raw):
         par.append(
             {"obj": rows, "NONE": np.ones(1, [("z", "i8")]), "mjd": 7, "symbols": 0}
         )
-        lines = Path("b.par").read_text().splitlines()
+        lines = Path("b.par").read_text("utf-8").splitlines()
         return (
             written,
             content(par),
@@ -253,12 +256,40 @@ def test_the_older_option():
 
 
 def test_the_older_option_warns_in_pydls_class():
-    advice = r"bytes.*astropy_yanny\.compat\.sdsstools"
+    advice = r"dtype.*U \(str\).*compat\.sdsstools.*S \(bytes\).*raw=False"
     with pytest.warns(UserWarning, match=advice) as caught:
         assert compat.yanny(stream(TEXT), np=True)["OBJ"].s.tolist() == [b"abcde", b""]
     assert caught[0].filename == __file__
     with pytest.warns(UserWarning, match=advice):
         assert compat.yanny(stream(TEXT), np=False).copy()["OBJ"]["s"] == ["abcde", ""]
+
+
+@pytest.mark.parametrize("module", PEERS.values())
+def test_symbols_are_no_keyword(module, tmp_path):
+    par = module.yanny()
+    par["symbols"] = par.dtype_to_struct(ARRAY.dtype, "obj")
+    par["OBJ"] = ARRAY
+    par["mjd"] = 5
+    par.write(tmp_path / "a.par")
+    assert read_keywords(tmp_path / "a.par") == {"mjd": "5"}
+    assert (par.pairs(), par.size("OBJ")) == (["mjd"], 1)
+
+
+def test_a_keyword_named_symbols_is_kept(saved, tmp_path):
+    compat.yanny(saved("symbols +x\n")).write(tmp_path / "a.par")
+    assert read_keywords(tmp_path / "a.par") == {"symbols": "+x"}
+
+
+def test_a_table_is_never_printed_as_a_keyword(saved, tmp_path):
+    par = compat.yanny(path := saved(yanny("int n;", 1)))
+    for table in ({"n": [1, 2]}, ARRAY):
+        with pytest.raises(ValueError, match=r"'NEW'.*write_ndarray_to_yanny"):
+            par.append({"NEW": table})
+    par["NEW"] = {"n": [1, 2]}
+    with pytest.raises(ValueError, match=r"'NEW'.*write_ndarray_to_yanny"):
+        par.write(tmp_path / "b.par")
+    assert list(tmp_path.iterdir()) == [path]
+    assert path.read_text("utf-8") == yanny("int n;", 1)
 
 
 def test_widths_count_characters_as_in_sdsstools(saved):
@@ -353,7 +384,7 @@ ODD_KEYS = {
 
 
 def lines_of_pairs(path):
-    lines = [line.rstrip() for line in Path(path).read_text().splitlines()]
+    lines = [line.rstrip() for line in Path(path).read_text("utf-8").splitlines()]
     return lines[lines.index("first 1") : lines.index("last 2") + 1]
 
 
@@ -392,7 +423,7 @@ def test_a_pair_that_would_damage_the_file_is_refused(saved, key, value, words):
     par = compat.yanny(path := saved(yanny("int n;", 1)))
     with pytest.warns(FormatWarning, match=words):
         par.append({key: value})
-    assert path.read_text() == yanny("int n;", 1)
+    assert path.read_text("utf-8") == yanny("int n;", 1)
 
 
 def test_a_pair_never_becomes_a_row_or_a_table_of_another_format(saved, tmp_path):

@@ -26,10 +26,13 @@ from ._reading import last_values_of
 from ._writing import Enums, write_file
 
 _STRINGS_ARE_BYTES = (
-    "np= suggests code for a copy of pydl's class that gives str, but the strings in "
-    "this class's record arrays are bytes, which never equal a str. Import yanny from "
-    "astropy_yanny.compat.sdsstools, or pass raw= if bytes are meant."
+    "np= suggests code for an older copy of pydl's class. This class's record arrays "
+    "hold bytes, which never equal a str, and those copies differ. Read a file with "
+    "yours, and look at the dtype of a column of strings. If that is U (str), import "
+    "from astropy_yanny.compat.sdsstools. If it is S (bytes), as in APOGEE's copies, "
+    "keep this import, and pass raw=False for np=True."
 )
+_SYMBOLS = "symbols"  # the entry in which the older copies keep the typedefs
 
 
 class yanny(OrderedDict[str, Any]):
@@ -45,8 +48,8 @@ class yanny(OrderedDict[str, Any]):
     raw : bool, optional
         Give each struct as a dict of lists, not as a record array with bytes.
     np : bool, optional
-        The opposite of ``raw``, as the older copies of the class have it. Most of them
-        give `str`, so this warns. Use `astropy_yanny.compat.sdsstools.yanny`.
+        The opposite of ``raw``, as the older copies of the class have it. This warns,
+        since some of them give `str`, as `astropy_yanny.compat.sdsstools.yanny` does.
 
     Attributes
     ----------
@@ -179,7 +182,11 @@ class yanny(OrderedDict[str, Any]):
 
     def pairs(self) -> list[str]:
         """Return the names of the keywords."""
-        return [key for key in self if key not in self._dtypes]
+        return [
+            key
+            for key, value in self.items()
+            if key not in self._dtypes and not _is_symbols(key, value)
+        ]
 
     def row(self, table: str, index: int) -> list[Any]:
         """Return the values of a row, or an empty list if there is no such row."""
@@ -249,6 +256,9 @@ class yanny(OrderedDict[str, Any]):
             if key in self._dtypes or _has_fields(value):
                 tables.append(_records.declared(key, value, None, self._document))
                 continue
+            if _is_symbols(key, value):
+                continue
+            _check_is_keyword(key, value)
             is_unchanged = isinstance(value, str) and value == last_values.get(key)
             if is_unchanged and isinstance(as_read[key], list):
                 pairs += [(key, each) for each in as_read[key]]
@@ -270,7 +280,7 @@ class yanny(OrderedDict[str, Any]):
         ----------
         datatable : dict
             Under a struct's name, in any letter case, a record array or a dict of
-            lists. Any other entry is a keyword.
+            lists. Any other entry is a keyword, so can't be one of those.
         """
         if not self.filename:
             raise ValueError("there is no file to append to; set filename")
@@ -284,7 +294,8 @@ class yanny(OrderedDict[str, Any]):
             if key.upper() in self._dtypes:
                 columns = {name: value[name] for name in self.columns(key.upper())}
                 tables.append(_records.declared(key, columns, None, self._document))
-            elif key != "symbols":  # where the older class kept the typedefs
+            elif key != _SYMBOLS:
+                _check_is_keyword(key, value)
                 pairs.append((key, value))
         has_rows = any(len(column.data) for table in tables for column in table.columns)
         if not (pairs or has_rows):
@@ -297,6 +308,20 @@ class yanny(OrderedDict[str, Any]):
         else:
             _records.write(self.filename, "append", tables, pairs, [])
             self._read(self.filename, self.filename)
+
+
+def _is_symbols(key: Any, value: Any) -> bool:
+    return key == _SYMBOLS and isinstance(value, Mapping)
+
+
+def _check_is_keyword(key: Any, value: Any) -> None:
+    """Refuse a table, which would be printed as a keyword's value."""
+    if isinstance(value, Mapping) or _has_fields(value):
+        raise pydl_error(
+            ValueError,
+            f"cannot write {key!r}: the file has no such struct, and a keyword can't "
+            "hold a table or a dict. Write new structs with write_ndarray_to_yanny.",
+        )
 
 
 def _has_fields(value: Any) -> bool:
