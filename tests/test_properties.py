@@ -7,7 +7,6 @@ from helpers import (
     SDDS_MODES,
     assert_same_bits,
     assert_same_columns,
-    form_id,
     pages_of,
     read_sdds,
     read_yanny,
@@ -47,24 +46,36 @@ def test_yanny_refuses_or_warns_of_any_text_that_it_cannot_hold(
     with recorded_warnings() as caught:
         try:
             text = written(table, format="yanny")
-        except ValueError:
-            assert any(
-                set(s) & set('"\n\r')
-                for c in table.itercols()
-                if c.dtype.kind == "U"
-                for s in c.flat
-            )
-            return
+        except ValueError as error:
+            refusal = str(error)
+        else:
+            refusal = None
+    if refusal is not None:
+        assert refusal.startswith("cannot write column")
+        assert any(
+            set(s) & set('"\n\r')
+            for c in table.itercols()
+            if c.dtype.kind == "U"
+            for s in c.flat
+        )
+        return
     copy = read_yanny(text)
     assert_same_columns(copy, table)
     assert set(copy.meta) <= {"key", "typedef"}
-    assert caught or (copy.meta["key"], copy["c0"].unit) == (keyword, None)
+    assert copy["c0"].unit is None
+    is_announced = any("meta['key']" in warning.reason for warning in caught)
+    assert (copy.meta.get("key") != keyword) == is_announced
 
 
-@pytest.mark.parametrize("mode", SDDS_MODES, ids=form_id)
+# Drawing a table takes longer than writing it, so each serves for all the modes.
 @given(table=sdds_tables(), description=texts())
-def test_any_table_round_trips_in_sdds(mode, table, description):
+def test_any_table_round_trips_in_sdds(table, description):
     table["c0"].description = description or None
+    for mode in SDDS_MODES:
+        assert_round_trips(table, mode)
+
+
+def assert_round_trips(table, mode):
     data = written_pages([table, table[:1], table], **mode)
     pages = pages_of(data)
     for copy, original in zip(pages, [table, table[:1], table], strict=True):
@@ -74,14 +85,14 @@ def test_any_table_round_trips_in_sdds(mode, table, description):
             assert_same_bits(copy.meta[key], value)
 
 
-@pytest.mark.parametrize("mode", SDDS_MODES, ids=form_id)
 @given(table=sdds_tables())
-def test_a_stack_has_the_rows_of_its_pages(mode, table):
+def test_a_stack_has_the_rows_of_its_pages(table):
     del table.meta["array"]
-    stack = read_sdds(written_pages([table, table[:1]], **mode), page="all")
-    assert_same_columns(stack[table.colnames][: len(table)], table)
-    assert stack["page"].tolist() == [0] * len(table) + [1] * len(table[:1])
-    assert {key: stack.meta[key] for key in table.meta} == table.meta
+    for mode in SDDS_MODES:
+        stack = read_sdds(written_pages([table, table[:1]], **mode), page="all")
+        assert_same_columns(stack[table.colnames][: len(table)], table)
+        assert stack["page"].tolist() == [0] * len(table) + [1] * len(table[:1])
+        assert {key: stack.meta[key] for key in table.meta} == table.meta
 
 
 @given(mutated_files(), st.booleans())
@@ -99,22 +110,21 @@ def test_both_codecs_read_alike(file, partial):
 
 
 @compiled
-@pytest.mark.parametrize("form", ALL_FORMS, ids=form_id)
-@given(data=st.data())
-def test_both_codecs_write_alike(form, data):
-    def bytes_or_error():
+@given(yanny_tables(texts()), sdds_tables())
+def test_both_codecs_write_alike(yanny_table, sdds_table):
+    def bytes_or_error(form):
+        table = yanny_table if form["format"] == "yanny" else sdds_table
         try:
             with recorded_warnings():
                 return written(table, **form)
         except ValueError as error:
             return str(error)
 
-    table = data.draw(
-        yanny_tables(texts()) if form["format"] == "yanny" else sdds_tables()
-    )
-    expected = bytes_or_error()
+    expected = list(map(bytes_or_error, ALL_FORMS))
+    for result in expected:
+        assert isinstance(result, bytes) or result.startswith("cannot write")
     with python_codec():
-        assert bytes_or_error() == expected
+        assert list(map(bytes_or_error, ALL_FORMS)) == expected
 
 
 @given(

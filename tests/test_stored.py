@@ -111,7 +111,7 @@ def test_a_converted_fits_file(tmp_path):
     extension.header["HIERARCH typedef"] = "S"
     extension.writeto(tmp_path / "old.fits")
     assert main(["convert", str(tmp_path / "old.fits"), str(tmp_path / "new.par")]) == 0
-    assert (tmp_path / "new.par").read_text() == YANNY
+    assert (tmp_path / "new.par").read_text("utf-8") == YANNY
 
 
 LOAD_WITHOUT_THE_PACKAGE = """

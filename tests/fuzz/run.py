@@ -130,7 +130,7 @@ with tempfile.TemporaryDirectory() as folder:
         if format == FORMAT:
             (corpus / str(number)).write_bytes(seed)
     words = ("".join(f"\\x{byte:02x}" for byte in word) for word in FRAGMENTS if word)
-    dictionary.write_text("".join(f'"{word}"\n' for word in words))
+    dictionary.write_text("".join(f'"{word}"\n' for word in words), "utf-8")
     options = [f"-dict={dictionary}", "-max_len=2000", "-timeout=20", str(corpus)]
     atheris.Setup(
         [sys.argv[0], *options, *sys.argv[1:]],

@@ -278,7 +278,7 @@ def test_append_a_struct_that_shares_an_enum(saved):
 def test_append_widens_the_declaration_for_a_longer_string(saved):
     path = saved(OLD, "log.par")
     Table(NEW | {"s": ["much longer"]}).write(path, struct="s", append=True)
-    assert path.read_text().startswith(OLD.replace("s[4]", "s[12]"))
+    assert path.read_text("utf-8").startswith(OLD.replace("s[4]", "s[12]"))
 
 
 def test_append_keeps_the_files_own_keyword(saved):
@@ -306,7 +306,7 @@ def test_a_refused_append_changes_nothing(saved, change, struct, reason):
     path = saved(OLD, "log.par")
     with pytest.raises(ValueError, match=reason):
         Table(NEW | change).write(path, struct=struct, append=True)
-    assert path.read_text() == OLD
+    assert path.read_text("utf-8") == OLD
     assert list(path.parent.iterdir()) == [path]
 
 
@@ -390,7 +390,7 @@ def test_read_structs_is_the_whole_file(saved, text, struct):
     ):
         write_structs(structs | {}, path, overwrite=True)
         assert read_keywords(path) == keywords
-        assert path.read_text().startswith("#%yanny\n" + text)
+        assert path.read_text("utf-8").startswith("#%yanny\n" + text)
 
 
 def test_lookups_ignore_letter_case():
@@ -447,7 +447,7 @@ def test_keyword_comments():
 def test_an_appended_value_need_only_read_back_as_it_prints(saved):
     path = saved(yanny("float x;"), "a.par")
     Table({"x": [1.1, np.nan]}).write(path, append=True)
-    assert path.read_text() == yanny("float x;", 1.1, "nan")
+    assert path.read_text("utf-8") == yanny("float x;", 1.1, "nan")
 
 
 def test_a_keyword_that_is_deleted_from_every_table_is_left_out():
