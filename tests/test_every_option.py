@@ -5,6 +5,7 @@ A new option fails here until it has a sample, and every reader follows or refus
 
 import gzip
 import io
+import os
 import zipfile
 from functools import partial
 
@@ -121,7 +122,9 @@ class Samples:
         return self.save(IRREGULAR[self.format]), True
 
     def partial(self):
-        return self.save(DAMAGED[self.format]), True
+        path = self.save(DAMAGED[self.format])
+        os.utime(path, (0, 0))  # or the readers would wait for its writer
+        return path, True
 
     def encoding(self):
         return self.save(GOOD[self.format]), "cp1252"

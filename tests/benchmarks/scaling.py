@@ -85,7 +85,7 @@ def growth(folder):
         read = astropy_yanny.read_structs if is_yanny else astropy_yanny.read_pages
         times, peaks = [], []
         for count in (size, 10 * size):
-            path.write_text(text(count))
+            path.write_text(text(count), encoding="utf-8")
             times.append(time_of(partial(read, path), before=forget, seconds=2))
             tracemalloc.start()
             read(path)
