@@ -14,16 +14,17 @@ def core_count() -> int:
         visible = len(os.sched_getaffinity(0))
     else:
         visible = os.cpu_count() or 1
-    return min(limit for limit in (visible, _cap(), quota()) if limit is not None)
+    return capped(min(visible, quota() or visible))
 
 
-def _cap() -> int | None:
+def capped(count: int) -> int:
+    """Lower a number of processes or threads to the user's cap, if there is one."""
     text = os.environ.get(CAP_VARIABLE, "").strip()
     if not text:
-        return None
+        return count
     if not (text.isascii() and text.isdigit()) or int(text) < 1:
         raise ValueError(f"{CAP_VARIABLE} must be a whole number from 1, not {text!r}")
-    return int(text)
+    return min(count, int(text))
 
 
 def quota(root: Path = Path("/")) -> int | None:
@@ -38,7 +39,7 @@ def quota(root: Path = Path("/")) -> int | None:
         for files in (version_2, version_1):
             # Without a limit, the time is "max" or -1.
             with suppress(OSError, ValueError, ZeroDivisionError):
-                text = " ".join(file.read_text() for file in files)
+                text = " ".join(file.read_text("utf-8") for file in files)
                 time, period = text.split()
                 quotas.append(math.ceil(int(time) / int(period)))
     return min((cores for cores in quotas if cores > 0), default=None)
@@ -48,7 +49,7 @@ def _control_groups(root: Path) -> set[PurePosixPath]:
     """The CPU groups of this process, and those above them, which bind it too."""
     groups = {PurePosixPath("/")}
     with suppress(OSError, ValueError):
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
+        for line in (root / "proc/self/cgroup").read_text("utf-8").splitlines():
             _, controllers, name = line.split(":", 2)
             is_version_2 = controllers == ""
             if is_version_2 or "cpu" in controllers.split(","):

@@ -10,21 +10,13 @@ from .options import ReadOptions
 def selected_names(
     available: Sequence[str], options: ReadOptions, filename: str, kind: str = "column"
 ) -> set[str]:
-    """Return the names to read, of those that the file has.
-
-    A name that matches none is an error, unless the options have a set `found_names`.
-    Those that do match are then added to it, for a check over many files.
-    """
+    """Return the names to read, of those that the file has."""
     known = set(available)
-    for name in names_to_find(options):
-        is_found = bool(_matching(name, known))
-        if options["found_names"] is not None:
-            if is_found:
-                options["found_names"].add(name)
-        elif not is_found:
-            raise UnknownColumnError(
-                f"{filename} has no {kind} {name!r}; it has {listing(available)}"
-            )
+    absent = absent_names(known, options)
+    if absent and not options["allows_absent_names"]:
+        raise UnknownColumnError(
+            f"{filename} has no {kind} {absent[0]!r}; it has {listing(available)}"
+        )
     included = known
     if options["include_names"] is not None:
         included = _all_matching(options["include_names"], known)
@@ -36,11 +28,12 @@ def excluded_names(available: set[str], options: ReadOptions) -> set[str]:
     return _all_matching(options["exclude_names"] or (), available)
 
 
-def names_to_find(options: ReadOptions) -> list[str]:
-    """Return what must match a column: all but the patterns of `exclude_names`."""
+def absent_names(available: set[str], options: ReadOptions) -> list[str]:
+    """Return the selected names that match nothing. A pattern to exclude need not."""
     included = options["include_names"] or ()
     excluded = options["exclude_names"] or ()
-    return [*included, *(name for name in excluded if not _is_pattern(name))]
+    required = [*included, *(name for name in excluded if not _is_pattern(name))]
+    return [name for name in required if not _matching(name, available)]
 
 
 def _is_pattern(name: object) -> bool:

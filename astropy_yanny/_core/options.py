@@ -184,8 +184,7 @@ class ReadOptions(ReadArguments):
 
     is_prompt: bool  # whether each page must come as soon as it is whole
     patience: float | None  # the seconds to wait for a file to grow
-    # If given, a selected name need not be in the file; those that are get added here.
-    found_names: set[str] | None
+    allows_absent_names: bool  # whether the file may lack a column that is selected
 
 
 OPTIONS: dict[str, Option] = {
@@ -198,7 +197,7 @@ _DEFAULTS = {name: option.default for name, option in OPTIONS.items()}
 
 def read_options(**arguments: Any) -> ReadOptions:
     """Check what the user passed, and fill in the rest."""
-    options = dict(_DEFAULTS, is_prompt=False, patience=None, found_names=None)
+    options = dict(_DEFAULTS, is_prompt=False, patience=None, allows_absent_names=False)
     for name, value in arguments.items():
         if name not in OPTIONS:
             raise TypeError(

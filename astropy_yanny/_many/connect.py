@@ -14,10 +14,13 @@ if TYPE_CHECKING:
     from astropy.table import Table
 
 _OPTIONS = """\
+    workers : int, optional
+        By default the files are read one after another in this process. Any other
+        number is that of the fresh processes to use, which end with the call, and -1 is
+        one for every core. That needs the extra ``parallel``.
     executor : `concurrent.futures.Executor`, optional
-        Where to run the work, such as Dask's ``client.get_executor()``. By default it
-        runs in this process. With the extra ``parallel``, a long job goes on to use
-        all this machine's cores.
+        Where to run the work, in the place of ``workers``, such as Dask's
+        ``client.get_executor()``.
     progress : bool or callable, optional
         By default a terminal or notebook gets a progress bar once the work has taken
         half a second. `True` shows it at once, and `False` never. A callable is given
@@ -32,6 +35,7 @@ def read_many(
     sources: str | PathLike[str] | Iterable[str | PathLike[str]],
     *,
     keywords: Iterable[str] | Mapping[str, Callable[[Any], Any] | None] = (),
+    workers: int = 1,
     executor: Executor | None = None,
     progress: bool | Callable[[int, int], object] | None = None,
     on_error: Literal["raise", "skip"] = "raise",
@@ -56,7 +60,8 @@ def read_many(
     each : callable, optional
         A function from Table to Table. It runs on each file's own table before the
         stacking, so only what it returns has to fit in memory. In that table's
-        ``meta``, the ``keywords`` have their types.
+        ``meta``, the ``keywords`` have their types. In another process it has that
+        process's state, as in any pool.
     **read_options
         As for ``Table.read``, such as ``struct``, ``page`` and ``include_names``.
 
@@ -73,12 +78,13 @@ def read_many(
     """
     from astropy.table import Table
 
-    from .run import make_request, run
+    from .request import make_request
+    from .run import run
 
     # These are for the whole table: a file need not have every column.
     attributes = {key: read_options.pop(key, None) for key in ("units", "descriptions")}
     request = make_request(read_options, keywords, on_error, each)
-    table = run(sources, request, executor, progress)
+    table = run(sources, request, workers, executor, progress)
     if any(attributes.values()):
         return Table(table, copy=False, **attributes)
     return table
@@ -89,6 +95,7 @@ def read_headers(
     sources: str | PathLike[str] | Iterable[str | PathLike[str]],
     keywords: Iterable[str] | Mapping[str, Callable[[Any], Any] | None] | None = None,
     *,
+    workers: int = 1,
     executor: Executor | None = None,
     progress: bool | Callable[[int, int], object] | None = None,
     on_error: Literal["raise", "skip"] = "raise",
@@ -114,7 +121,8 @@ def read_headers(
         A row for each Yanny file or SDDS page: its ``file``, for SDDS its ``page``, and
         its keywords. One that a file lacks is masked.
     """
-    from .run import make_request, run
+    from .request import make_request
+    from .run import run
 
     request = make_request(read_options, keywords, on_error, only_headers=True)
-    return run(sources, request, executor, progress)
+    return run(sources, request, workers, executor, progress)

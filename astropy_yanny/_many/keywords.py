@@ -1,6 +1,7 @@
-"""Give keywords the types that the user asks for."""
+"""Make columns of keywords, in the types that the user asks for."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from .._core import numbers, strings
 from .._core.errors import FormatError
 from .._core.tables.building import RawColumn
-from .._kernel.fields import Array, pack_strings
+from .._formats import Reader
+from .._kernel.fields import Array, DType, pack_strings
 
 KeywordTypes: TypeAlias = dict[str, Callable[[Any], Any] | None]
 
@@ -34,6 +36,20 @@ def _checked_type(key: str, kind: Any) -> Any:
     return {np.bool_: bool, np.str_: str}.get(kind, kind)
 
 
+def keyword_cell(reader: Reader, meta: dict[str, Any], key: str) -> RawColumn:
+    """One row that has a keyword's value."""
+    return replace(
+        RawColumn.of_value(meta[key]), attributes=reader.keyword_attributes(meta, key)
+    )
+
+
+def filled(column: RawColumn, rows: int) -> RawColumn:
+    """Repeat a single value in so many rows. A full column stays as it is."""
+    if len(column.data) == rows:
+        return column
+    return replace(column, data=column.data.repeat(rows))
+
+
 def typed_values(cells: Mapping[str, RawColumn], types: KeywordTypes) -> dict[str, Any]:
     """Return the value for `meta` of each keyword that the user gave a type."""
     return {
@@ -57,10 +73,15 @@ def _is_numeric(kind: Any) -> bool:
     )
 
 
+def _dtype_of(kind: Any) -> DType:
+    # On Windows, numpy 1 takes `int` for 32 bits.
+    return np.dtype(np.int64 if kind is int else kind)
+
+
 def blank_column(kind: Any, rows: int) -> RawColumn:
     """A masked column for a keyword that no file has."""
     is_text = not (kind is bool or _is_numeric(kind))
-    data = np.zeros(rows, "S1" if is_text else kind)
+    data = np.zeros(rows, "S1" if is_text else _dtype_of(kind))
     return RawColumn(data, mask=np.ones(rows, bool), is_text=is_text)
 
 
@@ -116,7 +137,7 @@ def _converted_value(value: Any, kind: Any) -> Any:
         if text.lower() not in _TRUTHS:
             raise ValueError("neither T nor F")
         return _TRUTHS[text.lower()]
-    dtype = np.dtype(kind)
+    dtype = _dtype_of(kind)
     number = numbers.parse_number(text.encode(), dtype)
     if dtype.kind != "f" and not isinstance(number, int):
         raise ValueError("not a whole number")

@@ -12,6 +12,7 @@ from astropy.utils.console import ProgressBar
 Progress: TypeAlias = bool | Callable[[int, int], object] | None
 
 _QUIET_SECONDS = 0.5
+_REDRAW_SECONDS = 0.1
 
 
 def _bar_output() -> Any:
@@ -31,7 +32,7 @@ def progress_counter(progress: Progress, total: int) -> Iterator[Callable[[int],
     quiet_until = time.monotonic() + (0 if progress is True else _QUIET_SECONDS)
 
     def advance(count: int) -> None:
-        nonlocal done, bar
+        nonlocal done, bar, quiet_until
         done += count
         if callable(progress):
             progress(done, total)
@@ -39,6 +40,7 @@ def progress_counter(progress: Progress, total: int) -> Iterator[Callable[[int],
             if bar is None:
                 bar = stack.enter_context(ProgressBar(total, file=_bar_output()))
             bar.update(done)
+            quiet_until = time.monotonic() + _REDRAW_SECONDS
 
     with stack:
         yield advance

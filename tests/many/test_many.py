@@ -1,9 +1,10 @@
 import io
-import multiprocessing
+import logging
 import os
 import sys
 import threading
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stdout
 
 import numpy as np
@@ -14,7 +15,6 @@ from astropy.time import Time
 from helpers import (
     recorded_warnings,
     rewritten,
-    run_python,
     sdds,
     values,
     written,
@@ -178,8 +178,23 @@ def test_selected_columns_that_some_files_lack(files):
         "b": [2, None]
     }
     assert data_of(read_many(paths, exclude_names="b")) == {"a": [1, 3]}
+
+
+@pytest.mark.parametrize("option", ["include_names", "exclude_names"])
+@pytest.mark.parametrize("page", [None, 0, "all"])
+def test_a_selected_name_must_be_in_some_file(files, option, page):
+    if page is None:
+        paths = files(yanny("int a;", 1), yanny("int a; int b;", "2 3"))
+    else:
+        both = sdds("column a long", "column b long", body="1\n2 3\n")
+        paths = files(sdds("column a long", body="1\n1\n"), both)
+    names = ["b", "page"] if page == "all" else ["b"]
+    table = read_many(paths, page=page, each=lambda t: t[:0], **{option: names})
+    assert set(table.colnames) - {"file"} == (
+        set(names) if option == "include_names" else {"a"}
+    )
     with pytest.raises(KeyError, match="none of the files has a column 'c'"):
-        read_many(paths, include_names=["a", "c"])
+        read_many(paths, page=page, **{option: [*names, "c"]})
 
 
 def test_skipping(files, tmp_path):
@@ -206,61 +221,49 @@ def test_skipping(files, tmp_path):
 
 @pytest.fixture
 def survey(files):
-    contents = [f"plate {n}\n" + yanny("int n;", n, n) for n in range(200)]
-    contents[70] = "plate 70\n" + yanny("int n;", 70, "70 stray")
-    contents[150] = "plate 150\n" + yanny("int n; int extra;", "150 1", "150 1")
-    return files(*contents, "<html>")
+    return files(*(f"plate {n}\n" + yanny("int n;", n, n) for n in range(4)))
 
 
-def assert_reads_survey(survey, **options):
-    with pytest.warns(FormatWarning) as caught:
-        table = read_many(survey, keywords=["plate"], on_error="skip", **options)
-    assert (
-        table["n"].tolist()
-        == table["plate"].astype(int).tolist()
-        == np.arange(200).repeat(2).tolist()
-    )
-    assert np.flatnonzero(~table["extra"].mask).tolist() == [300, 301]
-    assert [w.message.filename for w in caught] == [str(survey[70]), str(survey[200])]
-    assert {warning.filename for warning in caught} == {__file__}
-    with pytest.raises(FormatError, match="after the last column"):
-        read_many(survey, strict=True, **options)
+def test_by_default_each_runs_in_a_plain_loop(survey, caplog, capsys, monkeypatch):
+    # However long the job seems, nothing may move elsewhere.
+    clock = iter(range(0, 10**9, 1000))
+    for name in ("perf_counter", "monotonic", "process_time"):
+        monkeypatch.setattr(f"time.{name}", lambda: next(clock))
+    places = set()
+
+    def each(table):
+        places.add((os.getpid(), threading.current_thread()))
+        logging.getLogger("survey").warning("plate %s", table.meta["plate"])
+        print(np.array([table["n"][0] / 3]))
+        return table
+
+    with np.printoptions(precision=2, floatmode="fixed"):
+        read_many(survey * 30, each=each)
+    assert places == {(os.getpid(), threading.current_thread())}
+    assert caplog.messages == [f"plate {n}" for n in range(4)] * 30
+    printed = capsys.readouterr().out.split()
+    assert printed == ["[0.00]", "[0.33]", "[0.67]", "[1.00]"] * 30
 
 
-def test_in_the_caller(survey):
-    assert_reads_survey(survey)
+def test_each_may_filter_its_own_warnings(survey, saved):
+    stray = saved(yanny("int n;", "3 stray"), "stray.par")
+
+    def each(_):
+        with warnings.catch_warnings(action="ignore"):
+            return Table.read(stray)
+
+    assert read_many(survey, each=each)["n"].tolist() == [3] * 4
 
 
-def test_small_files_are_sent_in_batches(survey):
-    class Counting(ThreadPoolExecutor):
-        count = 0
-
-        def submit(self, *arguments):
-            self.count += 1
-            return super().submit(*arguments)
-
-    with Counting(2) as executor:
-        assert len(read_many(survey[:69], executor=executor)) == 138
-    assert executor.count == 2
+def test_piped_output_has_no_bar(survey, capsys):
+    read_many(survey, progress=True)
+    assert capsys.readouterr() == ("", "")
 
 
-def test_in_spawned_processes(survey):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
-        assert_reads_survey(survey, executor=executor)
-
-
-def test_a_script_needs_no_guard_and_piped_output_has_no_bar(survey):
-    code = "import sys, astropy_yanny\n"
-    code += "print(len(astropy_yanny.read_many(sys.argv[1:], progress=True)))"
-    done = run_python(code, *survey[:69])
-    assert (done.stdout, done.stderr) == ("138\n", "")
-
-
-def test_progress_by_a_callable(survey, monkeypatch):
-    monkeypatch.setattr("astropy_yanny._many.running.local._BATCH_SECONDS", 1e9)
+def test_progress_by_a_callable(survey):
     calls = []
-    read_many(survey[:69], progress=lambda *counts: calls.append(counts))
-    assert calls == [(64, 69), (69, 69)]
+    read_many(survey, progress=lambda *counts: calls.append(counts))
+    assert calls == [(1, 4), (2, 4), (3, 4), (4, 4)]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
@@ -273,9 +276,12 @@ def test_a_terminal_gets_a_bar_for_long_work(
 ):
     monkeypatch.setattr("astropy_yanny._many.progress._QUIET_SECONDS", quiet)
     ours, theirs = os.openpty()
-    with open(theirs, "w") as terminal, monkeypatch.context() as patch:
+    with (
+        open(theirs, "w", encoding="utf-8") as terminal,
+        monkeypatch.context() as patch,
+    ):
         patch.setattr(sys, "stdout", terminal)
-        read_many(survey[:69], progress=progress)
+        read_many(survey, progress=progress)
         print("end", flush=True)
         output = b""
         while b"end" not in output:
@@ -321,7 +327,7 @@ def test_a_notebook_gets_a_bar(survey):
         __module__ = "ipykernel.iostream"
 
     with redirect_stdout(OutStream()) as output:
-        read_many(survey[:69], progress=True)
+        read_many(survey, progress=True)
     assert "100.00%" in output.getvalue()
 
 
@@ -356,6 +362,15 @@ def test_typed_keywords(files):
     assert table["MJD"].mask.tolist() == [False, True]
     with pytest.warns(FormatWarning, match="no file has"):
         assert read_many(paths, keywords={"z": int})["z"].dtype == "i8"
+
+
+@pytest.mark.parametrize("read", [read_many, read_headers])
+def test_int_has_64_bits_on_every_system(files, read):
+    paths = files(f"big {2**40}\nsmall 1\n" + yanny("int n;", 1))
+    with pytest.warns(FormatWarning, match="no file has"):
+        table = read(paths, keywords=dict.fromkeys(["big", "small", "absent"], int))
+    assert table["big"].tolist() == [2**40]
+    assert [table[key].dtype for key in ("big", "small", "absent")] == ["i8"] * 3
 
 
 @pytest.mark.parametrize(
@@ -407,7 +422,7 @@ def test_headers_of_sdds_files(files):
         "E": [1, 2, 0.5],
         "s": [None, None, "a"],
     }
-    assert table["E"].unit == u.GeV
+    assert (table["E"].unit, table["page"].dtype) == (u.GeV, "i8")
 
 
 def test_each_filters(survey):
@@ -415,10 +430,10 @@ def test_each_filters(survey):
 
     def each(table):
         with lock:
-            return table[table["n"] % 50 == 1][:1]
+            return table[table["n"] % 2 == 1][:1]
 
-    table = read_many(survey[:70], keywords={"plate": int}, each=each)
-    assert data_of(table) == {"plate": [1, 51], "n": [1, 51]}
+    table = read_many(survey, keywords={"plate": int}, each=each)
+    assert data_of(table) == {"plate": [1, 3], "n": [1, 3]}
 
 
 def test_each_may_make_any_table(files):
@@ -583,9 +598,25 @@ def test_a_mixin_that_does_not_stack_is_named(files):
         read_columns(files, Time([60000], format="mjd"), [1])
 
 
-def test_a_conflict_names_the_very_file_of_a_batch(files):
+def test_a_conflict_names_the_very_file_among_those_joined_early(files):
+    columns = [np.array([1], "i8")] * 70
+    columns[1] = np.array([2**53 + 1])
     with pytest.raises(ValueError, match=r"9007199254740993 in \S*001\.par"):
-        read_columns(files, [1], [2**53 + 1], [1], [0.5])
+        read_columns(files, *columns, [0.5])
+
+
+def test_small_files_are_joined_as_they_come_and_large_ones_are_not(files, monkeypatch):
+    counts = []
+
+    def make_result(stack, _):
+        counts.extend(len(part.files) for part in stack.parts)
+
+    monkeypatch.setattr("astropy_yanny._many.run.make_result", make_result)
+    small, large = files(
+        yanny("int n;", 1), written(Table({"n": np.ones(2**19, "i4")}), format="sdds")
+    )
+    read_many([large] * 2 + [small] * 130)
+    assert counts == [1, 1, 63, 65, 1, 1]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs symbolic links")
@@ -624,14 +655,11 @@ def test_enums_whose_codes_differ(files, format, page):
     assert copy["v"].meta["enum"]["values"] == enum["values"]
 
 
-def test_the_codes_do_not_depend_on_the_batches(files, monkeypatch):
+def test_the_codes_do_not_depend_on_the_batches(files):
     paths = files(*map(enum_file, VALVES))
-    together = read_many(paths)["v"].meta
-    monkeypatch.setattr("astropy_yanny._many.running.local._BATCH_SECONDS", 0)
-    assert read_many(paths)["v"].meta == together
     with ThreadPoolExecutor(1) as executor:
-        table = read_many([paths[0]] * 63 + paths[:2] + paths[2:], executor=executor)
-    assert table["v"].meta == together
+        table = read_many(paths * 40, executor=executor)
+    assert table["v"].meta == read_many(paths)["v"].meta
 
 
 @pytest.mark.parametrize("format", ["sdds", "yanny"])

@@ -12,13 +12,14 @@ import select
 import signal
 import sys
 import time
-from collections import Counter
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
 from astropy.table import Table
-from helpers import start_python, wait_until
+from helpers import recorded_warnings, start_python, wait_until, yanny
+
+from astropy_yanny import FormatWarning, read_many
 
 pytestmark = [
     pytest.mark.system,
@@ -26,25 +27,25 @@ pytestmark = [
 ]
 
 TRIALS = int(os.environ.get("MISHAP_TRIALS", "1"))
-FILES = 16
-ROWS = 2_000_000  # 16 MB
+FILES = 11
+ROWS = 1_100_000  # over 8 MB, so that each file is a batch
 HANG_SECONDS = 120
+OUTCOMES = {"bad file": "FormatError", "Ctrl-C": "KeyboardInterrupt"}
 
 # For each line of input, this makes one call and says how it ended. It tells when the
 # mishap's moment has come, and waits before the last files until the mishap is over.
 CALLER = """
-import json, multiprocessing, signal, sys
+import json, multiprocessing, os, signal, sys, threading
 from astropy_yanny import read_many
-from astropy_yanny._many.running import local
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-# Whatever the clock says, the pool takes over after two files.
-local.Pace.scale_of = lambda *_: 1e9
-local.workers_that_repay = lambda *_: 2
 
 def read(paths):
     if sys.argv[1] == "loky":
-        return read_many(paths, progress=progress)
+        # Two endless tasks, or the workers might be done before one of them is killed.
+        paths += [os.path.join(os.path.dirname(paths[0]), "empty.sdds")] * 2
+        each = lambda table: table if len(table) else threading.Event().wait()
+        return read_many(paths, progress=progress, workers=2, each=each)
     from distributed import Client
     with Client(sys.argv[1]) as client:
         return read_many(paths, progress=progress, executor=client.get_executor())
@@ -89,7 +90,7 @@ class Caller:
 def started_caller(place, log):
     options = {"text": False, "bufsize": 0, "start_new_session": True}
     with (
-        open(log, "w") as stderr,
+        open(log, "wb") as stderr,
         start_python(CALLER, place, stderr=stderr, **options) as process,
     ):
         yield Caller(process)
@@ -101,6 +102,7 @@ def started_caller(place, log):
 def beam(tmp_path_factory):
     path = tmp_path_factory.mktemp("trials") / "beam.sdds"
     Table({"x": np.arange(float(ROWS))}).write(path)
+    Table({"x": []}).write(path.with_name("empty.sdds"))
     cut = path.with_name("cut.sdds")
     cut.write_bytes(path.read_bytes()[:-5])
     os.utime(cut, (0, 0))  # so that nobody seems to be writing it
@@ -113,7 +115,7 @@ def client():
     dask = pytest.importorskip("dask")
     settings = {
         # By default, Dask spends 30 s in asking a killed worker for its results.
-        "distributed.comm.timeouts.connect": "5s",
+        "distributed.comm.timeouts.connect": "3s",
         # It also gives up on a worker that is down again 15 s after a kill.
         "distributed.deploy.lost-worker-timeout": "1h",
     }
@@ -134,14 +136,13 @@ def try_mishap(caller, mishap, beam, chance, find_workers):
     """
     paths = [str(beam)] * FILES
     if mishap == "bad file":
-        paths[chance.randrange(2, FILES)] = str(beam.with_name("cut.sdds"))
+        paths[chance.randrange(FILES)] = str(beam.with_name("cut.sdds"))
         start = time.monotonic()
         caller.tell(json.dumps([paths, None]))
         report = caller.hear()
         assert "cut.sdds" in report["message"]
         return report, time.monotonic() - start
-    # After two files, loky's workers are only just being started.
-    moment = chance.randint(2 if mishap == "Ctrl-C" else 3, 6)
+    moment = chance.randint(1, 6)
     caller.tell(json.dumps([paths, moment]))
     workers = find_workers(caller.hear())
     time.sleep(chance.uniform(0, 0.05))  # which only varies the moment
@@ -154,66 +155,64 @@ def try_mishap(caller, mishap, beam, chance, find_workers):
     return caller.hear(), time.monotonic() - start
 
 
-def show(place, mishap, outcomes, seconds):
+def show(place, mishap, seconds):
     print(
-        f"\n{place}, {mishap}: {dict(Counter(outcomes))}, "
+        f"\n{place}, {mishap}: {len(seconds)} trials, "
         f"median {np.median(seconds):.2f} s, longest {max(seconds):.2f} s"
     )
 
 
-@pytest.mark.parametrize(
-    ("mishap", "expected"),
-    [
-        ("bad file", "FormatError"),
-        ("Ctrl-C", "KeyboardInterrupt"),
-        ("kill", "BrokenProcessPool"),
-    ],
-)
-def test_with_loky(beam, tmp_path, mishap, expected):
+def test_with_workers(beam, tmp_path):
     pytest.importorskip("loky")
     psutil = pytest.importorskip("psutil")
     chance = random.Random(0)
-    outcomes, seconds = [], []
     with started_caller("loky", tmp_path / "log") as caller:
-        for _ in range(TRIALS):
-            report, taken = try_mishap(
-                caller, mishap, beam, chance, lambda report: report["workers"]
-            )
-            assert report["outcome"] == expected, report
-            children = psutil.Process(caller.process.pid).children(recursive=True)
-            commands = [" ".join(child.cmdline()) for child in children]
-            assert all("resource_tracker" in command for command in commands), commands
-            outcomes.append(report["outcome"])
-            seconds.append(taken)
-    show("loky", mishap, outcomes, seconds)
-    assert (tmp_path / "log").read_text() == ""
+        for mishap, expected in (OUTCOMES | {"kill": "BrokenProcessPool"}).items():
+            seconds = []
+            for _ in range(TRIALS):
+                report, taken = try_mishap(
+                    caller, mishap, beam, chance, lambda report: report["workers"]
+                )
+                assert report["outcome"] == expected, report
+                children = psutil.Process(caller.process.pid).children(recursive=True)
+                commands = [" ".join(child.cmdline()) for child in children]
+                assert all("resource_tracker" in each for each in commands), commands
+                seconds.append(taken)
+            show("workers=2", mishap, seconds)
+    assert (tmp_path / "log").read_text("utf-8") == ""
 
 
-@pytest.mark.parametrize(
-    ("mishap", "expected"),
-    [
-        ("bad file", "FormatError"),
-        ("Ctrl-C", "KeyboardInterrupt"),
-        ("kill", f"{FILES * ROWS} rows"),  # Dask does a lost task again
-    ],
-)
-def test_on_dask(beam, client, tmp_path, mishap, expected):
+def test_on_dask(beam, client, tmp_path):
     chance = random.Random(0)
-    outcomes, seconds = [], []
+    outcomes = OUTCOMES | {"kill": f"{FILES * ROWS} rows"}  # it does a lost task again
     with started_caller(client.scheduler.address, tmp_path / "log") as caller:
-        for _ in range(TRIALS):
-            client.wait_for_workers(2, timeout=HANG_SECONDS)
-            workers = list(client.run(os.getpid).values())
-            report, taken = try_mishap(
-                caller, mishap, beam, chance, lambda _, workers=workers: workers
-            )
-            assert report["outcome"] == expected, report
-            wait_until(lambda: not client.cluster.scheduler.tasks)
-            outcomes.append(report["outcome"])
-            seconds.append(taken)
-    show("Dask", mishap, outcomes, seconds)
+        for mishap, expected in outcomes.items():
+            seconds = []
+            for _ in range(TRIALS):
+                client.wait_for_workers(2, timeout=HANG_SECONDS)
+                workers = list(client.run(os.getpid).values())
+                report, taken = try_mishap(
+                    caller, mishap, beam, chance, lambda _, workers=workers: workers
+                )
+                assert report["outcome"] == expected, report
+                wait_until(lambda: not client.cluster.scheduler.tasks)
+                seconds.append(taken)
+            show("Dask", mishap, seconds)
     # Dask logs an error of its own if a result is cancelled just as it asks for that.
-    lines = (tmp_path / "log").read_text().splitlines()
+    lines = (tmp_path / "log").read_text("utf-8").splitlines()
     errors = [line for line in lines if " - ERROR - " in line]
     print(f"Dask logged {len(errors)} errors")
     assert all("FutureCancelledError" in line for line in errors), errors
+
+
+def test_dask_takes_a_lambda_and_shares_no_result(client, saved):
+    options = {"executor": client.get_executor()}
+    for value in (1, 2):  # equal batches, and equal calls
+        path = saved(yanny("int n;", value, 0), "a.par")
+        assert read_many([path] * 9, **options)["n"].tolist() == [value, 0] * 9
+    paths = [path, saved(yanny("int n;", "7 stray"), "b.par"), saved("<html>", "c.par")]
+    with recorded_warnings() as caught:
+        table = read_many(paths, on_error="skip", each=lambda t: t[:1], **options)
+    assert table["n"].tolist() == [2, 7]
+    found = [w.filename for w in caught if isinstance(w, FormatWarning)]
+    assert found == list(map(str, paths[1:]))

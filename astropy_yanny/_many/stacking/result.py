@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from astropy.table import Table
 
-from .._core.names import unique_name
-from .._core.report import Report
-from .._core.tables.building import RawColumn, RawTable
-from .._formats import READERS
-from .._kernel.fields import pack_strings
-from .keywords import blank_column
-from .reading import ReadRequest, filled, keyword_cell
-from .stacking import FileColumn, FileRows, Stack
+from ..._core.names import unique_name
+from ..._core.report import Report
+from ..._core.tables.building import RawColumn, RawTable
+from ..._formats import READERS
+from ..._kernel.fields import pack_strings
+from ..keywords import blank_column, filled, keyword_cell
+from ..request import ReadRequest
+from .rows import FileColumn, FileRows, Stack
 
 
 def make_result(stack: Stack, request: ReadRequest) -> Table:

@@ -1,50 +1,32 @@
-"""Read a batch of files. This runs in the caller, or in any worker."""
+"""Read one file, and run `each` on it. This happens in the caller, or in any worker."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import groupby
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from astropy.table import Table
 
 from .._core import strings
-from .._core.errors import FormatWarning, collecting_warnings, warn
+from .._core.errors import FormatWarning, collecting_warnings
 from .._core.files.source import open_source
-from .._core.options import ReadOptions
 from .._core.tables.building import RawColumn, RawTable
 from .._formats import READERS, Reader, reader_of
-from .keywords import KeywordTypes, converted, typed_values
+from .keywords import converted, filled, keyword_cell, typed_values
+from .request import ReadRequest
 from .sources import File
-from .stacking import FileColumn, FileRows, Stack
-
-
-class ReadRequest(NamedTuple):
-    """What is to be read of each file."""
-
-    format: str | None  # None if each file is to tell
-    choice: Any  # the struct or page
-    options: ReadOptions
-    keywords: KeywordTypes | None  # None for all
-    skips_bad_files: bool
-    each: Callable[[Table], Table] | None = None
-    only_headers: bool = False
-
-    @property
-    def stacks_pages(self) -> bool:
-        """Whether each file's table has all its pages."""
-        return (self.format, self.choice) == ("sdds", "all")
+from .stacking.rows import FileColumn, FileRows
 
 
 @dataclass
-class BatchResult:
-    """What came of some consecutive files."""
+class Outcome:
+    """What came of a file, or of some consecutive files."""
 
-    file_count: int = 0
+    file_count: int = 1
     parts: list[FileRows] = field(default_factory=list)
     warnings: list[Warning] = field(default_factory=list)  # for the caller to issue
     skipped: dict[str, str] = field(default_factory=dict)  # the reason for each file
-    found_names: set[str] = field(default_factory=set)  # of those that were selected
+    available_names: set[str] = field(default_factory=set)  # selected or not
     error: Exception | None = None  # of the last file, which could not be skipped
 
 
@@ -57,87 +39,52 @@ class _Contents(NamedTuple):
     varying_keywords: list[str]  # which are columns, since they differ between pages
 
 
-def read_batch(
-    files: Sequence[File], request: ReadRequest, should_stop: Callable[[], bool]
-) -> BatchResult:
-    """Read files in turn, up to one that gives an error, or until `should_stop`."""
-    results = []
-    for file in files:
-        results.append(read_file(file, request))
-        if results[-1].error is not None or should_stop():
-            break
-    return combined(results, request)
-
-
-def combined(results: Iterable[BatchResult], request: ReadRequest) -> BatchResult:
-    """Make one result of several, with fewer arrays to send."""
-    whole = BatchResult()
-    for result in results:
-        whole.file_count += result.file_count
-        whole.parts += result.parts
-        whole.warnings += result.warnings
-        whole.skipped |= result.skipped
-        whole.found_names |= result.found_names
-        whole.error = result.error
-    # Only equal layouts are joined here, so that the batching can't change the result.
-    if len(whole.parts) > 1 and not request.stacks_pages:
-        runs = groupby(whole.parts, FileRows.layout)
-        whole.parts = [Stack(run).join() for _, run in runs]
-    return whole
-
-
-def read_file(file: File, request: ReadRequest) -> BatchResult:
-    """Read one file. Its error and its warnings are returned, not raised."""
-    found_names: set[str] = set()
-    options = request.options.copy()
-    options["found_names"] = found_names
-    with collecting_warnings() as warnings:
-        result = _outcome(file, request, options)
-    result.warnings = warnings
-    result.found_names = found_names
-    return result
-
-
-def _outcome(file: File, request: ReadRequest, options: ReadOptions) -> BatchResult:
+def read_file(file: File, request: ReadRequest) -> Outcome:
+    """Read one file. Its error and the reader's warnings are returned, not raised."""
     try:
-        contents = _read_contents(file, request, options)
+        with collecting_warnings() as warnings:
+            contents = _read_contents(file, request)
     except Exception as error:  # each library that fetches has errors of its own
         if hasattr(error, "close"):  # an HTTPError holds its connection
             error.close()
         if request.skips_bad_files and _is_the_files_fault(error):
-            return _skip(file, error)
+            return _skipped(file, error, warnings)
         if file.name not in str(error):
             error.add_note(f"This was in reading {file.name}")
-        return BatchResult(file_count=1, error=error)
+        return Outcome(warnings=warnings, error=error)
     table = contents.table
     if request.each is not None:
         try:
             table = _apply(request.each, contents, request)
         except Exception as error:
             error.add_note(f"This was in each=, on the table of {file.name}")
-            return BatchResult(file_count=1, error=error)
-    return BatchResult(file_count=1, parts=[_file_rows(file.name, contents, table)])
+            return Outcome(warnings=warnings, error=error)
+    return Outcome(
+        parts=[_file_rows(file.name, contents, table)],
+        warnings=warnings,
+        available_names=set(contents.table.available_names),
+    )
 
 
 def _is_the_files_fault(error: Exception) -> bool:
     return not isinstance(error, MemoryError | ImportError | TypeError)
 
 
-def _skip(file: File, error: Exception) -> BatchResult:
+def _skipped(file: File, error: Exception, warnings: list[Warning]) -> Outcome:
     reason = str(error)
     if isinstance(error, KeyError) and error.args:  # whose `str` adds quotes
         reason = str(error.args[0])
-    warn(FormatWarning("the file is skipped", filename=file.name, advice=reason))
-    return BatchResult(file_count=1, skipped={file.name: reason})
+    warning = FormatWarning("the file is skipped", filename=file.name, advice=reason)
+    return Outcome(warnings=[*warnings, warning], skipped={file.name: reason})
 
 
-def _read_contents(file: File, request: ReadRequest, options: ReadOptions) -> _Contents:
-    with open_source(file.path, options) as stream:
+def _read_contents(file: File, request: ReadRequest) -> _Contents:
+    with open_source(file.path, request.options) as stream:
         reader = READERS[request.format] if request.format else reader_of(stream)
         if request.only_headers:
             headers = reader.read_keyword_rows(stream)
             return _of_headers(file.name, reader, headers, request)
-        table = reader.read_raw(stream, request.choice, options)
+        table = reader.read_raw(stream, request.choice, request.options)
     return _with_keywords(file.name, reader, table, request)
 
 
@@ -184,7 +131,7 @@ def _of_headers(
     }
     added = {}
     if reader.CHOICE == "page":
-        added["page"] = RawColumn(np.arange(table.rows))
+        added["page"] = RawColumn(np.arange(table.rows, dtype=np.int64))
     return _Contents(reader.NAME, RawTable(columns, {}, table.rows), added, [])
 
 
@@ -197,20 +144,6 @@ def _file_rows(file: str, contents: _Contents, table: RawTable) -> FileRows:
     return FileRows(
         [file], [table.rows], {contents.format}, [table.meta], keywords, columns
     )
-
-
-def keyword_cell(reader: Reader, meta: dict[str, Any], key: str) -> RawColumn:
-    """One row that has a keyword's value."""
-    return replace(
-        RawColumn.of_value(meta[key]), attributes=reader.keyword_attributes(meta, key)
-    )
-
-
-def filled(column: RawColumn, rows: int) -> RawColumn:
-    """Repeat a single value in so many rows. A full column stays as it is."""
-    if len(column.data) == rows:
-        return column
-    return replace(column, data=column.data.repeat(rows))
 
 
 def _raw_table(table: Table) -> RawTable:

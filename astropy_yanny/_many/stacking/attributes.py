@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.enums import merged_enums
-from .._core.tables.building import RawColumn
+from ..._core.enums import merged_enums
+from ..._core.tables.building import RawColumn
 
 
 def enum_of(column: RawColumn) -> dict[str, Any] | None:

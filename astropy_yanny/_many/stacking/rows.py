@@ -8,19 +8,22 @@ from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 from astropy.table import Table, vstack
 from astropy.units import UnitsError
 
-from .._core import strings
-from .._core.numbers import cast_exactly
-from .._core.tables.building import RawColumn
-from .._kernel.fields import Array, DType
+from ..._core import limits, strings
+from ..._core.numbers import cast_exactly
+from ..._core.tables.building import RawColumn
+from ..._kernel.fields import Array, DType
 from .attributes import enum_of, merged_attributes
 
 _TIME_KINDS = {"M": "dates", "m": "time spans"}  # by numpy's letter
+_MOST_LOOSE_PARTS = 64
+_SMALL_PART_BYTES = limits.MIB  # a larger one is not worth copying twice
 
 
 @dataclass
@@ -41,7 +44,7 @@ class FileColumn(RawColumn):
 
     def file_of_row(self, row: int) -> str:
         """Return the file that a row is from."""
-        ends = np.cumsum([count for _, count in self.origins])
+        ends = np.cumsum([count for _, count in self.origins], dtype=np.int64)
         return self.origins[ends.searchsorted(row, side="right")][0]
 
     @property
@@ -74,16 +77,13 @@ class FileRows(NamedTuple):
     columns: dict[str, FileColumn]
 
     def layout(self) -> tuple[Any, ...]:
-        """What must be equal for parts to be stacked with nothing converted."""
+        """What must be equal for parts to be joined early, with nothing converted."""
+        arrays = (column.data for column in self.columns.values())
+        if sum(getattr(array, "nbytes", 0) for array in arrays) > _SMALL_PART_BYTES:
+            return (object(),)  # which equals no other
         keywords = [(name, column.layout()) for name, column in self.keywords.items()]
         columns = [(name, column.layout()) for name, column in self.columns.items()]
         return self.formats, keywords, columns
-
-    @property
-    def nbytes(self) -> int:
-        """The size of the plain arrays."""
-        columns = (*self.keywords.values(), *self.columns.values())
-        return sum(column.data.nbytes for column in columns if not column.is_mixin)
 
 
 class Stack:
@@ -91,6 +91,7 @@ class Stack:
 
     def __init__(self, parts: Iterable[FileRows] = ()) -> None:
         self.parts: list[FileRows] = []
+        self._compact_count = 0  # of the first parts, which `compact` has dealt with
         self.extend(parts)
 
     def extend(self, parts: Iterable[FileRows]) -> None:
@@ -100,10 +101,23 @@ class Stack:
             for part in parts
         )
 
+    def compact(self, most_loose: int = _MOST_LOOSE_PARTS) -> None:
+        """Join small neighbours of one layout, once there are more than so many.
+
+        That can't change the result. A small file's objects take more memory than its
+        values, and more time to pickle.
+        """
+        loose = self.parts[self._compact_count :]
+        if len(loose) > most_loose:
+            runs = groupby(loose, FileRows.layout)
+            self.parts[self._compact_count :] = [Stack(run).join() for _, run in runs]
+            self._compact_count = len(self.parts)
+
     def join(self) -> FileRows:
         """Return all the rows as one part, and leave the stack empty."""
         parts = self.parts
         self.parts = []
+        self._compact_count = 0
         sizes = [sum(part.counts) for part in parts]
 
         def take_joined(groups: list[dict[str, FileColumn]]) -> dict[str, FileColumn]:

@@ -1,1 +1,0 @@
-"""Where the batches are read: in the caller, in loky's processes or on an executor."""

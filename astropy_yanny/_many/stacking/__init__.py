@@ -1,0 +1,1 @@
+"""Join the files' rows, and make the Table of them."""
