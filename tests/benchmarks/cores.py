@@ -1,6 +1,7 @@
 """What workers gain for read_many, on jobs from too short for them to long.
 
-As a script, this also times another checkout, such as the last release.
+As a script, this gives the ratios, and can also time another checkout, such as the
+last release.
 """
 
 import argparse
@@ -27,9 +28,12 @@ def slow(table):
 def read_many():
     return astropy_yanny.read_many(paths, each=each, progress=False)
 
-def without_loky():
+def without_loky():  # with it, older releases start workers unasked
     sys.modules["loky"] = None
     return read_many()
+
+def two_workers():
+    return astropy_yanny.read_many(paths, each=each, progress=False, workers=2)
 
 def loop():
     tables = map(Table.read, paths)
@@ -61,35 +65,23 @@ class Job(NamedTuple):
 class Way(NamedTuple):
     call: str  # a function of the script above
     checkout: str = ""  # by default, the package as it is installed
-    most_workers: str = ""
 
 
 JOBS = {
     "twiss": Job("300 Twiss-like files", "twiss", 300),
     "plates": Job("300 plug maps", "plate", 300),
     "beams": Job("32 binary files of 16 MB", "beam", 32),
-    "border": Job("5,000 Twiss-like files", "twiss", 5000),  # about worth workers
+    "border": Job("5,000 Twiss-like files", "twiss", 5000),
     "long-twiss": Job("25,000 Twiss-like files", "twiss", 25_000),
     "long-each": Job("250 plug maps and a slow each", "plate", 250, "slow"),
     "long-text": Job("500 Yanny files of 12 MB, filtered", "fibers", 500, "first_row"),
 }
 WAYS = {
-    "loky": Way("read_many"),
-    "no-loky": Way("without_loky"),
+    "workers=2": Way("two_workers"),
+    "default": Way("read_many"),
     "loop": Way("loop"),
 }
 HEADER = ["seconds (CPU seconds)", *WAYS]
-
-
-def _ways_beside(checkout):
-    """Our two ways, and those of another checkout."""
-    return {
-        "loky": WAYS["loky"],
-        "no-loky": WAYS["no-loky"],
-        "its-read_many": Way("read_many", checkout),
-        "its-one-core": Way("read_many", checkout, most_workers="1"),
-        "its-loop": Way("loop", checkout),
-    }
 
 
 def _make_files(folder):
@@ -114,7 +106,7 @@ def _run(job, way, path):
         each=job.each,
         call=way.call,
     )
-    environment = {"ASTROPY_YANNY_MAX_WORKERS": way.most_workers}
+    environment = {"ASTROPY_YANNY_MAX_WORKERS": ""}
     if way.checkout:
         environment["PYTHONPATH"] = way.checkout
     return in_subprocess(code, **environment)
@@ -147,25 +139,28 @@ def cores(folder):
 
 
 def _show_ratios(title, best):
-    """Print each way's times, and how many times as long ours take."""
-    ours = [name for name in ("loky", "no-loky") if name in best]
+    """Print each way's times, and how many times as fast ours are."""
+    ours = ["workers=2", "default"]
     rows = []
     for name, (seconds, cpu_seconds) in best.items():
-        ratios = [f"{best[way][0] / seconds:.2f}" for way in ours]
+        ratios = [f"{seconds / best[way][0]:.2f}" for way in ours]
         rows.append([name, _cell(seconds, cpu_seconds), *ratios])
-    show(title, ["", HEADER[0], *(f"{way} / this" for way in ours)], rows)
+    show(title, ["", HEADER[0], *(f"this / {way}" for way in ours)], rows)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("checkout", type=Path, help="which has its codec built")
+    parser.add_argument(
+        "checkout", nargs="?", type=Path, help="which has its codec built"
+    )
     parser.add_argument("--jobs", nargs="+", choices=JOBS, default=list(JOBS))
-    parser.add_argument("--ways", nargs="+", choices=_ways_beside(""))
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
-    ways = _ways_beside(str(arguments.checkout.absolute()))
-    if arguments.ways:
-        ways = {name: ways[name] for name in arguments.ways}
+    ways = {name: WAYS[name] for name in ("workers=2", "default")}
+    if arguments.checkout:
+        checkout = str(arguments.checkout.absolute())
+        ways["its default"] = Way("read_many", checkout)
+        ways["its default, no loky"] = Way("without_loky", checkout)
     with tempfile.TemporaryDirectory() as folder:
         paths = _make_files(Path(folder))
         for name in arguments.jobs:

@@ -56,10 +56,9 @@ _IN_A_KERNEL = """
 from jupyter_client.manager import run_kernel
 
 CELL = '''
-import sys, time, astropy_yanny
-{}
+import time, astropy_yanny
 start = time.perf_counter()
-astropy_yanny.read_many([{!r}] * 14_000, progress=False)
+astropy_yanny.read_many([{!r}] * 14_000, progress=False, workers={})
 print(time.perf_counter() - start)
 '''
 show = lambda message: print(message["content"].get("text", ""), end="")
@@ -70,10 +69,10 @@ with run_kernel() as kernel:
 
 def notebook(folder):
     path = data.small_sdds_files(folder, 2)[1]
-    for name, line in (("with", ""), ("without", "sys.modules['loky'] = None")):
-        seconds = in_subprocess(_IN_A_KERNEL.format(line, str(path)))
+    for workers in (1, 2):
+        seconds = in_subprocess(_IN_A_KERNEL.format(str(path), workers))
         yield [
-            f"14,000 SDDS files in a Jupyter kernel, {name} loky, s",
+            f"14,000 SDDS files in a Jupyter kernel, workers={workers}, s",
             f"{seconds:.1f}",
         ]
 
@@ -92,7 +91,7 @@ with LocalCluster(**options) as cluster, Client(cluster) as client:
             [{!r}] * count, executor=client.get_executor(), each=lambda t: t[t["x"] > 4]
         )
         # Not ru_maxrss, which starts at the peak of the process that ran this one.
-        status = open("/proc/self/status").read()
+        status = open("/proc/self/status", encoding="utf-8").read()
         peak = 1024 * int(re.search(r"VmHWM:(.*)kB", status)[1])
         peaks.append([len(table), peak])
 print(json.dumps(peaks))
