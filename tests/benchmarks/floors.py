@@ -1,10 +1,13 @@
 """What is measured against the least that the same result can cost."""
 
+import os
 from copy import deepcopy
 from functools import partial
+from itertools import product
 
 import data
 import numpy as np
+import pysdds
 from astropy.table import Column, Table
 from measure import compare, ms
 
@@ -40,6 +43,40 @@ def enums(folder):
             "labels[index]": lambda: labels[index],
         }
         yield from _rows(f"Ten million enum codes, {kind}", calls)
+
+
+def _from_file(path, dtype, rows, arrays):
+    """Read so many arrays from the end of a file."""
+    with open(path, "rb") as file:
+        file.seek(-arrays * rows * dtype.itemsize, os.SEEK_END)
+        return [np.fromfile(file, dtype, rows) for _ in range(arrays)]
+
+
+def _discarding(call):
+    call()
+
+
+def numeric_pages(folder):
+    """By row, `np.fromfile` leaves records, which are not yet columns."""
+    path = folder / "numbers.sdds"
+    for rows, by_column in product((300_000, 3_000_000), (False, True)):
+        table = data.particles(rows)
+        del table["id"]
+        table.write(path, column_major=by_column, overwrite=True)
+        dtype, arrays = (np.dtype("<f8"), 6) if by_column else (table.dtype, 1)
+        calls = {
+            "ours": partial(Table.read, path, format="sdds"),
+            "np.fromfile": partial(_from_file, path, dtype, rows, arrays),
+            "pysdds": partial(pysdds.read, str(path)),
+        }
+        found = calls["np.fromfile"]()
+        last = found[-1] if by_column else found[0]["p"]
+        np.testing.assert_array_equal(calls["ours"]()["p"], last)
+        layout = "column" if by_column else "row"
+        del found, last
+        # Results that are kept would decide who must get fresh memory from the system.
+        calls = {name: partial(_discarding, call) for name, call in calls.items()}
+        yield from _rows(f"Six doubles, {rows:,} rows, by {layout}", calls)
 
 
 def _ready(page):

@@ -27,6 +27,7 @@ COMPARED = {
 OTHERS = {
     "survey": (peers.survey, peers.HEADER),
     "enums": (floors.enums, floors.HEADER),
+    "numbers": (floors.numeric_pages, floors.HEADER),
     "tiny-pages": (floors.tiny_pages, floors.HEADER),
     "growth": (scaling.growth, scaling.GROWTH_HEADER),
     "streaming": (scaling.streaming, ["of a 2 GB file", "result"]),

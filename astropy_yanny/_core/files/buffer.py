@@ -74,6 +74,13 @@ class ReadBuffer:
         self.position += len(taken)
         return taken
 
+    def take_into(self, target: memoryview) -> int:
+        """Fill memory with the next bytes, and return how many there were."""
+        size = min(self.held, len(target))
+        target[:size] = memoryview(self.data)[self.position : self.position + size]
+        self.position += size
+        return size + self.stream.read_into(target[size:])
+
     def skip(self, size: int) -> int:
         """Pass over bytes, and return how many there were."""
         held = self.held

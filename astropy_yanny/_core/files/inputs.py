@@ -15,6 +15,8 @@ from .journal import UnfinishedAppend, buried_append, committed_size
 _POLL_SECONDS = 0.05
 _SECONDS_TO_APPEAR = 10  # after which a name is more likely mistyped
 _REMEMBERED_BYTES = 256
+# Another class may lack `readinto`, or have one that passes its own `read` by.
+_STANDARD_FILES = (io.FileIO, io.BufferedReader, io.BufferedRandom, io.BytesIO)
 
 
 class SeekableInput:
@@ -64,6 +66,15 @@ class SeekableInput:
         data = self._file.read(size) if size else b""
         self.position += len(data)
         return data
+
+    def read_into(self, target: memoryview) -> int:
+        """As `read`, but with no copy. It gives nothing if the file can't do that."""
+        file: Any = self._file
+        if type(file) not in _STANDARD_FILES:
+            return 0
+        size: int = file.readinto(target[: self._size - self.position])
+        self.position += size
+        return size
 
     def seek(self, position: int) -> None:
         """Go to an offset from where the file stood when it was opened."""

@@ -12,7 +12,7 @@ from ..options import ReadOptions
 from ..report import Report
 from . import signatures
 from .compression import decompressing
-from .inputs import GrowingInput, Input
+from .inputs import GrowingInput, Input, SeekableInput
 from .links import Damage, Damaged, Read, SizeLimit, explained, limited, transcoded
 
 _HEAD_BYTES = 1024
@@ -117,6 +117,18 @@ class Stream:
             data = b"" if self.limit.is_exceeded else gathered.getvalue()
         self.position += len(data)
         return data
+
+    def read_into(self, target: memoryview) -> int:
+        """Fill memory with the next bytes, and return how many there were."""
+        done = 0
+        is_plain = self.remaining is not None and not self._left_over
+        if is_plain and type(self.input) is SeekableInput:
+            done = self.input.read_into(target)
+            self.position += done
+        while data := self.read(min(len(target) - done, limits.MIB)):
+            target[done : done + len(data)] = data
+            done += len(data)
+        return done
 
     def _piece(self, size: int) -> bytes:
         if size and not self._left_over and not self.damage:

@@ -111,6 +111,10 @@ def _read_fixed(
     row_size = sum(sizes_of(fields))
     rows = buffer.available(count * row_size) // row_size
     columns = [np.empty(rows, field.dtype) for field in fields if field.wanted]
+    is_large_column = len(fields) == 1 and rows * row_size > _CHUNK_BYTES
+    if is_large_column and fields[0].dtype.newbyteorder(order).isnative:
+        found = buffer.take_into(columns[0].view(np.uint8).data) // row_size
+        return [columns[0] if found == rows else columns[0][:found]], found
     step = max(_LEAST_CHUNK_ROWS, _CHUNK_BYTES // row_size)
     for start in range(0, rows, step):
         size = min(step, rows - start) * row_size

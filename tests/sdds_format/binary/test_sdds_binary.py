@@ -1,12 +1,16 @@
+import gzip
 import io
+import os
 import struct
 from itertools import chain
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from astropy.table import Table
 from helpers import (
     assert_same_bits,
+    assert_same_columns,
     packed,
     pages_of,
     read_sdds,
@@ -14,9 +18,10 @@ from helpers import (
     sdds,
     stream,
     values,
+    written_pages,
 )
 
-from astropy_yanny import FormatError, FormatWarning
+from astropy_yanny import FormatError, FormatWarning, iter_pages, read_pages
 from astropy_yanny._sdds.binary import x87
 
 TYPES = {
@@ -93,6 +98,40 @@ def test_strings_and_characters_in_both_majors(order, endian, page):
             "n": [1, 2],
         }
         assert table.meta["p"] == "é"
+
+
+def large_page():
+    """Its columns are too large to go by way of the buffer."""
+    numbers = np.arange(150_000)
+    types = ["f8", "i2", "longdouble", "u4"]
+    return Table([(numbers % 30_011).astype(kind) for kind in types])
+
+
+@pytest.mark.parametrize("byteorder", ["little", "big"])
+def test_large_columns_from_each_kind_of_source(saved, byteorder):
+    pages = [large_page(), large_page()[::-1]]
+    data = written_pages(pages, column_major=True, byteorder=byteorder)
+    file = stream(data)
+    only_reads = SimpleNamespace(
+        read=file.read, seek=file.seek, tell=file.tell, seekable=file.seekable
+    )
+    for source in (saved(data), only_reads, stream(gzip.compress(data, 0))):
+        for found, page in zip(read_pages(source), pages, strict=True):
+            assert_same_columns(found, page)
+            assert all(column.flags.writeable for column in found.itercols())
+
+
+def test_a_large_column_that_is_cut_while_it_is_read(saved):
+    page = large_page()[["col0"]]
+    path = saved(written_pages([page, page], column_major=True))
+    pages = iter_pages(path, partial=True)
+    next(pages)
+    with path.open("r+b") as file:
+        file.truncate(path.stat().st_size - 12)
+    os.utime(path, (0, 0))  # or its writer would be waited for
+    with pytest.warns(FormatWarning, match="after 149998 of the page's 150000 rows"):
+        (found,) = pages
+    assert_same_columns(found, page[:-2])
 
 
 def test_pages_without_columns_still_have_a_count():
