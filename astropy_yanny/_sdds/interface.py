@@ -6,10 +6,9 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from .._core.errors import FormatError
-from .._core.files.buffer import ReadBuffer
 from .._core.files.inputs import GrowingInput
 from .._kernel.fields import Array, Field
-from .row_choice import RowChoice, RowPicker
+from .row_choice import RowChoice
 from .schema import Detail, Header, PageRun
 
 
@@ -63,14 +62,13 @@ class PageStart(NamedTuple):
 class PageReader(ABC):
     """Reads pages in turn. It raises no damage, but stops there and keeps the error."""
 
-    def __init__(self, buffer: ReadBuffer, header: Header) -> None:
+    def __init__(self, header: Header) -> None:
         self.state = State.BETWEEN_PAGES
         self.damage: FormatError | None = None
         self.page = 0  # the number of the one that is being read, or is next
         self.header = header
         # How many rows the last page that was tried will have at least, if it is cut.
         self.promised_rows: int | None = None
-        self._buffer = buffer
 
     def read_page(self, request: Request) -> PageRun | None:
         """Read the next page, or as much of it as is whole. None if there is none."""
@@ -162,14 +160,6 @@ class PageReader(ABC):
         if self.state is State.AT_EXTRA_ROWS:
             raise ValueError("its last page has more rows than its count says")
         return b"\n" if self.state is State.AT_END_OF_OPEN_PAGE else b""
-
-    def _picker(
-        self, fields: Sequence[Field], choice: RowChoice | None
-    ) -> RowPicker | None:
-        """What picks from the next rows of these fields. None if all are converted."""
-        if not any(field.wanted for field in fields):
-            choice = RowChoice(range(0))
-        return RowPicker(choice, self._buffer.stream.limit) if choice else None
 
     def _stop_at(self, error: FormatError) -> None:
         error.page = self.page

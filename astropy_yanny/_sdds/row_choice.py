@@ -1,10 +1,14 @@
 """Which of a page's rows to convert, as they go by in blocks."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from .._core.files.links import SizeLimit
 from .._core.tables.slices import ascending, is_forward
 from .._core.text.reading import RowLines
+from .._kernel.fields import Field
 
 _ENDLESS = 2**62
 
@@ -31,9 +35,16 @@ class RowChoice(NamedTuple):
         """How many of the first rows are chosen."""
         return len(range(self.rows.start, min(self.rows.stop, count), self.rows.step))
 
+    def within(self, done: int, count: int) -> slice:
+        """Which of a block of rows are chosen, given how many came before it."""
+        rows = self.rows[self.among(done) : self.among(done + count)]
+        if not rows:
+            return slice(0, 0, 1)
+        return slice(rows[0] - done, rows[-1] - done + 1, rows.step)
+
 
 class RowPicker:
-    """Applies a choice to the blocks of one table. `done` rows came before a block.
+    """Applies a choice to the blocks of one table, in each form that a block can have.
 
     The rows that it drops are not held, so it takes them off the limit's count.
     """
@@ -43,30 +54,39 @@ class RowPicker:
         self._limit = limit
         self._counted = limit.counted  # before the next block was read
 
+    @classmethod
+    def of(
+        cls, fields: Sequence[Field], choice: RowChoice | None, limit: SizeLimit
+    ) -> "RowPicker | None":
+        """What picks from the next rows of these fields. None if all are converted."""
+        if not any(field.wanted for field in fields):
+            choice = RowChoice(range(0))
+        return cls(choice, limit) if choice else None
+
     def rows(self, done: int, count: int) -> slice:
-        """Which of a block's rows are chosen."""
-        chosen = self._within(done, count)
-        if count:
-            self._keep(len(range(count)[chosen]) / count)
+        """Which of a block's rows are chosen, given how many came before it."""
+        chosen = self.choice.within(done, count)
+        self._keep(len(range(count)[chosen]), count)
         return chosen
 
     def lines(self, done: int, block: RowLines) -> RowLines:
         """The chosen ones of a block of lines."""
-        chosen = block.part(self._within(done, len(block.starts)))
-        if self._limit.counted > self._counted and block.size:
-            self._keep(chosen.size / block.size)
+        chosen = block.part(self.choice.within(done, len(block.starts)))
+        if self._limit.counted > self._counted:  # or the sizes need not be summed
+            self._keep(chosen.size, block.size)
         # Copies, since a view would keep the offsets of all the lines alive.
         return RowLines(
             block.data, chosen.starts.copy(), chosen.ends.copy(), chosen.numbers.copy()
         )
 
-    def _within(self, done: int, count: int) -> slice:
-        choice = self.choice
-        rows = choice.rows[choice.among(done) : choice.among(done + count)]
-        if not rows:
-            return slice(0, 0, 1)
-        return slice(rows[0] - done, rows[-1] - done + 1, rows.step)
+    def every_step(self, block: bytes, row_size: int) -> bytes:
+        """The chosen ones of rows of one size, of which the first is chosen."""
+        rows = np.frombuffer(block, f"V{row_size}", len(block) // row_size)
+        chosen = rows[:: self.choice.rows.step].tobytes()
+        self._keep(len(chosen), len(block))
+        return chosen
 
-    def _keep(self, share: float) -> None:
-        self._counted += round(share * (self._limit.counted - self._counted))
-        self._limit.counted = self._counted
+    def _keep(self, part: int, whole: int) -> None:
+        if whole:
+            self._counted += (self._limit.counted - self._counted) * part // whole
+            self._limit.counted = self._counted

@@ -90,7 +90,8 @@ class BinaryPageReader(PageReader):
     """Reads binary pages in one byte order."""
 
     def __init__(self, buffer: ReadBuffer, header: Header, report: Report) -> None:
-        super().__init__(buffer, header)
+        super().__init__(header)
+        self._buffer = buffer
         self._order = BYTE_ORDERS[header.layout.byteorder or "little"]
         types = tuple([each.packed_as or each.type for each in header.varying])
         self._parameter_runs = _runs_of_numbers(types, self._order)
@@ -310,15 +311,14 @@ class BinaryPageReader(PageReader):
         definitions: Sequence[Definition],
         choice: RowChoice | None = None,
     ) -> tuple[list[Array], int]:
-        picker = self._picker(fields, choice)
         packing = [definition.packed_as for definition in definitions[: len(fields)]]
         if any(packing):
             columns, rows = read_packed_rows(
                 self._buffer, fields, packing, count, self._order
             )
-            chosen = picker.rows(0, rows) if picker else slice(None)
+            chosen = choice.within(0, rows) if choice else slice(None)
             return [column[chosen].copy() for column in columns], rows
-        return read_rows(self._buffer, fields, min(count, 2**56), self._order, picker)
+        return read_rows(self._buffer, fields, min(count, 2**56), self._order, choice)
 
     def _short(self, fields: Sequence[Field], progress: str) -> FormatError:
         column = fields[0].name if len(fields) == 1 else None

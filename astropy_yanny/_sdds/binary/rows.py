@@ -13,7 +13,7 @@ from ..._core.files.buffer import ReadBuffer
 from ..._core.tables.blocks import join_and_free
 from ..._kernel import codec
 from ..._kernel.fields import Array, Field, Order
-from ..row_choice import RowPicker
+from ..row_choice import RowChoice, RowPicker
 
 _CHUNK_BYTES = 1 << 18  # small enough to stay in the cache while it is taken apart
 _LEAST_CHUNK_ROWS = 64
@@ -30,7 +30,7 @@ def read_rows(
     fields: Sequence[Field],
     count: int,
     order: Order,
-    picker: RowPicker | None = None,
+    choice: RowChoice | None = None,
 ) -> tuple[list[Array], int]:
     """Return the wanted columns of the chosen rows, and the number of all the rows."""
     sizes = sizes_of(fields)
@@ -40,9 +40,10 @@ def read_rows(
             count = min(count, (buffer.held + remaining) // sum(sizes))
         if not any(field.wanted for field in fields):
             return [], buffer.skip(count * sum(sizes)) // sum(sizes)
-        if picker:
-            return _pick_fixed(buffer, fields, count, order, picker)
-        return _read_fixed(buffer, fields, count, order)
+        if choice is None:
+            return _read_fixed(buffer, fields, count, order)
+        return _pick_fixed(buffer, fields, count, order, choice)
+    picker = RowPicker.of(fields, choice, buffer.stream.limit)
     return _read_with_strings(buffer, fields, count, order, picker)
 
 
@@ -131,12 +132,13 @@ def _pick_fixed(
     fields: Sequence[Field],
     count: int,
     order: Order,
-    picker: RowPicker,
+    choice: RowChoice,
 ) -> tuple[list[Array], int]:
     """Skip to the chosen rows, and take them in spans of about a chunk."""
     row_size = sum(sizes_of(fields))
     start = buffer.offset
-    rows = picker.choice.rows[: picker.choice.among(count)]
+    picker = RowPicker(choice, buffer.stream.limit)
+    rows = choice.rows[: choice.among(count)]
     stride = rows.step * row_size
     per_span = 1 if stride > _SEEK_BYTES else max(_CHUNK_BYTES // stride, 1)
     picked = bytearray()
@@ -155,8 +157,7 @@ def _pick_fixed(
         buffer.skip(start + span[0] * row_size - buffer.offset)
         size = (span[-1] - span[0] + 1) * row_size
         data = buffer.take(size)
-        found = np.frombuffer(data, f"V{row_size}", len(data) // row_size)
-        picked += found[picker.rows(span[0], len(found))].tobytes()
+        picked += picker.every_step(data, row_size)
         if len(data) < size:
             break
         if len(picked) >= _CHUNK_BYTES:

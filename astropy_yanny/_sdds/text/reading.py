@@ -27,7 +27,7 @@ class TextPageReader(PageReader):
         # The next page's start, if it has been parsed, or else why that failed.
         self._looked_ahead = _start_or_error(first_parser)
         header = first_parser.settled_header()
-        super().__init__(buffer, header)
+        super().__init__(header)
         self._lines = lines
         self._report = report
         self._starts = StartParser(lines, header, report)
@@ -101,7 +101,7 @@ class TextPageReader(PageReader):
             if count is None and blanks:  # one has ended the page already
                 blanks.popleft()
             elif count != 0:
-                rows.read(count, self._picker(request.fields, choice))
+                rows.read(count, choice)
         except FormatError as error:
             self._stop_at(error)
         return rows.converter.finish(), rows.rows

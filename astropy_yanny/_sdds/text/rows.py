@@ -13,7 +13,7 @@ from ..._core.report import Report
 from ..._core.text.reading import RowConverter, RowLines
 from ..._kernel.fields import Field
 from ..header.escapes import DIALECT
-from ..row_choice import RowPicker
+from ..row_choice import RowChoice, RowPicker
 from . import grammar as words
 from .line_cursor import LineCursor
 
@@ -84,7 +84,7 @@ class TextRowReader:
             return self._passed
         return min(chosen[converted], self._passed)
 
-    def read(self, count: int | None, picker: RowPicker | None = None) -> None:
+    def read(self, count: int | None, choice: RowChoice | None = None) -> None:
         """Read so many rows, or with None those up to an empty line.
 
         The file's end stops it without an error, short of a row that may be cut. If it
@@ -92,7 +92,7 @@ class TextRowReader:
         """
         is_plain = self._lines_per_row == 1 and not any(self._lengths)
         batches = self._line_rows(count) if is_plain else self._regrouped(count)
-        self._picker = picker
+        self._picker = RowPicker.of(self._fields, choice, self._lines.stream.limit)
         self._is_cut_by_error = True
         self.converter.add(map(self._chosen, batches))
         self._is_cut_by_error = False

@@ -4,6 +4,7 @@ import gzip
 import io
 import re
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -144,6 +145,16 @@ def test_memory_follows_the_result(tmp_path, name, mode, strings):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert (len(found), peak < 20e6) == (1500, True)
+
+
+@pytest.mark.parametrize("mode", ["ascii", "binary"])
+@pytest.mark.parametrize("value", [0.125, "abcd"])
+def test_only_the_chosen_rows_count_against_the_limit(mode, value):
+    data = written_pages([Table({"x": np.full(1_000_000, value)})], mode=mode)
+    read = partial(pages_of, gzip.compress(data, 1), max_decompressed_size=2.4e6)
+    assert len(read(rows=slice(None, None, 100))[0]) == 10_000
+    with pytest.raises(FormatError, match="max_decompressed_size"):
+        read(rows=slice(None, None, 2))
 
 
 def test_the_last_rows_are_reached_by_a_seek():
