@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Sequence
-from functools import lru_cache
 from itertools import groupby
 from typing import Any
 
@@ -129,7 +128,6 @@ def _bare_bytes(dialect: Dialect) -> bytes:
     return _VISIBLE.translate(None, dialect.comment + dialect.odd_bare)
 
 
-@lru_cache(maxsize=64)
 def _row_pattern(
     shapes: tuple[tuple[int, ...], ...], dialect: Dialect
 ) -> re.Pattern[bytes]:

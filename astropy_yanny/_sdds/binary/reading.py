@@ -3,7 +3,7 @@
 import math
 import struct
 from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import groupby
 from typing import Any
 
@@ -72,9 +72,8 @@ def _first_unknown(
     return min(places, default=None)
 
 
-@lru_cache(maxsize=128)
 def _runs_of_numbers(
-    types: tuple[str, ...], order: Order
+    types: Sequence[str], order: Order
 ) -> list[tuple[list[int], struct.Struct | None]]:
     """Group the indices of neighbours that one call can unpack, and of the others."""
     codes = list(map(_PLAIN_CODES.get, types))
@@ -93,7 +92,7 @@ class BinaryPageReader(PageReader):
         super().__init__(header)
         self._buffer = buffer
         self._order = BYTE_ORDERS[header.layout.byteorder or "little"]
-        types = tuple([each.packed_as or each.type for each in header.varying])
+        types = [each.packed_as or each.type for each in header.varying]
         self._parameter_runs = _runs_of_numbers(types, self._order)
         self._reports = {
             "parameter": report.about("parameter"),
