@@ -2,7 +2,6 @@
 
 import operator
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -214,8 +213,7 @@ def _fitted(table: Declared, document: Document, as_given: bool) -> Declared:
                 raise column.refusal(f"its unit in the file is {member.unit}")
         are_floats = column.data.dtype.kind == "f" and member.dtype.kind == "f"
         if not (as_given and are_floats):
-            data = cast_column(column, member.dtype, member.type)
-            column = replace(column, data=data)
+            column = column.with_data(cast_column(column, member.dtype, member.type))
         enum = None if as_given else document.enum_of(member)
         if enum and enum != table.enums.get(member.name):
             check_labels(column, enum)

@@ -159,7 +159,7 @@ def add_until(last_call):
     def count(frame, event, function):
         nonlocal calls
         name = getattr(function, "__name__", "") if event.startswith("c_") else ""
-        calls += name in ("write", "writelines", "truncate", "replace")
+        calls += name in ("write", "writelines", "truncate") or function is os.replace
         if calls == last_call:
             os.kill(os.getpid(), 9)
 
