@@ -216,16 +216,11 @@ def _parameter_type(
 def _meta_definition(
     plain: PlainColumn, type_name: str, old: Mapping[str, Any]
 ) -> Definition:
-    attributes = {"type": type_name} | {key: old[key] for key in _KEPT if key in old}
-    if symbol := plain.meta.get("symbol"):
-        attributes["symbol"] = str(symbol)
-    if plain.description:
-        attributes["description"] = plain.description
+    """A value in `meta` has no attributes of its own, so those that were read stay."""
     printf = old.get("format_string")
-    printf = printf_format(
-        plain.format or python_format(printf, type_name), type_name, printf
-    )
-    attributes |= _units_and_format(plain, printf)
+    format = plain.format or python_format(printf, type_name)
+    attributes = {"type": type_name} | {key: old[key] for key in _KEPT if key in old}
+    attributes |= _attributes(plain, printf_format(format, type_name, printf))
     return Definition(plain.name, frozen(attributes))
 
 
@@ -240,19 +235,18 @@ def _holds(type_name: str, value: float) -> bool:
 
 def _column_definition(column: PlainColumn, old: Mapping[str, Any]) -> Definition:
     type_name = _natural_type(column, old)
-    attributes = {"type": type_name}
-    if symbol := column.meta.get("symbol"):
-        attributes["symbol"] = str(symbol)
-    if column.description:
-        attributes["description"] = column.description
     printf = printf_format(column.format, type_name, old.get("format_string"))
-    attributes |= _units_and_format(column, printf)
+    attributes = {"type": type_name} | _attributes(column, printf)
     return Definition(column.name, frozen(attributes))
 
 
-def _units_and_format(plain: PlainColumn, printf: str | None) -> dict[str, str]:
-    """The attributes `units`, as read if they have not changed, and `format_string`."""
+def _attributes(plain: PlainColumn, printf: str | None) -> dict[str, str]:
+    """The labels, the format, and the units: as read, if they have not changed."""
     attributes = {}
+    if symbol := plain.meta.get("symbol"):
+        attributes["symbol"] = str(symbol)
+    if plain.description:
+        attributes["description"] = plain.description
     if plain.unit_text is not None:
         attributes["units"] = plain.unit_text
     elif plain.unit is not None and (text := format_unit(plain.unit)):
