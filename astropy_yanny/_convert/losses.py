@@ -1,14 +1,17 @@
-"""Warn of the strings that a text format does not give back as they were written.
+"""Warn of the values that a text format does not give back as they were written.
 
 tests/convert/test_text_formats.py holds these rules against astropy's readers.
 """
 
 import re
+from itertools import takewhile
 
+import numpy as np
 from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
 
 from .._core.errors import warn
+from .._core.names import listing
 from .columns import texts_of
 from .text import short_name
 
@@ -34,7 +37,17 @@ _LOSSES = [
     ("a final backslash", r"\\\Z", ["tdat"]),
     ("the word null", r"\Anull\Z", ["ipac"]),
 ]
+_ROUNDING = ("mrt", "pandas.html", "pandas.json")
 _ADVICE = "Parquet, HDF5 and SDDS keep every string."
+
+
+def warn_of_rounding(table: Table, format: str) -> None:
+    """Name the columns of floats, if the format's writer chooses their digits."""
+    arrays = {k: c for k, c in table.columns.items() if isinstance(c, np.ndarray)}
+    names = [name for name, array in arrays.items() if array.dtype.kind == "f"]
+    if names and short_name(format) in _ROUNDING:
+        reason = f"{format} may round the floats of {listing(names)}"
+        warn(AstropyUserWarning(f"{reason}. CSV and ECSV keep every digit."))
 
 
 def warn_of_lost_text(table: Table, format: str) -> None:
@@ -57,20 +70,13 @@ def warn_of_lost_text(table: Table, format: str) -> None:
 
 def _warn_of_lost_rows(table: Table, texts: dict[str, list[str]], format: str) -> None:
     """Without quotes or a frame, a row may look like a comment or a blank line."""
-    is_blank = [True] * len(table)  # as far as the columns so far go
-    comments = [name for name in table.colnames[:1] if name.startswith("#")]
-    for cells in texts.values():
-        if not cells:  # numbers
-            is_blank = []
-            break
-        for row, cell in enumerate(cells):
-            if is_blank[row] and cell.lstrip().startswith("#"):
-                comments.append(cell)
-            is_blank[row] = is_blank[row] and not cell.strip()
+    leading = list(takewhile(bool, texts.values()))  # the columns before any numbers
+    starts = ["".join(cells).lstrip() for cells in zip(*leading, strict=True)]
     if short_name(format) != "ipac":  # whose comments start otherwise
+        comments = [s for s in [*table.colnames[:1], *starts] if s.startswith("#")]
         _warn(f"{format} does not keep a row that starts with #", comments)
-    if short_name(format) != "tdat":  # whose rows end in a bar
-        _warn(f"{format} does not keep a row of empty strings", [""] * sum(is_blank))
+    if short_name(format) != "tdat" and all(texts.values()):  # its rows end in a bar
+        _warn(f"{format} does not keep a row of empty strings", [""] * starts.count(""))
 
 
 def _warn(reason: str, lost: list[str]) -> None:

@@ -1,6 +1,7 @@
 """Write Parquet in astropy's layout.
 
-astropy's own writer takes only a path, and refuses strings that are objects.
+astropy's own writer takes only a path, so a pipe would need a temporary file. It also
+refuses strings that are objects, and splits an array column row by row, which is slow.
 """
 
 from typing import IO, Any

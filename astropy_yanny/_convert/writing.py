@@ -117,6 +117,7 @@ def _write_with_astropy(
             formulas.escape_formulas(table)
         elif formulas.is_csv(format):
             formulas.warn_of_formulas(table)
+        losses.warn_of_rounding(table, format)
         losses.warn_of_lost_text(table, format)
     try:
         content = _file_content(tables, format)

@@ -102,6 +102,27 @@ def test_a_warning_names_the_column_and_counts_the_strings():
         converted('"s\xa0",n\nx\xa0,1\n', "ascii.csv")
 
 
+@pytest.mark.parametrize("format", ["ascii.fixed_width_two_line", "ascii.rst"])
+def test_a_row_is_like_a_comment_only_if_its_first_word_is(format):
+    for columns in ({"a": ["", "x"], "n": [1, 2]}, {"n": [1, 2], "a": ["#b", "x"]}):
+        assert len(Table.read(converted(columns, format), format=format)) == 2
+    with pytest.warns(UserWarning, match="a row that starts with #: '#b'"):
+        text = converted({"a": ["x", ""], "b": ["y", "#b"]}, format)
+    assert len(Table.read(text, format=format)) == 1
+
+
+@pytest.mark.parametrize(
+    "format", ["ascii.csv", "ascii.mrt", "pandas.csv", "pandas.html", "pandas.json"]
+)
+def test_a_warning_is_given_for_just_the_formats_that_round(format):
+    if format.startswith("pandas"):
+        pytest.importorskip("pandas")
+    with recorded_warnings() as found:
+        text = converted({"t": [1.234e-12, 1 / 3], "n": [1, 2]}, format)
+    told = ["round the floats of t." in str(warning) for warning in found]
+    assert told == ([] if repr(1 / 3) in text else [True])
+
+
 def test_a_page_for_a_browser_has_every_row():
     assert "<td>5000</td>" in converted({"n": range(5001)}, "jsviewer")
 

@@ -61,6 +61,12 @@ def test_it_converts_back_whole(source, path):
     assert back.getvalue() == source
 
 
+def test_it_is_the_same_after_a_conversion_from_fits(path):
+    with recorded_warnings():  # of the escapes
+        convert(path, again := stream(""), format="fits")
+    assert again.getvalue() == path.read_bytes()
+
+
 def test_a_reserved_keyword_is_plain_only_with_a_value_that_is_allowed(tmp_path):
     text = "EPOCH J2000\nDATE Tue Mar 3\nDATE_OBS 2026-03-03\nOBJECT M31\n"
     convert(stream(text + yanny("int n;", 1)), tmp_path / "a.fits")
