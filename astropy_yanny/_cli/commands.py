@@ -1,7 +1,6 @@
 """What each command prints."""
 
 import os
-import re
 import sys
 import warnings
 from argparse import Namespace
@@ -12,6 +11,7 @@ from astropy.table import Table
 
 from .. import FormatError, FormatWarning, convert, info, iter_pages, read_structs
 from .._core.errors import UsageError, printable
+from .._core.files.signatures import has_suffix
 from .._core.files.source import rereadable
 from .._core.options import read_options
 from .._core.report import PARTIAL_RESULT
@@ -108,7 +108,7 @@ def _print_structs(summary: Table) -> None:
 def _identified(path: str, encoding: str | None) -> tuple[Any, str]:
     """Return a source that can still be read, and its format."""
     source: Any = rereadable(_source(path), read_options())
-    if re.search(r"\.sdds(\.gz|\.bz2|\.xz|\.lzma)?$", path, re.I):
+    if has_suffix(path, ".sdds"):
         return source, "sdds"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the read that follows gives them
