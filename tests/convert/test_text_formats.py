@@ -72,7 +72,7 @@ FORMATS = """
 def read_back(text, format):
     """The first column, or None if astropy refuses the file."""
     options = {} if format == "votable" else {"guess": False, "encoding": "utf-8"}
-    with recorded_warnings(), suppress(Exception):
+    with recorded_warnings(), suppress(ValueError):
         table = Table.read(stream(text), format=format, **options)
         return [cell or "" for cell in table.columns[0].tolist()]
     return None

@@ -105,6 +105,7 @@ def test_the_official_library_reads_our_awkward_cases(official, path, mode):
     assert theirs.columnData == [[[" ", '"', ""]], [[1, 2, 3]]]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no 80-bit floats there")
 def test_the_official_library_reads_our_big_endian_longdouble(official, path):
     Table({"x": np.array([1.5], np.longdouble)}).write(
         path, format="sdds", byteorder="big", overwrite=True
