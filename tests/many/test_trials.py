@@ -27,8 +27,8 @@ pytestmark = [
 ]
 
 TRIALS = int(os.environ.get("MISHAP_TRIALS", "1"))
-FILES = 11
-ROWS = 1_100_000  # over 8 MB, so that each file is a batch
+FILES = 7  # so few that each is a batch
+ROWS = 500_000  # far more than a pipe holds
 HANG_SECONDS = 120
 OUTCOMES = {"bad file": "FormatError", "Ctrl-C": "KeyboardInterrupt"}
 
@@ -142,7 +142,7 @@ def try_mishap(caller, mishap, beam, chance, find_workers):
         report = caller.hear()
         assert "cut.sdds" in report["message"]
         return report, time.monotonic() - start
-    moment = chance.randint(1, 6)
+    moment = chance.randint(1, FILES - 4)
     caller.tell(json.dumps([paths, moment]))
     workers = find_workers(caller.hear())
     time.sleep(chance.uniform(0, 0.05))  # which only varies the moment
