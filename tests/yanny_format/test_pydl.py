@@ -2,6 +2,7 @@
 
 import gzip
 import re
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -213,14 +214,13 @@ def test_we_read_what_pydl_makes_of_our_meta(pydl, tmp_path):
 @pytest.mark.parametrize("how", ["update", "append"])
 def test_a_struct_that_is_left_alone_and_that_pydl_would_misread(pydl, tmp_path, how):
     Table({"id": [0.1]}).write(path := tmp_path / "a.par", struct="PLATE")
-    old, holes = (
-        path.read_text("utf-8"),
-        Table({"id": np.ones(1, "f4"), "plateid": [7]}),
-    )
-    with open(path, "r+b") as file:
-        target = path if how == "update" else file
-        with pytest.warns(FormatWarning, match="for that of PLATE") as caught:
-            holes.write(target, format="yanny", struct="HOLE", **{how: True})
+    old = path.read_text("utf-8")
+    holes = Table({"id": np.ones(1, "f4"), "plateid": [7]})
+    with (
+        nullcontext(path) if how == "update" else open(path, "r+b") as target,
+        pytest.warns(FormatWarning, match="for that of PLATE") as caught,
+    ):
+        holes.write(target, format="yanny", struct="HOLE", **{how: True})
     assert path.read_text("utf-8").startswith(old)
     holes = Table.read(path, struct="HOLE")
     holes["n"] = [1]

@@ -101,6 +101,7 @@ def test_what_cannot_be_edited(tmp_path, monkeypatch, target, error):
     assert not os.listdir()
 
 
+@pytest.mark.skipif(os.name == "nt", reason="a symlink needs a privilege there")
 def test_a_link_is_followed_and_the_block_may_change_directory(path, monkeypatch):
     monkeypatch.chdir(path.parent)
     os.symlink("a.par", "link.par")
@@ -139,29 +140,32 @@ def save_as_an_editor_does(path):
     path.with_name("new").replace(path)
 
 
+unlinks_an_open_file = pytest.mark.skipif(os.name == "nt", reason="Windows forbids it")
+
+
 @pytest.mark.parametrize("value", [0, 7])
 @pytest.mark.parametrize(
     "change",
     [
         add_a_line,
         change_a_byte_and_keep_the_time,
-        save_as_an_editor_does,
+        pytest.param(save_as_an_editor_does, marks=unlinks_an_open_file),
         lambda path: path.write_bytes(b"S { broken"),
-        os.remove,
+        pytest.param(os.remove, marks=unlinks_an_open_file),
     ],
 )
 def test_a_writer_without_a_lock_keeps_its_change(path, change, value):
-    def contents():
-        return {each.name: each.read_text("utf-8") for each in path.parent.iterdir()}
+    def contents(pattern):
+        return {each.name: each.read_bytes() for each in path.parent.glob(pattern)}
 
     with ExitStack() as stack:
         structs = stack.enter_context(edit(path))
         structs["S"]["n"][0] = value
         change(path)
-        theirs = contents()
+        theirs = contents("a.par")
         with pytest.raises(OSError, match="changed meanwhile"):
             stack.close()
-    assert contents() == theirs
+    assert contents("*") == theirs
 
 
 @pytest.mark.parametrize("added", [b"S 6\n", b"S 6\nS {", b"\nk 1\n"])

@@ -151,8 +151,19 @@ def test_an_unchanged_save_writes_nothing(path, way, text):
     assert path.stat().st_ino == before.st_ino
 
 
+no_wider_float = pytest.mark.skipif(
+    np.finfo(np.longdouble).max == np.finfo(float).max, reason="longdouble is a double"
+)
+
+
 @pytest.mark.parametrize(
-    "row", ["1 1e400", "18446744073709551615 1", "2.5 1", "1 1e-400"]
+    "row",
+    [
+        pytest.param("1 1e400", marks=no_wider_float),
+        "18446744073709551615 1",
+        "2.5 1",
+        "1 1e-400",
+    ],
 )
 def test_values_that_have_widened_their_type(saved, row):
     path = saved(yanny("long n; double x; int m;", f"{row} 1"))

@@ -104,7 +104,7 @@ def edit(saved):
         ("t['name'].description = 'Item'", ["What is tested", "Item"]),
         ("t['hi'].unit = 'm'", ["int hi;", "int hi; # (unit: m)"]),
         (
-            "t.add_column([1, 2, 3], 0, 'k')",
+            "t.add_column(np.int64([1, 2, 3]), 0, 'k')",
             [
                 "v[2];\n",
                 "v[2];\n  long k;\n",
@@ -236,10 +236,14 @@ def test_one_row_that_moves_leaves_the_others_under_their_headings(edit):
     [
         (
             ("int a; int b", "1 2 spare"),
-            "t['c'] = [3]",
+            "t['c'] = np.int64([3])",
             ("int a; int b; long c;", "1 2 3 spare"),
         ),
-        (("char s[];", '"a b'), "t['c'] = [3]", ("char s[]; long c;", '"a b" 3')),
+        (
+            ("char s[];", '"a b'),
+            "t['c'] = np.int64([3])",
+            ("char s[]; long c;", '"a b" 3'),
+        ),
         (
             ("int a; float b; int c;", "1 # x"),
             "t['c'][0] = 3",
