@@ -106,7 +106,7 @@ def test_each_way_to_read(being_written, reader, mode, pack):
 def test_reading_no_rows_waits_too(being_written):
     found = read_parameters(being_written(TEXT[:-12], TEXT))
     assert found["p"].tolist() == [100, 101, 102]
-    assert info(being_written(TEXT[:-12], TEXT)) is not None
+    assert info(being_written(TEXT[:-12], TEXT))["rows"].tolist() == [3, 1, 2]
 
 
 def watch_file(mode, count, rows):
@@ -127,11 +127,11 @@ def test_a_count_that_is_always_ahead_gives_the_rows_first_promised(
     assert found == [{"n": [4]}]
 
 
-def test_a_page_that_is_begun_during_the_wait_is_left_out(being_written):
+@pytest.mark.parametrize("later", [TEXT[:-12], TEXT], ids=["cut", "whole"])
+def test_a_page_that_is_begun_during_the_wait_is_left_out(being_written, later):
     in_second = TEXT.index(b"130")
-    path = being_written(TEXT[:in_second], TEXT[:-12])
-    assert rows_by_page(path) == WHOLE[:2]
-    path = being_written(TEXT[:in_second], TEXT[:-12])
+    assert rows_by_page(being_written(TEXT[:in_second], later)) == WHOLE[:2]
+    path = being_written(TEXT[:in_second], later)
     with pytest.raises(IndexError, match="it has 2 pages"):
         Table.read(path, page=2)
 
@@ -200,25 +200,25 @@ def test_what_is_not_waited_for(saved, server, monkeypatch):
 
 WATCH = """
 import os, struct, sys, time
-file = os.open(sys.argv[1], os.O_WRONLY)
+file = open(sys.argv[1], "r+b", buffering=0)
 is_text = sys.argv[2] == "ascii"
-place = os.fstat(file).st_size - (21 if is_text else 4)
-os.lseek(file, 0, os.SEEK_END)
+place = file.seek(0, os.SEEK_END) - (21 if is_text else 4)
 for n in range(10**6):
-    os.pwrite(file, b"%20d" % (n + 1) if is_text else struct.pack("<i", n + 1), place)
+    file.seek(place)
+    file.write(b"%20d" % (n + 1) if is_text else struct.pack("<i", n + 1))
     time.sleep(0.001)
-    os.write(file, b"%d\\n" % n if is_text else struct.pack("<i", n))
+    file.seek(0, os.SEEK_END)
+    file.write(b"%d\\n" % n if is_text else struct.pack("<i", n))
 """
 
 
 @pytest.mark.system
-@pytest.mark.skipif(not hasattr(os, "pwrite"), reason="needs pwrite")
 @pytest.mark.parametrize("mode", ["ascii", "binary"])
 def test_beside_a_real_process_that_is_nearly_always_between_count_and_row(saved, mode):
     path = saved(watch_file(mode, 0, 0))
     with start_python(WATCH, path, mode):
         wait_until(lambda: path.stat().st_size > len(watch_file(mode, 9, 9)))
-        for _ in range(100):
-            found = Table.read(path)["n"]
+        for page in [None, -1, "all"] * 20:
+            found = Table.read(path, page=page)["n"]
             assert len(found) >= 9
             assert found.tolist() == list(range(len(found)))

@@ -1,14 +1,14 @@
-"""iter_pages, against a second process that writes in pieces cut at any byte."""
+"""iter_pages, of a file that is written in pieces cut at any byte."""
 
 import gzip
 import io
 import os
 import re
-import select
 import signal
 import struct
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
 import numpy as np
@@ -48,17 +48,6 @@ LAYOUTS = {
     ),
 }
 
-# Each line that it is sent is an offset and some bytes. It answers once it has written.
-WRITER = """
-import os, sys
-file = os.open(sys.argv[1], os.O_WRONLY)
-for line in sys.stdin:
-    offset, data = line.split()
-    os.lseek(file, int(offset), 0)
-    os.write(file, bytes.fromhex(data))
-    print(flush=True)
-"""
-
 
 @pytest.fixture
 def follow(saved, monkeypatch):
@@ -73,14 +62,14 @@ def follow(saved, monkeypatch):
         def sleep(_):
             if waiting:
                 offset, data = waiting.pop()
-                print(offset, data.hex(), file=writer.stdin, flush=True)
-                writer.stdout.readline()
+                writer.seek(offset)
+                writer.write(data)
             else:
                 clock.monotonic.return_value += 1
 
         clock = mock.Mock(sleep=sleep, **{"monotonic.return_value": 0})
         monkeypatch.setattr(inputs, "time", clock)
-        with start_python(WRITER, path := saved("")) as writer:
+        with open(path := saved(""), "r+b", buffering=0) as writer:
             for table in iter_pages(path, follow=1, **options):
                 yield len(pieces) - len(waiting), table
 
@@ -192,6 +181,8 @@ def test_a_last_line_that_may_be_unfinished(follow):
 
 @pytest.mark.parametrize("change", ["shrink", "replace", "remove", "overtake"])
 def test_a_file_that_is_no_longer_the_same(saved, change):
+    if change in ("replace", "remove") and sys.platform == "win32":
+        pytest.skip("needs to remove an open file")
     pages = iter_pages(path := saved(written_pages(PAGES[:1])), follow=60)
     next(pages)
     if change in ("replace", "remove"):
@@ -292,7 +283,6 @@ for page in astropy_yanny.iter_pages(eval(sys.argv[1])):
 
 @pytest.mark.system
 @pytest.mark.both_codecs
-@pytest.mark.skipif(sys.platform == "win32", reason="needs /dev/stdin")
 @pytest.mark.parametrize(
     ("source", "mode"),
     [
@@ -303,14 +293,18 @@ for page in astropy_yanny.iter_pages(eval(sys.argv[1])):
     ],
 )
 def test_a_pipe_gives_each_page_while_it_is_open(source, mode):
-    with start_python(FROM_A_PIPE, source, text=False, bufsize=0) as reader:
+    if "/dev" in source and sys.platform == "win32":
+        pytest.skip("needs /dev/stdin")
+    with (
+        ThreadPoolExecutor(1) as listener,  # so that a failure does not hang
+        start_python(FROM_A_PIPE, source, text=False, bufsize=0) as reader,
+    ):
         sent = 0
         for count in range(4):
             sent += reader.stdin.write(
                 written_pages(PAGES[: count + 1], mode=mode)[sent:]
             )
-            assert select.select([reader.stdout], [], [], 120)[0]
-            assert reader.stdout.readline() == b"%d\n" % count
+            assert int(listener.submit(reader.stdout.readline).result(120)) == count
 
 
 @pytest.mark.system

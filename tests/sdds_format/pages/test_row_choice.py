@@ -60,9 +60,7 @@ def layouts(pages):
     uncounted = re.sub(rb"(?m)^ +\d+\n", b"", text).replace(b"\n! page", b"\n\n! page")
     yield uncounted.replace(b"mode=ascii", b"mode=ascii, no_row_counts=1")
     last = b"%20d\n" % len(pages[-1])
-    yield text.replace(b"SDDS5\n", b"SDDS5\n!# fixed-rowcount\n").replace(
-        last, b"99999\n"
-    )
+    yield text.replace(b"\n", b"\n!# fixed-rowcount\n", 1).replace(last, b"99999\n")
 
 
 @pytest.mark.parametrize("strings", [False, True])
