@@ -94,6 +94,8 @@ def test_a_named_encoding(format):
     text = TEXTS[format].translate(str.maketrans("ñó€éü", "ЖЖЖЯЮ")).encode("koi8-r")
     table = Table.read(stream(text), format=format, encoding="KOI8_R")
     assert (table.meta["site"], table["s"][0]) == ("PachЖn Ж", "Я Ю")
+    unnamed = Table.read(stream(text), format=format)
+    assert unnamed["s"][0] == "Я Ю".encode("koi8-r").decode("cp1252")
 
 
 @both_formats

@@ -113,8 +113,9 @@ def test_a_growing_page_gives_the_rows_that_are_new(follow):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_each_table_tells_its_page(follow, layout):
-    for _, table in follow(pieces_of(LAYOUTS[layout], 3)):
-        assert table.meta["__sdds__"]["page"] == table.meta["p"]
+    found = follow(pieces_of(LAYOUTS[layout], 3))
+    pairs = {(table.meta["__sdds__"]["page"], table.meta["p"]) for _, table in found}
+    assert pairs == {(0, 0), (1, 1), (2, 2), (3, 3)}
 
 
 def logged(mode, rounds_up):
@@ -181,11 +182,13 @@ def test_a_last_line_that_may_be_unfinished(follow):
 
 @pytest.mark.parametrize("change", ["shrink", "replace", "remove", "overtake"])
 def test_a_file_that_is_no_longer_the_same(saved, change):
-    if change in ("replace", "remove") and sys.platform == "win32":
-        pytest.skip("needs to remove an open file")
     pages = iter_pages(path := saved(written_pages(PAGES[:1])), follow=60)
     next(pages)
     if change in ("replace", "remove"):
+        if sys.platform == "win32":  # which keeps an open file in its place
+            with pytest.raises(PermissionError):
+                path.unlink()
+            return
         path.unlink()
     if change != "remove":
         path.write_bytes(b"SDDS1" if change == "shrink" else written_pages(PAGES[::-1]))
