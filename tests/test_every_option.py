@@ -84,6 +84,7 @@ READERS = {
 }
 SELECTION = {"include_names", "exclude_names", "rows"}
 OF_OUR_FORMATS = {"character_as_bytes", "strict", "partial", "max_decompressed_size"}
+MEANT_TO_RAISE = {"strict", "max_decompressed_size"}
 REFUSED = {
     "read_headers": SELECTION,
     "edit": set(declared.OPTIONS) - {"character_as_bytes", "strict", "encoding"},
@@ -197,6 +198,10 @@ def test_no_option_is_ignored_in_silence(request, reader, format, option):
     else:
         assert "no effect" not in warnings
         assert with_it != without_it
+        if option in MEANT_TO_RAISE:
+            assert with_it is astropy_yanny.FormatError
+        else:
+            assert not isinstance(with_it, type)
 
 
 def test_every_public_reader_is_listed():
