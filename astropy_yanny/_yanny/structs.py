@@ -1,7 +1,7 @@
 """The result of `read_structs`. Pickles name this module, so the class stays in it."""
 
 from collections.abc import Mapping
-from copy import copy, deepcopy
+from copy import deepcopy
 from typing import Any, Self
 
 from astropy.table import Table
@@ -26,7 +26,10 @@ class Structs(dict[str, Table]):
         super().__init__(tables)
         self.keywords: dict[str, Any] = {} if keywords is None else dict(keywords)
         self._comments = comments
-        self._keywords_as_read = {k: copy(v) for k, v in self.keywords.items()}
+        self._keywords_as_read = {
+            key: list(value) if isinstance(value, list) else value
+            for key, value in self.keywords.items()
+        }
 
     def _key(self, name: Any) -> Any:
         """The key that has this name in any letter case, or else the name itself."""

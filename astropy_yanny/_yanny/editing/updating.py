@@ -76,6 +76,11 @@ def _old_tables(
     return old.tables()
 
 
+def _is_other_spelling(old: str, new: str) -> bool:
+    # The texts come first, since astropy is slow to parse a unit that it doesn't know.
+    return old != new and bool(parse_unit(old) == parse_unit(new))
+
+
 class _Updater:
     """Notes the changes to the structs of one file."""
 
@@ -174,7 +179,7 @@ class _Updater:
         """Change a member's description and unit. One that the table lacks is kept."""
         if not new.unit:
             new = new._replace(unit=old.unit)
-        elif old.unit and parse_unit(old.unit) == parse_unit(new.unit):
+        elif old.unit and _is_other_spelling(old.unit, new.unit):
             new = new._replace(unit=old.unit)  # as the file spells it
         if not new.description:
             new = new._replace(description=old.description)

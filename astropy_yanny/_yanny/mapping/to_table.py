@@ -75,8 +75,9 @@ def convert_structs(
         converted.append(rows)
         if rows.damage:  # the next structs are converted only up to there
             document = replace(document, damage=rows.damage)
-    without_text = replace(document, lines=document.lines._replace(data=b""))
-    return ConvertedStructs(without_text, converted, report)
+    if converted:  # whose columns then need not be held beside the text
+        document = replace(document, lines=document.lines._replace(data=b""))
+    return ConvertedStructs(document, converted, report)
 
 
 def _check_size(document: Document, structs: Sequence[Struct], report: Report) -> None:
