@@ -13,7 +13,7 @@ from . import locks
 BUSY_SECONDS = 2.0  # for which a file that the system refuses is tried again
 
 _NAME_CHARACTERS = 40  # of a file's name, in that of a hidden file beside it
-_PAUSE_SECONDS = 0.01
+_PAUSE_SECONDS = 0.025
 
 
 def create_temporary(path: str, name: str, permissions: int) -> str:
@@ -60,10 +60,10 @@ def lock_for_windows(path: str, name: str, stack: ExitStack) -> None:
 
 
 def attempts() -> Iterator[None]:
-    """Yield at once, and then after short pauses, for `BUSY_SECONDS`."""
-    deadline = time.monotonic() + BUSY_SECONDS
+    """Yield at once, and then after short pauses that add up to `BUSY_SECONDS`."""
     yield
-    while time.monotonic() < deadline:
+    # No deadline, since an attempt may itself wait in a long queue.
+    for _ in range(round(BUSY_SECONDS / _PAUSE_SECONDS)):
         time.sleep(_PAUSE_SECONDS)
         yield
 
@@ -79,7 +79,7 @@ def _open_lock(
             # Either this raises too, or another writer is making or removing the lock.
             remove(create_temporary(path, name, 0o600))
     reason = f"The lock of {name} can't be opened; remove it if no writer is running"
-    raise PermissionError(errno.EACCES, reason, lock_path)
+    raise OSError(errno.ENOLCK, reason, lock_path)
 
 
 def _create_for_everyone(lock_path: str, name: str) -> None:

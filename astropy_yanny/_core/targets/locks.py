@@ -81,10 +81,12 @@ def open_locked(path: str, access: int, name: str) -> Iterator[HeldFile | None]:
                 file = stack.enter_context(open_beside_lock(path, access, status))
             except FileNotFoundError:
                 break
+            # If the file is replaced during either wait, the new one must be locked.
             descriptor = file.fileno()
+            if not is_at(descriptor, status):
+                continue
             is_locked = stack.enter_context(_lock(descriptor, name, queue, arrival))
-            # If the file was replaced during the wait, the new one must be locked.
-            if is_at(path, status) and is_at(descriptor, status):
+            if is_at(path, status):
                 yield HeldFile(file, is_locked)
                 return
     yield None

@@ -110,6 +110,8 @@ def test_another_writer_before_each_write(cases):
             if steps_left < 0:
                 expected = old + new + THEIRS if step else old + THEIRS + new
                 assert path.read_bytes() == expected
+            else:  # the addition took fewer steps
+                assert (step > 0, path.read_bytes()) == (True, old + new)
 
 
 def test_a_disk_that_takes_only_a_part(cases):

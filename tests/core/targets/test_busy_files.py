@@ -4,6 +4,7 @@ import errno
 import os
 import sys
 import threading
+import time
 from pathlib import Path
 from unittest import mock
 
@@ -86,3 +87,27 @@ def test_an_append_needs_no_file_beside_the_target(log, monkeypatch):
     monkeypatch.setattr(os, "open", refusing)
     Table({"s": ["b"]}).write(log, append=True)
     assert log.read_text("utf-8") == OLD + "S b\n"
+
+
+def test_a_lock_file_that_is_refused_after_a_long_wait(log, monkeypatch):
+    def refusing_once(path, *rest, opening=locks.open_locked):
+        opened.append(Path(path).suffix)
+        if len(opened) == 1:  # as while the last holder removes it
+            time.sleep(0.1)
+            raise PermissionError(errno.EACCES, "Access is denied", path)
+        return opening(path, *rest)
+
+    opened = []
+    monkeypatch.setattr(beside, "BUSY_SECONDS", 0.05)
+    monkeypatch.setattr(locks, "open_locked", refusing_once)
+    NEW.write(log, update=True)
+    assert opened == [".lock", ".lock", ".par"]
+
+
+def test_no_writer_goes_on_without_a_lock_file_that_it_is_refused(log, monkeypatch):
+    refuse = mock.Mock(side_effect=PermissionError(errno.EACCES, "Access is denied"))
+    monkeypatch.setattr(beside, "BUSY_SECONDS", 0.05)
+    monkeypatch.setattr(beside, "_create_for_everyone", refuse)
+    with pytest.raises(OSError, match=r"The lock of .* can't be opened"):
+        NEW.write(log, update=True)
+    assert log.read_text("utf-8") == OLD

@@ -96,11 +96,11 @@ def test_the_lock_that_a_killed_append_leaves(folder, mode):
 def test_a_lock_that_cannot_be_opened_is_named(folder, monkeypatch):
     monkeypatch.setattr(beside, "BUSY_SECONDS", 0.02)
     (folder / ".new.par.lock").touch(0o644)
-    with another_account(), pytest.raises(PermissionError, match=r"remove it.*\.lock"):
+    with another_account(), pytest.raises(OSError, match=r"remove it.*\.lock"):
         Table({"s": ["a"]}).write(folder / "new.par", append=True)
 
 
 def test_a_new_file_in_a_read_only_folder(folder):
     folder.chmod(0o755)
-    with another_account(), pytest.raises(PermissionError, match="in the folder"):
+    with another_account(), pytest.raises(OSError, match="in the folder"):
         Table({"s": ["a"]}).write(folder / "new.par", append=True)

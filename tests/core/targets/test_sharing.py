@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import threading
+import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -16,7 +17,7 @@ import pytest
 from astropy.table import Table
 from helpers import run_python, start_python, values, yanny
 
-from astropy_yanny import FormatError, FormatWarning, read_structs, write_pages
+from astropy_yanny import FormatError, FormatWarning, edit, read_structs, write_pages
 from astropy_yanny._core.targets import locks, system_locks
 from astropy_yanny._core.targets.opening import open_target
 
@@ -475,6 +476,20 @@ threads = int(sys.argv[2])
 @pytest.mark.parametrize("threads", [1, 20, 40])
 def test_a_queue_that_takes_longer_than_one_holder_may(run, threads):
     run(QUEUE, "log.sdds.gz", str(threads))
+
+
+@pytest.mark.system
+def test_a_long_queue_of_threads_that_replace_the_file(saved, monkeypatch):
+    def increment(_):
+        with edit(path) as structs:
+            structs["S"]["n"][0] += 1
+            time.sleep(0.05)
+
+    path = saved(yanny("int n;", 0), "log.par")
+    monkeypatch.setattr(locks, "WAIT_SECONDS", 3)
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(increment, range(40)))
+    assert numbers(path) == [40]
 
 
 LOGS = """

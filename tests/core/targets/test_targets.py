@@ -11,7 +11,7 @@ import stat
 import subprocess
 import sys
 import tempfile
-from contextlib import suppress
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -317,6 +317,6 @@ def test_a_file_that_appears_meanwhile(tmp_path, monkeypatch, overwrite, has_lin
     path = tmp_path / "new.sdds"
     if not has_links:
         monkeypatch.delattr(os, "link")
-    with suppress(FileExistsError):
+    with nullcontext() if overwrite else pytest.raises(FileExistsError):
         write_pages(pages(), path, overwrite=overwrite)
     assert (len(Table.read(path)), os.listdir(tmp_path)) == (1 + overwrite, [path.name])
