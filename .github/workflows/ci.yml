@@ -39,6 +39,8 @@ jobs:
           python-version: ${{ matrix.python }}
       - if: contains(matrix.envs, 'libcxx')
         run: sudo apt-get update && sudo apt-get install -y clang libc++-dev libc++abi-dev locales
+      - if: startsWith(matrix.envs, 'test')
+        run: sudo apt-get update && sudo apt-get install -y fitsverify
       - run: python -m pip install tox
       - run: python -m tox -e "${{ matrix.envs }}"
 
