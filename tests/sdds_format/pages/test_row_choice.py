@@ -126,18 +126,15 @@ def test_rows_of_read_parameters_are_pages():
 @pytest.mark.parametrize("mode", SDDS_MODES[:2] + SDDS_MODES[3:4], ids=form_id)
 @pytest.mark.parametrize("strings", [False, True])
 def test_memory_follows_the_result(tmp_path, name, mode, strings):
-    table = Table(
-        {
-            "x": np.zeros(1_500_000),
-            "y": np.full(1_500_000, "abcdefgh" if strings else 1 / 3),
-        }
-    )
+    # Each file has 24 MB or more. Under tracemalloc, many short strings would be slow.
+    count, value = (150_000, "abcdefgh" * 25) if strings else (1_500_000, 1 / 3)
+    table = Table({"x": np.zeros(count), "y": np.full(count, value)})
     table.write(tmp_path / name, **mode)
     tracemalloc.start()
     found = Table.read(
         tmp_path / name,
         format="sdds",
-        rows=slice(None, None, 1000),
+        rows=slice(None, None, count // 1500),
         max_decompressed_size=5e6,
     )
     peak = tracemalloc.get_traced_memory()[1]
