@@ -27,7 +27,9 @@ class PlainColumn:
     is_unit_implied: bool = False  # by the name, so a file need not state it
 
     def with_data(self, data: Array, **changes: Any) -> "PlainColumn":
-        """A copy with other data. `dataclasses.replace` takes twice as long."""
+        """The column with other data. `dataclasses.replace` takes twice as long."""
+        if data is self.data and not changes:
+            return self
         fields: dict[str, Any] = {**vars(self), **changes, "data": data}
         return PlainColumn(**fields)
 

@@ -1,7 +1,6 @@
 """Write text pages."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +20,7 @@ def _text_rows(columns: Sequence[PlainColumn]) -> Iterator[Chunk]:
     def spelled(column: PlainColumn) -> PlainColumn:
         if type_of(column) != "character":
             return column
-        return replace(column, data=_CHARACTER_WORDS[column.data.view(np.uint8)])
+        return column.with_data(_CHARACTER_WORDS[column.data.view(np.uint8)])
 
     def spell(value: bytes, column: PlainColumn) -> bytes:
         return value if type_of(column) == "character" else escapes.spell(value)
@@ -76,7 +75,7 @@ def text_pages(pages: PlainPages, first_number: int, layout: Layout) -> Iterator
     parameters = [value_lines([parameter]) for parameter in pages.parameters]
     last_rows = np.cumsum(counts)[np.flatnonzero(counts)] - 1
     last_lines = iter(
-        value_lines([replace(c, data=c.data[last_rows]) for c in pages.columns])
+        value_lines([c.with_data(c.data[last_rows]) for c in pages.columns])
     )
     bodies: Iterable[Iterable[Chunk]] = [_text_rows(pages.columns)]
     if len(counts) > 1:
@@ -97,7 +96,7 @@ def text_pages(pages: PlainPages, first_number: int, layout: Layout) -> Iterator
 def _array_text(array: PlainColumn) -> bytes:
     """A line of dimensions, and then a line for each element."""
     dimensions = " ".join(map(str, array.data.shape)).encode() + b"\n"
-    return dimensions + b"".join(_text_rows([replace(array, data=array.data.ravel())]))
+    return dimensions + b"".join(_text_rows([array.with_data(array.data.ravel())]))
 
 
 def _length_of_last_line(text: bytes) -> int:

@@ -55,9 +55,10 @@ def append(
     declared = fitting.with_names(declared, document, operator.eq)
     new = fitting.new_structs(declared, document)
     names = {*document.structs, *(table.struct.name for table in new)}
-    values = header.keyword_values(preamble.keywords, names, report)
-    if not as_given:
-        values = _new_keywords(values, document, report)
+    if as_given:
+        values = header.keyword_values(preamble.keywords, names, report)
+    else:
+        values = _new_keywords(preamble, document, names, report)
     lines = header.keyword_lines(values, preamble)
     lines += printed_lines(preamble.printed_pairs, names, report)
     definitions, hints = header.typedef_lines(new, document, report)
@@ -175,9 +176,15 @@ def _addition(head: bytes, declared: list[Declared], report: Report) -> Iterator
 
 
 def _new_keywords(
-    values: dict[str, list[str]], document: Document, report: Report
+    preamble: Preamble, document: Document, structs: set[str], report: Report
 ) -> dict[str, list[str]]:
     """Return the keywords that the file lacks, and note those in which it differs."""
+    others = {
+        key: value
+        for key, value in preamble.keywords.items()
+        if not (isinstance(value, str) and document.keywords.get(key) == value)
+    }
+    values = header.keyword_values(others, structs, report)
     for key in values:
         in_file = document.keywords.get(key, values[key])
         if isinstance(in_file, str):
