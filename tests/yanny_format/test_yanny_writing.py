@@ -228,6 +228,17 @@ def test_write_structs_merges_keywords():
     assert tables["TWO"].meta["comments"] == ["c"]
 
 
+@pytest.mark.parametrize("stacked", "ST")
+def test_a_stack_does_not_disagree_with_a_table_of_the_same_file(stacked):
+    text = "run 1\nrun 2\ntypedef struct { int n; } T;\n" + yanny("int n;", 1)
+    tables = dict(read_structs(stream(text)))
+    tables[stacked] = vstack([tables[stacked]] * 2)
+    assert read_keywords(stream(structs_text(tables))) == {"run": list("1212")}
+    tables[stacked].meta["run"].append("3")
+    with pytest.raises(ValueError, match="disagree on the keyword 'run'"):
+        structs_text(tables)
+
+
 def test_write_structs_with_keywords_that_disagree():
     tables = {name: Table({"a": [1]}, meta={"x": name}) for name in "AB"}
     with pytest.raises(ValueError, match="disagree on the keyword 'x'"):

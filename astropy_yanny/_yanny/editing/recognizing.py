@@ -8,7 +8,7 @@ from ..._core.fits_cards import is_added_card
 from ..._core.report import Report
 from ..._core.tables.equality import same_value
 from ..grammar.document import Document
-from ..mapping.keywords import Preamble
+from ..mapping.keywords import Preamble, repeats
 
 
 def as_in_file(preamble: Preamble, document: Document) -> Preamble:
@@ -49,12 +49,10 @@ def without_copies(
     spellings = _spellings(meta, document)
     single = dict(meta)
     for key, values in meta.items():
-        original = document.keywords.get(spellings.get(key, key))
-        if not (isinstance(values, list) and isinstance(original, list)):
-            continue
-        copies = len(values) // len(original)
-        if copies > 1 and same_value(original * copies, values):
+        original = document.keywords.get(spellings.get(key, key), [])
+        if repeats(values, original):
             single[key] = list(original)
+            copies = len(values) // len(original)
             report.note_once(
                 f"meta[{key!r}] has the file's values {copies} times over, as after "
                 "vstack, so they are taken once",

@@ -109,14 +109,29 @@ def _merged(metas: list[dict[Any, Any]], read: Structs | None) -> dict[Any, Any]
             if not is_deleted(key):
                 merged.setdefault(key, value)
             continue
-        if key in changed and not same_value(changed[key], value):
-            raise ValueError(
-                f"the tables disagree on the keyword {key!r}; "
-                "pass keywords= to say what the file is to have"
-            )
-        changed[key] = value
-        merged[key] = value
+        changed[key] = _agreed(key, changed[key], value) if key in changed else value
+        merged[key] = changed[key]
     return merged
+
+
+def _agreed(key: Any, one: Any, other: Any) -> Any:
+    """The value for a keyword that two tables have. A stack may repeat the list."""
+    if same_value(one, other) or repeats(other, one):
+        return other
+    if repeats(one, other):
+        return one
+    raise ValueError(
+        f"the tables disagree on the keyword {key!r}; "
+        "pass keywords= to say what the file is to have"
+    )
+
+
+def repeats(values: Any, original: Any) -> bool:
+    """Whether a list is another one several times over, as after `vstack`."""
+    if not (isinstance(values, list) and isinstance(original, list) and original):
+        return False
+    copies = len(values) // len(original)
+    return copies > 1 and same_value(original * copies, values)
 
 
 def _parameter_units(tables: Iterable[Table]) -> dict[str, str]:
