@@ -310,6 +310,15 @@ def test_a_lost_worker_is_reported_without_waiting_for_the_others(plates, tmp_pa
     assert not waited.exists()
 
 
+@pytest.mark.system
+def test_a_worker_that_is_killed_as_it_starts():
+    workers = pytest.importorskip("astropy_yanny._many.parallel.workers")
+    with workers.worker_pool(1) as pool:
+        pool.kill_workers()
+        with pytest.raises(BrokenProcessPool):
+            pool.submit(len, bytes(100_000)).result()
+
+
 def sent(error):
     error.add_note("a note")
     found = pickle.loads(pickle.dumps(SentError(error)))

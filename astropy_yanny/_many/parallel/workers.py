@@ -16,7 +16,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
-from multiprocessing.connection import Pipe
+from multiprocessing.connection import Pipe, wait
 from queue import SimpleQueue
 from typing import Any
 
@@ -40,7 +40,11 @@ class _Worker:
             self.process.start()
 
     def answer(self, task: bytes) -> bytes:
-        """Send a task, and wait for the reply."""
+        """Send a task once the worker asks for one, and wait for the reply."""
+        # On Windows, a pipe that the worker has not yet taken over never ends.
+        if self.pipe not in wait([self.pipe, self.process.sentinel]):
+            raise EOFError
+        self.pipe.recv_bytes()
         self.pipe.send_bytes(task)
         return self.pipe.recv_bytes()
 
@@ -143,6 +147,7 @@ def _serve(pipe: Any, caller: int) -> None:
         os.register_at_fork(after_in_child=pipe.close)
     with suppress(EOFError, OSError):
         while True:
+            pipe.send_bytes(b"ready")
             pipe.send_bytes(_reply_to(pipe.recv_bytes()))
 
 
