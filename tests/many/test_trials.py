@@ -8,6 +8,7 @@ Each is tried once. To hunt for a rare hang, ask for more:
 import json
 import os
 import random
+import re
 import select
 import signal
 import sys
@@ -122,7 +123,11 @@ def client():
     with (
         dask.config.set(settings),
         distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",  # None would still take the port 8787
+            scheduler_kwargs={"dashboard": False},
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
@@ -198,11 +203,12 @@ def test_on_dask(beam, client, tmp_path):
                 wait_until(lambda: not client.cluster.scheduler.tasks)
                 seconds.append(taken)
             show("Dask", mishap, seconds)
-    # Dask logs an error of its own if a result is cancelled just as it asks for that.
+    # Dask logs an error if a result is cancelled as it asks for it, or gets it.
     lines = (tmp_path / "log").read_text("utf-8").splitlines()
     errors = [line for line in lines if " - ERROR - " in line]
     print(f"Dask logged {len(errors)} errors")
-    assert all("FutureCancelledError" in line for line in errors), errors
+    races = re.compile(r"FutureCancelledError|InvalidStateError\('CANCELLED")
+    assert all(map(races.search, errors)), errors
 
 
 def test_dask_takes_a_lambda_and_shares_no_result(client, saved):
