@@ -235,7 +235,7 @@ import astropy.units as u
 import astropy_yanny
 from astropy.table import Table
 
-print("begun")
+print("begun", flush=True)
 adc = u.def_unit("adc")
 u.add_enabled_units(adc)  # or a pickle's copy would not equal it
 sys.caller = True  # which a fork would inherit
