@@ -68,8 +68,8 @@ def _later_appends(folder, forms):
     for name, (table, file, options) in forms.items():
         row = table[:1]
         small, large = folder / f"small-{file}", folder / f"large-{file}"
-        row.write(small, **options)
-        table.write(large, **options)
+        row.write(small, overwrite=True, **options)
+        table.write(large, overwrite=True, **options)
         copies = int(35 * MB / large.stat().st_size)
         table[np.tile(np.arange(len(table)), copies)].write(
             large, overwrite=True, **options
