@@ -1,10 +1,14 @@
-"""Work round what Wine 8 does unlike Windows, in every Python that runs under it."""
+"""Work round the ways of Wine 8 and the embeddable Python, in every process."""
 
 import _winapi
 import errno
 import msvcrt
 import os
 import sys
+
+# The embeddable Python does not look for modules beside a script.
+if sys.argv[0].endswith(".py"):
+    sys.path.insert(0, os.path.dirname(os.path.abspath(sys.argv[0])))
 
 # Wine crashes in both. `platform` and `shutil` have other ways.
 sys.modules["_wmi"] = None
