@@ -290,3 +290,17 @@ def test_the_record_of_sdds_enums():
         r'&column name=valve, type=enum, enum_values="0:SHUT,5:a\\,b", &end',
     ]
     assert [line.strip() for line in lines[-3:]] == ["5", "1", "5"]
+
+
+def test_the_mark_of_booleans():
+    par = "typedef struct {\n short ok; # Good (type: bool)\n} S;\nS 1\nS 0\n"
+    text = (
+        'SDDS1\n&parameter name=on, type=short, description="(type: bool)", &end\n'
+        '&column name=ok, type=short, description="Good (type: bool)", &end\n'
+        "&data mode=ascii, &end\n1\n2\n1\n0\n"
+    )
+    for table in (read_yanny(par), read_sdds(text)):
+        column = table["ok"]
+        assert (column.dtype, column.description) == (bool, "Good")
+        assert column.tolist() == [True, False]
+    assert read_sdds(text).meta["on"] is True

@@ -14,6 +14,7 @@ import numpy as np
 from .._core import limits
 from .._core.enums import Coding
 from .._core.report import Report
+from .._core.tables import booleans
 from .._core.tables.plain import PlainColumn
 from .._kernel.fields import CHARACTER, STRING, Array, DType, Field, Order
 
@@ -63,6 +64,12 @@ class Definition(NamedTuple):
     def is_fixed(self) -> bool:
         """Whether it is a parameter whose value is in the header."""
         return "fixed_value" in self.attributes
+
+    @property
+    def is_boolean(self) -> bool:
+        """Whether it is a `short` that was written from booleans."""
+        description = self.attributes.get("description")
+        return self.type == booleans.TYPE and booleans.is_marked(description)
 
     @property
     def field_length(self) -> int:

@@ -12,6 +12,7 @@ from .. import limits, strings
 from ..numbers import array_of
 from ..options import ReadOptions
 from ..threads import ordered_map
+from . import booleans
 
 _THREADED_BYTES = 4 * limits.MIB
 
@@ -91,6 +92,10 @@ class RawTable(NamedTuple):
 def _column(name: str, data: Array, raw: RawColumn) -> Column:
     """Wrap an array without copying it."""
     attributes = raw.attributes
+    if data.dtype.char == "h" and booleans.is_marked(attributes.get("description")):
+        data = booleans.restored(data)
+        description = booleans.without_mark(attributes["description"])
+        attributes = attributes | {"description": description}
     if raw.mask is not None:
         return MaskedColumn(data, name, mask=raw.mask, copy=False, **attributes)
     if "format" in attributes:  # whose setter would print the column to try it

@@ -310,15 +310,15 @@ def _filled(
     plain: PlainColumn, data: Array, mask: Array, fill: Any, report: Report
 ) -> Array:
     """Copy the data, with a value that the formats can hold in each masked cell."""
-    if data.dtype.kind in "biu":
+    place = {"count": int(mask.sum()), "column": plain.name, "kind": plain.kind}
+    if data.dtype.kind == "b":
+        fill = False  # numpy's default is True, which would select those rows
+        reason = "masked booleans are written as false"
+        report.note(reason, "Call filled() to choose.", **place)
+    elif data.dtype.kind in "iu":
         fill = _integer_fill(data, fill)
-        report.note(
-            f"masked integers are written as {fill}",
-            "Set the column's fill_value, or call filled(), to choose.",
-            count=int(mask.sum()),
-            column=plain.name,
-            kind=plain.kind,
-        )
+        advice = "Set the column's fill_value, or call filled(), to choose."
+        report.note(f"masked integers are written as {fill}", advice, **place)
     else:
         fill = np.nan if data.dtype.kind == "f" else ""
     data = data.copy()
@@ -330,8 +330,6 @@ def _integer_fill(data: Array, fill: Any) -> int:
     """The fill value, or the type's most extreme if numpy's default does not fit."""
     default = np.ma.default_fill_value(data)
     value = int(default if fill is None else fill)
-    if data.dtype.kind == "b":
-        return value
     limits = np.iinfo(data.dtype)
     # Some versions of numpy, and some operations, wrap the default round.
     is_default = value in (default, np.array(default).astype(data.dtype))

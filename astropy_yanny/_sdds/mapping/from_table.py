@@ -13,6 +13,7 @@ from ..._core.enums import Coding
 from ..._core.names import listing
 from ..._core.numbers import cast_exactly, shortest_double
 from ..._core.report import Report
+from ..._core.tables import booleans
 from ..._core.tables.elements import element_name
 from ..._core.tables.flatten import check_distinct, flatten, flatten_value, skip_meta
 from ..._core.tables.plain import PlainColumn, cast_column
@@ -220,6 +221,9 @@ def _meta_definition(
     printf = old.get("format_string")
     format = plain.format or python_format(printf, type_name)
     attributes = {"type": type_name} | {key: old[key] for key in _KEPT if key in old}
+    # The description's mark of booleans follows the value, which may have changed.
+    described = booleans.without_mark(attributes.pop("description", None))
+    plain = replace(plain, description=plain.description or described)
     attributes |= _attributes(plain, printf_format(format, type_name, printf))
     return Definition(plain.name, frozen(attributes))
 
@@ -245,7 +249,9 @@ def _attributes(plain: PlainColumn, printf: str | None) -> dict[str, str]:
     attributes = {}
     if symbol := plain.meta.get("symbol"):
         attributes["symbol"] = str(symbol)
-    if plain.description:
+    if plain.data.dtype == bool:
+        attributes["description"] = booleans.with_mark(plain.description)
+    elif plain.description:
         attributes["description"] = plain.description
     if plain.unit_text is not None:
         attributes["units"] = plain.unit_text

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..._core.enums import Coding, without_clashes
+from ..._core.tables import booleans
 from ..._core.tables.equality import common_entries
 from ..header.enum_values import format_enum_values, parse_enum_values
 from ..schema import META_KEY
@@ -24,7 +25,7 @@ def keyword_attributes(meta: Mapping[Any, Any], key: str) -> dict[str, Any]:
     definition = _definition(meta, key)
     attributes = {
         "unit": parse_unit(definition.get("units", "")),
-        "description": definition.get("description"),
+        "description": booleans.without_mark(definition.get("description")),
     }
     if "enum_values" in definition and isinstance(meta.get(key), str):
         coding = parse_enum_values(definition["enum_values"])

@@ -10,6 +10,7 @@ import numpy as np
 from ..._core import numbers, strings
 from ..._core.names import unique_name
 from ..._core.report import Report
+from ..._core.tables import booleans
 from ..._core.tables.blocks import join_and_free
 from ..._core.tables.building import RawColumn, RawTable
 from ..._core.tables.equality import same_value
@@ -21,8 +22,11 @@ from .units import READ_AS, aliased_readings, parse_unit
 
 PAGE_COLUMN = "page"
 
-# A parameter of these types does not come from a page reader as the user is to see it.
-_UNFINISHED_TYPES = ("string", "character", "float", "enum")
+
+def _is_unfinished(parameter: Definition) -> bool:
+    """Whether a page reader gives its value otherwise than the user is to see it."""
+    is_converted = parameter.type in ("string", "character", "float", "enum")
+    return is_converted or parameter.is_boolean
 
 
 def added_columns(header: Header) -> list[str]:
@@ -102,7 +106,7 @@ class TableMaker:
         """`meta` with the fixed values, the other names, and those to be finished."""
         varying = self._header.varying
         template = {p.name: self._fixed.get(p.name) for p in self._header.parameters}
-        unfinished = [p for p in varying if p.type in _UNFINISHED_TYPES]
+        unfinished = [p for p in varying if _is_unfinished(p)]
         return template, [parameter.name for parameter in varying], unfinished
 
     def _finished_value(self, value: Any, parameter: Definition) -> Any:
@@ -112,6 +116,8 @@ class TableMaker:
             return self._decode(value, parameter)
         if parameter.type == "float" and numbers.in_range(value, TYPES["float"]):
             return numbers.shortest_double(value)
+        if parameter.is_boolean and value in (0, 1):
+            return bool(value)
         return value
 
     def stack(
@@ -210,7 +216,7 @@ class TableMaker:
                 values = [self._fixed[parameter.name]] * max(pages, least)
             else:
                 values = list(next(varying, ()))
-                if parameter.type in _UNFINISHED_TYPES:
+                if _is_unfinished(parameter):
                     values = [self._finished_value(v, parameter) for v in values]
             yield parameter, values
 
@@ -218,6 +224,8 @@ class TableMaker:
         for index, array in enumerate(self._header.arrays):
             raw = (arrays[index] for run in runs for arrays in run.arrays)
             values = [self._finished(part, array, as_bytes=False) for part in raw]
+            if array.is_boolean:
+                values = list(map(booleans.restored, values))
             yield self._array_keys[index], values
 
     def _parameter_array(self, parameter: Definition, values: list[Any]) -> Array:

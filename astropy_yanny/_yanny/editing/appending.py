@@ -12,6 +12,7 @@ from ..._core.files.stream import Stream
 from ..._core.names import listing
 from ..._core.options import read_options
 from ..._core.report import Report
+from ..._core.tables import booleans
 from ..._core.tables.plain import cast_column
 from ..._core.targets.appending.rescanning import StandIn
 from ..._core.targets.base import Target, gathered
@@ -65,7 +66,7 @@ def append(
     lengths = {}
     for index, table in enumerate(declared):
         if struct := document.structs.get(table.struct.name):
-            fitted = _fitted(table, document, as_given)
+            fitted = _fitted(table, document, as_given, report)
             declared[index] = fitted
             if needed := fitting.needed_lengths(struct.members, fitted.columns):
                 lengths[struct.name] = needed
@@ -197,7 +198,9 @@ def _new_keywords(
     return {key: texts for key, texts in values.items() if key not in document.keywords}
 
 
-def _fitted(table: Declared, document: Document, as_given: bool) -> Declared:
+def _fitted(
+    table: Declared, document: Document, as_given: bool, report: Report
+) -> Declared:
     """Give a table's columns the order and types that the file has declared."""
     struct = document.structs[table.struct.name]
     by_name = {column.name: column for column in table.columns}
@@ -221,6 +224,11 @@ def _fitted(table: Declared, document: Document, as_given: bool) -> Declared:
         are_floats = column.data.dtype.kind == "f" and member.dtype.kind == "f"
         if not (as_given and are_floats):
             column = column.with_data(cast_column(column, member.dtype, member.type))
+        if member.type == booleans.TYPE and booleans.is_marked(member.description):
+            if not booleans.are_all_0_or_1(column.data):
+                reason = "a number other than 0 and 1 is added to booleans"
+                advice = "The whole column will read as integers."
+                report.note(reason, advice, column=column.name)
         enum = None if as_given else document.enum_of(member)
         if enum and enum != table.enums.get(member.name):
             check_labels(column, enum)

@@ -8,6 +8,7 @@ from ..._core import strings
 from ..._core.names import listing
 from ..._core.options import read_options
 from ..._core.report import Report
+from ..._core.tables import booleans
 from ..._core.tables.building import RawTable
 from ..._core.tables.plain import PlainColumn
 from ..grammar.document import Document
@@ -181,8 +182,12 @@ class _Updater:
             new = new._replace(unit=old.unit)
         elif old.unit and _is_other_spelling(old.unit, new.unit):
             new = new._replace(unit=old.unit)  # as the file spells it
-        if not new.description:
-            new = new._replace(description=old.description)
+        description = booleans.without_mark(new.description)
+        if not description:
+            description = old.description
+        elif booleans.is_marked(old.description):  # a member keeps its type
+            description = booleans.with_mark(description)
+        new = new._replace(description=description)
         ignored = Report("")
         if header.member_comment(new, ignored) != header.member_comment(old, ignored):
             typedefs.set_comment(self._text, struct, index, new, self._report)

@@ -12,6 +12,7 @@ from astropy.table import Table
 from ..._core import limits, strings
 from ..._core.names import unique_name
 from ..._core.report import Report
+from ..._core.tables import booleans
 from ..._core.tables.elements import array_name, is_whole_array
 from ..._core.tables.flatten import check_distinct, flatten
 from ..._core.tables.plain import PlainColumn, cast_column
@@ -191,4 +192,7 @@ def _member(column: PlainColumn, enum: Enum | None) -> Member:
         type_name = _TYPE_OF_DTYPE.get(column.data.dtype.str[1:], "double")
     unit = None if column.unit is None else format_unit(column.unit)
     shape = column.data.shape[1:]
-    return Member(column.name, type_name, shape, length, column.description, unit)
+    description = column.description
+    if column.data.dtype == bool:
+        description = booleans.with_mark(description)
+    return Member(column.name, type_name, shape, length, description, unit)
