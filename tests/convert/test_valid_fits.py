@@ -17,7 +17,7 @@ RESERVED = """
     RADECSYS RADESYS RESTFREQ RESTFRQ SPECSYS TBCOL1 TCROT1 TCTYP1 VELOSYS WCSAXES
 """.split()
 VALUES = ["J2000", "Tue Mar 3", "2026-02-30", "2026-03-03T12:00:00", "ICRS", 0, 2000.5]
-NAMES = ["S1A:P1:x", "S1A_P1_x", "dI/dt", "s", "S"]
+NAMES = ["S1A:P1:x", "S1A_P1_x", "dI/dt", "s", "S", "u-g", "x" * 68]
 STRINGS = ["a\r\n", "\\x41\x7f", ""]
 TABLES = {
     **{
@@ -28,7 +28,7 @@ TABLES = {
     "controls in keywords": Table({"n": [1]}, meta={"K": "a\tb", "L": "a\n\x7f"}),
     "only keywords": Table(meta={"k": "v"}),
     "no rows": Table({"n": [1], "s": ["a"]})[:0],
-    "names": Table([[1], [2], [3], [4], [5]], names=NAMES, units=["m"] * 5),
+    "names": Table(rows=[range(len(NAMES))], names=NAMES, units=["m"] * len(NAMES)),
     "controls in strings": Table({"s": STRINGS, "t": ["\\x41"] * 3}),
     "controls in long strings": Table({"a:b": [*STRINGS * 20, "\t" + "x" * 9000]}),
 }
@@ -50,10 +50,11 @@ def path(source, tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("fitsverify"), reason="needs fitsverify")
-def test_fitsverify_has_no_error_or_warning(path):
+def test_fitsverify_finds_no_error(path):
     result = subprocess.run(["fitsverify", path], capture_output=True, check=False)
-    assert b"0 warning(s) and 0 error(s)" in result.stdout, result
-    assert result.returncode == 0
+    assert b" and 0 error(s)" in result.stdout, result
+    advice = [line for line in result.stdout.splitlines() if b"*** Warning" in line]
+    assert all(b"Column" in line for line in advice), result  # on names alone
 
 
 def test_it_converts_back_whole(source, path):
@@ -82,12 +83,33 @@ def test_names_and_strings_as_other_programs_see_and_edit_them(tmp_path):
     with pytest.warns(UserWarning, match=r"as escapes, such as \\x0a"):
         convert(stream(written(table, format="sdds")), path := tmp_path / "a.fits")
     with fits.open(path, mode="update") as file:
-        assert file[1].columns.names == ["a_b_", "a_b", "c_d"]
-        assert file[1].data["a_b_"][0] == "x\\x0a"
+        assert file[1].columns.names == ["a:b", "a_b", "c/d"]
+        assert file[1].data["a:b"][0] == "x\\x0a"
     fits.setval(path, "TTYPE3", value="new", ext=1)
     convert(path, back := stream(""), format="sdds")
     table.rename_column("c/d", "new")
     assert values(read_sdds(back.getvalue())) == values(table)
+
+
+def test_astropy_sees_the_names_as_they_are(tmp_path):
+    convert(stream(written(TABLES["names"], format="sdds")), tmp_path / "a.fits")
+    assert values(Table.read(tmp_path / "a.fits")) == values(TABLES["names"])
+
+
+@pytest.mark.parametrize("name", ["βx", "a\tb", "x" * 69, "'" * 35])
+def test_a_name_that_no_card_can_hold_is_refused(tmp_path, name):
+    source = f'n,"{name}"\n1,2\n'
+    with pytest.raises(ValueError, match="can't hold the name of the column"):
+        convert(stream(source), tmp_path / "a.fits", input_format="ascii.csv")
+    assert not (tmp_path / "a.fits").exists()
+
+
+def test_a_name_that_astropy_advises_against_gives_no_warning():
+    convert(
+        stream("#,n\nhot,1\n"), file := stream(""), input_format="csv", format="fits"
+    )
+    convert(stream(file.getvalue()), back := stream(""), format="csv")
+    assert back.getvalue().replace(b'"', b"").split() == [b"#,n", b"hot,1"]
 
 
 def test_a_stored_card_with_names_and_escapes(tmp_path):

@@ -5,7 +5,10 @@ What FITS has no place for, in `meta` and about the columns, is left to `extras`
 
 import io
 import re
+import warnings
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import IO, Any
 
 import numpy as np
@@ -23,8 +26,20 @@ from . import extras as fits_extras
 from . import keywords, spelling
 
 _VARIABLE_TEXT = re.compile(r"1?[PQ]A")
+_LONGEST_NAME = 68  # the room for a string in one card, where a quote is doubled
 
 
+@contextmanager
+def _any_names() -> Iterator[None]:
+    """Silence astropy's advice against a name such as "#", which the standard allows."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "It is strongly recommended that column names"
+        )
+        yield
+
+
+@_any_names()
 def write(tables: Tables, file: IO[bytes]) -> None:
     """Write a FITS file with a binary table extension for each table."""
     extensions = [_extension(name, table) for name, table in tables.items()]
@@ -32,22 +47,21 @@ def write(tables: Tables, file: IO[bytes]) -> None:
 
 
 def _extension(name: str, table: Table) -> Any:
-    ttypes = spelling.column_names(table.colnames)
     bare = Table()
     attributes = {}
     escaped = []
     for key, column in table.columns.items():
-        ttype = ttypes[key]
+        _check_name(key)
         if not isinstance(column, Column):  # a mixin, which astropy has ways for
-            bare[ttype] = column
+            bare[key] = column
             continue
-        attributes[ttype] = fits_extras.attributes_of(column)
+        attributes[key] = fits_extras.attributes_of(column)
         if spelling.has_controls(np.asarray(column)):
             column = _with_escapes(column)
-            escaped.append(ttype)
-        bare[ttype] = _storable(key, column)
+            escaped.append(key)
+        bare[key] = _storable(key, column)
         if not isinstance(column.unit, UnrecognizedUnit):  # to FITS, "Tm" is a length
-            bare[ttype].unit = fits_extras.fits_unit(column.unit)
+            bare[key].unit = fits_extras.fits_unit(column.unit)
     extension, checksums = _binary_table(bare)
     extension.name = name
     cards, without_card = keywords.cards_of(table.meta)
@@ -62,11 +76,24 @@ def _extension(name: str, table: Table) -> Any:
         struct=extension.name if typedef.upper() == extension.name else "",
         tunits={key: fits_extras.tunit_of(bare[key].unit) for key in attributes},
         checksums=checksums,
-        names={ttype: key for key, ttype in ttypes.items() if ttype != key},
+        names={},
         escaped=escaped,
     )
     extension.header.append((fits_cards.EXTRAS, fits_extras.to_text(extras)))
     return extension
+
+
+def _check_name(name: str) -> None:
+    """Refuse a column's name that a TTYPE card would not give back."""
+    if not (name.isascii() and name.isprintable()):
+        reason = "it is not printable ASCII"
+    elif name.endswith(" "):
+        reason = "it ends with a space"
+    elif len(name.replace("'", "''")) > _LONGEST_NAME:
+        reason = f"it has more than {_LONGEST_NAME} characters"
+    else:
+        return
+    raise ValueError(f"FITS can't hold the name of the column {name!r}: {reason}")
 
 
 def _binary_table(bare: Table) -> tuple[Any, dict[str, int]]:
@@ -140,6 +167,7 @@ def _storable(name: str, column: Any) -> Any:
     return np.ma.array(data, mask=column.mask) if np.ma.is_masked(column) else data
 
 
+@_any_names()
 def read(source: Source, filename: str) -> Tables:
     """Read every table extension."""
     tables: Tables = {}

@@ -13,9 +13,11 @@ columns
 struct, tunits, checksums
     What was written, to tell what has been edited since: the name that both EXTNAME
     and the card "typedef" had, and each column's TUNIT and the checksum of its values.
-names, escaped
-    By its TTYPE, each column whose own name FITS forbids; and those whose strings are
-    stored with escapes. The other entries know a column by its TTYPE too.
+escaped
+    The columns whose strings are stored with escapes.
+names
+    Written empty. In a stored file it may give a column's own name for its TTYPE, such
+    as `u-g` for `u_g`. The other entries know such a column by its TTYPE.
 
 A file may lack all but the first three.
 """

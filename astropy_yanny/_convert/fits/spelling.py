@@ -1,4 +1,4 @@
-"""Spell the names of columns and the strings as the FITS standard wants them."""
+"""Spell strings as the FITS standard wants them, without control characters."""
 
 import re
 
@@ -8,20 +8,6 @@ from ..columns import texts_of
 
 _TO_ESCAPE = re.compile(r"[\0-\x1f\x7f\\]")
 _ESCAPE = re.compile(r"\\x([0-7][0-9a-f])")
-
-
-def column_names(names: list[str]) -> dict[str, str]:
-    """Map names to ones of letters, digits and "_" that differ in more than case."""
-    plain = {name: re.sub("[^A-Za-z0-9_]", "_", name) for name in names}
-    spelled = {}
-    taken = set()
-    # A name that is valid as it stands has the first choice.
-    for name in sorted(names, key=lambda name: plain[name] != name):
-        spelled[name] = plain[name]
-        while spelled[name].upper() in taken:
-            spelled[name] += "_"
-        taken.add(spelled[name].upper())
-    return spelled
 
 
 def codes(data: np.ndarray) -> np.ndarray:
