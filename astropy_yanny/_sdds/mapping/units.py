@@ -81,6 +81,7 @@ _TOKEN = re.compile(
     rf" *(?:(?P<name>m\$be\$nc(?!\w)|(?:\$gp\$r)?{_NAME.pattern})"
     rf"|(?:\$a|\^a)(?P<power>{_POWER})(?:\$n|$)"
     rf"|(?:\^|\*\*)(?:\((?P<enclosed>{_POWER})\)|(?P<plain>[+-]?\d{{1,2}})(?![\d.]))"
+    r"|(?P<digit>(?<=[A-Za-z])[2-9](?![\w.]))"
     r"|(?P<one>(?<=\()1(?=[/)]))"
     r"|(?P<sign>[/()])|(?P<times>\*|(?<=[A-Za-z])-(?=[A-Za-z])))"
 )
@@ -184,7 +185,7 @@ def _logarithmic(text: str, aliases: Mapping[str, Any]) -> Any:
 
 
 class _Token(NamedTuple):
-    kind: str  # "name", "one", "power", "times", "/", "(" or ")"
+    kind: str  # "name", "one", "power", "digit", "times", "/", "(" or ")"
     text: str
 
 
@@ -251,7 +252,9 @@ class _Parser:
                 raise ValueError(text)
         else:
             raise ValueError(text)
-        if self._next_kind() == "power":
+        # "m2" is an area, but "N2" may be nitrogen.
+        is_digit_power = self._next_kind() == "digit" and unit.physical_type == "length"
+        if self._next_kind() == "power" or is_digit_power:
             unit = unit ** Fraction(self._tokens.popleft().text)
         return unit
 

@@ -17,6 +17,10 @@ KNOWN = {
     "m$a2$n": u.m**2,
     "m^a2$n": u.m**2,
     "m^2": u.m**2,
+    "m2": u.m**2,
+    "1/m2": u.m**-2,
+    "kg/m3": u.kg / u.m**3,
+    "W/(cm2 s)": u.W / u.cm**2 / u.s,
     "m**(-1/2)": u.m**-0.5,
     "1/m$a1/2$n": u.m**-0.5,
     "1/(m s)": 1 / (u.m * u.s),
@@ -71,7 +75,8 @@ KNOWN = {
     "AU": u.AU,
 }
 IN_DOUBT = [
-    *"pages au au/s Tm S mR F MA m2 m-1 (m m) m/ 0 sqrt /1 m/10 m/1.5 MM".split(),
+    *"pages au au/s Tm S mR F MA m-1 (m m) m/ 0 sqrt /1 m/10 m/1.5 MM".split(),
+    *"N2 s2 m22 m2.5".split(),
     *"$gp$r $gp$rrad 2$gp$r 2$gp$rm 1/$gp$r m/(2$gp$r) $gp$r/m M-Ohm keV/C/c".split(),
     *"m/1/M$a2$n m/1/s 1/1/s (m/1/s) m/(1/1/s) m/(10/s) m/(1s)".split(),
     "2 $gp$rm",
