@@ -299,7 +299,8 @@ def test_structs_of_different_names_are_not_mixed(files):
 @pytest.mark.parametrize(
     ("contents", "reason"),
     [
-        ([yanny("int x;", 1), "k v\n"], r"no struct.*001\.par"),
+        ([yanny("int x;", 1), "k v\n"], r"no struct.*001\.par.*read_headers"),
+        ([sdds("parameter Sx double", body="1\n")] * 2, r"of 2.*read_headers"),
         ([column_file("long", 1, "units=m"), column_file("long", 1)], "gives no unit"),
     ],
 )

@@ -1,6 +1,7 @@
 """Make the Table of the rows that were read."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from astropy.table import Table
@@ -22,8 +23,9 @@ def make_result(stack: Stack, request: ReadRequest) -> Table:
     if request.stacks_pages:
         keywords = _spread_parameters(stack.parts, keywords)
     report = Report("", strict=request.options["strict"])
-    has_structs = not request.only_headers and request.each is None
-    _check_structs(stack.parts, report, has_structs=has_structs)
+    if not request.only_headers and request.each is None:
+        _note_files_without_columns(stack.parts, report)
+    _check_structs(stack.parts)
     _check_units(stack.parts, report)
     whole = stack.join()
     rows = sum(whole.counts)
@@ -54,8 +56,24 @@ def _file_column(whole: FileRows) -> RawColumn:
     return RawColumn(positions, is_text=True, labels=names)
 
 
-def _check_structs(parts: list[FileRows], report: Report, *, has_structs: bool) -> None:
-    """Refuse structs of different names, and warn of a Yanny file that has none."""
+def _note_files_without_columns(parts: list[FileRows], report: Report) -> None:
+    for part in parts:
+        for file, count, meta in zip(part.files, part.counts, part.metas, strict=True):
+            if not (count or part.columns or _declares_columns(meta)):
+                report.note(
+                    "a file has no struct or no columns",
+                    "It adds no rows; read_headers() lists keywords and parameters.",
+                    text=file[-80:],
+                )
+
+
+def _declares_columns(meta: Mapping[str, Any]) -> bool:
+    """Whether a file has a struct or SDDS columns, though none may be selected."""
+    return "typedef" in meta or bool(meta.get("__sdds__", {}).get("columns"))
+
+
+def _check_structs(parts: list[FileRows]) -> None:
+    """Refuse structs of different names."""
     first_file_of: dict[str, str] = {}
     for part in parts:
         if "sdds" in part.formats:
@@ -63,8 +81,6 @@ def _check_structs(parts: list[FileRows], report: Report, *, has_structs: bool) 
         for file, meta in zip(part.files, part.metas, strict=True):
             if "typedef" in meta:
                 first_file_of.setdefault(meta["typedef"], file)
-            elif has_structs and not part.columns:
-                report.note("a file has no struct", "It adds no rows.", text=file[-80:])
     if len(first_file_of) > 1:
         one, other = list(first_file_of)[:2]
         raise ValueError(
