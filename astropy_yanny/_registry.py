@@ -1,5 +1,6 @@
 """Enter both formats in astropy's I/O registry."""
 
+import io
 import os
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,10 +11,14 @@ from astropy.io import registry
 from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
 
+from ._core import limits
 from ._core.errors import warn
+from ._core.files import signatures
 from ._sdds import connect as sdds
 from ._sdds.mapping import momentum  # noqa: F401  (pickled units look for it)
 from ._yanny import connect as yanny
+
+_HEAD_BYTES = 4096
 
 
 def register() -> None:
@@ -49,15 +54,35 @@ def _identify(
     **kwargs: Any,
 ) -> bool:
     """Ask a format's identifier. A file that is written over may keep its format."""
-    if identify(origin, path, file):
-        return True
-    if origin == "write":
-        with suppress(TypeError, ValueError, OSError):
-            name = os.fsdecode(path)
-            if os.path.isfile(name) and not _has_known_extension(name):
-                with open(name, "rb") as old_file:
-                    return identify("read", None, old_file)
-    return False
+    is_claimed = identify(origin, path, file)
+    if origin != "write":
+        return is_claimed
+    with suppress(TypeError, ValueError, OSError):
+        name = os.fsdecode(path)
+        if not os.path.isfile(name):
+            return is_claimed
+        # elegant names an SDDS file `run.par`.
+        if yanny.identify("write", name, None) and _is_sdds(name):
+            return identify is sdds.identify
+        if not is_claimed and not _has_known_extension(name):
+            with open(name, "rb") as old_file:
+                return identify("read", None, old_file)
+    return is_claimed
+
+
+def _is_sdds(name: str) -> bool:
+    """Look at the start of a file alone, since every small append comes here."""
+    from ._core.targets.locks import open_beside_lock  # the caller may hold a lock
+
+    with open_beside_lock(name, os.O_RDWR, os.stat(name)) as file:
+        file.seek(0)
+        head = file.read(_HEAD_BYTES)
+        compression = signatures.compression_of(head)
+        if compression == "bz2":  # which gives nothing before its first block ends
+            head += file.read(limits.MIB)
+    if compression:
+        return sdds.identify("read", None, io.BytesIO(head))
+    return signatures.kind_of(head) == signatures.SDDS
 
 
 def _has_known_extension(regular_file: str) -> bool:

@@ -3,6 +3,7 @@ import importlib
 import io
 import os
 
+import numpy as np
 import pytest
 from astropy import units as u
 from astropy.io import registry
@@ -78,22 +79,31 @@ def test_an_existing_file_keeps_its_format(tmp_path, name, format, option, rows)
     assert Table.read(path, format=format, **choice)["x"].tolist() == rows
 
 
-@pytest.mark.parametrize("content", [SDDS, YANNY])
 @pytest.mark.parametrize(
-    ("name", "start"),
+    ("content", "name", "start"),
     [
-        ("a.fits", b"SIMPLE"),
-        ("a.ecsv", b"# %ECSV"),
-        ("a.par", b"#%yanny"),
-        ("a.sdds", b"SDDS"),
+        *((content, "a.fits", b"SIMPLE") for content in (SDDS, YANNY)),
+        *((content, "a.ecsv", b"# %ECSV") for content in (SDDS, YANNY)),
+        *((content, "a.sdds", b"SDDS") for content in (SDDS, YANNY)),
+        (YANNY, "a.par", b"#%yanny"),
+        (SDDS, "run.par", b"SDDS"),  # as elegant names one
     ],
 )
-def test_a_known_extension_wins_over_the_old_content(saved, content, name, start):
+def test_a_known_extension_decides_but_sdds_stays(saved, content, name, start):
     path = saved(content, name)
     QTable({"x": [1]}).write(path, overwrite=True)
     assert path.read_bytes().startswith(start)
     astropy_yanny.convert(saved(YANNY, "in.par"), saved(content, name), overwrite=True)
     assert path.read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize("name", ["run.par", "run.par.gz", "run.par.bz2", "run.par.xz"])
+@pytest.mark.parametrize("mode", ["append", "overwrite"])
+def test_an_sdds_file_named_par_stays_sdds(tmp_path, name, mode):
+    table = Table({"x": np.random.default_rng(0).random(5000)})
+    table.write(tmp_path / name, format="sdds")
+    table[:1].write(tmp_path / name, **{mode: True})
+    assert len(Table.read(tmp_path / name, format="sdds", page=-1)) == 1
 
 
 def test_a_mode_wins_over_the_old_content(saved):
