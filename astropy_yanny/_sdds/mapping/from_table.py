@@ -10,6 +10,7 @@ from astropy.table import Table
 
 from ..._core import strings
 from ..._core.enums import Coding
+from ..._core.fits_cards import without_added_cards
 from ..._core.names import listing
 from ..._core.numbers import cast_exactly, shortest_double
 from ..._core.report import Report
@@ -17,7 +18,7 @@ from ..._core.tables import booleans
 from ..._core.tables.elements import element_name
 from ..._core.tables.flatten import check_distinct, flatten, flatten_value, skip_meta
 from ..._core.tables.plain import PlainColumn, cast_column
-from ..._kernel.fields import CHARACTER, Array
+from ..._kernel.fields import CHARACTER, Array, DType
 from ..header.enum_values import format_enum_values
 from ..schema import META_KEY, TYPES, Definition, Header, PlainPages, frozen
 from .display_formats import printf_format, python_format
@@ -79,21 +80,23 @@ def plain_meta(
         ):
             plain.name = key[:-2]  # it was marked because a parameter has its name
         old = recorded(meta, f"{plain.kind}s").get(plain.name, {})
-        if plain.unit is None:  # a bare number is in the units that it was read in
-            plain.unit = parse_unit(old.get("units", ""))
-            plain.unit_text = old.get("units")
-        else:
-            plain.unit_text = unchanged_text(plain.unit, old)
-        parts[plain.kind].append(plain)
+        parts[plain.kind].append(with_recorded_unit(plain, old))
     return parts["parameter"], parts["array"]
+
+
+def with_recorded_unit(plain: PlainColumn, old: Mapping[str, Any]) -> PlainColumn:
+    """A bare number is in the units that its parameter or array was read in."""
+    if plain.unit is None:
+        text = old.get("units")
+        return replace(plain, unit=parse_unit(text or ""), unit_text=text)
+    return replace(plain, unit_text=unchanged_text(plain.unit, old))
 
 
 def plain_page(table: Table, report: Report) -> PlainPages:
     """Take a table apart, as one page."""
     columns = plain_columns(table, report)
-    return PlainPages(
-        [len(table) if columns else 0], *plain_meta(table.meta, report), columns
-    )
+    parameters, arrays = plain_meta(without_added_cards(table.meta), report)
+    return PlainPages([len(table) if columns else 0], parameters, arrays, columns)
 
 
 def _elements(column: PlainColumn) -> Iterator[PlainColumn]:
@@ -204,14 +207,20 @@ def _parameter_type(
         values = [value for value in values if type(value) in (int, float)]
         is_whole = all(type(value) is int for value in values)
         names = ["long", "long64", "ulong64", "double"] if is_whole else ["double"]
-        declared = old.get("type", "string")
-        kinds = "iuf" if is_whole else "f"
-        if declared != "enum" and TYPES.get(declared, CHARACTER).kind in kinds:
-            names.insert(0, declared)
+        if may_take_type(np.dtype(int if is_whole else float), old.get("type")):
+            names.insert(0, old["type"])
         for name in names:
             if all(_holds(name, value) for value in values):
                 return name
     return _natural_type(plain, old)
+
+
+def may_take_type(dtype: DType, declared: str | None) -> bool:
+    """Whether such numbers may get a declared type. Floats never become integers."""
+    if declared not in TYPES or declared == "enum":
+        return False
+    kinds = {"i": "iuf", "u": "iuf", "f": "f"}.get(dtype.kind, "")
+    return TYPES[declared].kind in kinds
 
 
 def _meta_definition(

@@ -1,6 +1,7 @@
 """Split a Table into pages by the values of some columns, which undoes a stack."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,13 +10,14 @@ from astropy.table import Table
 
 from ..._core import limits
 from ..._core.errors import UnknownColumnError
+from ..._core.fits_cards import without_added_cards
 from ..._core.names import listing
 from ..._core.report import Report
 from ..._core.tables.flatten import skip_meta
-from ..._core.tables.plain import PlainColumn
+from ..._core.tables.plain import PlainColumn, cast_column
 from ..._kernel.fields import Array
-from ..schema import META_KEY, PlainPages
-from .from_table import plain_columns, plain_meta
+from ..schema import META_KEY, TYPES, PlainPages
+from .from_table import may_take_type, plain_columns, plain_meta, with_recorded_unit
 from .meta import recorded
 
 _RUN_BYTES = 4 * limits.MIB  # of small pages that are written at one go
@@ -35,16 +37,19 @@ class SplitTable:
                 )
         self._groups = _Groups([columns[key].data for key in keys])
         stacked = recorded(table.meta, "stacked")
-        self.meta: dict[Any, Any] = dict(table.meta)
+        self.meta = without_added_cards(table.meta)
         numbers = self._page_numbers(columns, stacked.get("page"), keys)
         self._arrays = self._varying_arrays(stacked.get("arrays", {}), numbers)
         self._order = {name: n for n, name in enumerate(stacked.get("parameters", ()))}
         names = {key: key for key in keys if key in columns}  # by the column's name
-        names |= {
-            column: name
-            for name, column in stacked.get("parameters", {}).items()
-            if column in columns and self._groups.is_constant(columns[column].data)
-        }
+        for name, column in stacked.get("parameters", {}).items():
+            # The stack had no column for it, so one of its name is the user's.
+            is_added = column is None and name not in recorded(self.meta, "columns")
+            column = name if is_added else column
+            if column in columns and self._groups.is_constant(columns[column].data):
+                names[column] = name
+                if is_added:
+                    columns[name] = self._in_place_of_parameter(columns[name])
         self._parameters = self._as_parameters(columns, names)
         self._columns = list(columns.values())
         if not len(table):
@@ -90,6 +95,18 @@ class SplitTable:
                 del self.meta[key]
         return found
 
+    def _in_place_of_parameter(self, column: PlainColumn) -> PlainColumn:
+        """Drop a parameter's old value, and give its unit and type to the column."""
+        if not _is_array(self.meta.get(column.name)):
+            self.meta.pop(column.name, None)
+        old = recorded(self.meta, "parameters").get(column.name, {})
+        column = with_recorded_unit(column, old)
+        if may_take_type(column.data.dtype, old.get("type")):
+            with suppress(ValueError):  # if that can't hold the new values
+                data = cast_column(column, TYPES[old["type"]], old["type"])
+                column = replace(column, data=data)
+        return column
+
     def _as_parameters(
         self, columns: dict[str, PlainColumn], names: dict[str, str]
     ) -> list[PlainColumn]:
@@ -101,7 +118,7 @@ class SplitTable:
             column = columns.pop(old_name)
             values = column.data[self._groups.first_rows]
             parameters.append(replace(column, name=name, data=values, kind="parameter"))
-            definitions[name] = of_columns.pop(old_name, {})
+            definitions[name] = of_columns.pop(old_name, definitions.get(name, {}))
             if name in self.meta and not _is_array(self.meta[name]):
                 skip_meta(
                     name, "a column of that name becomes the parameter", self._report

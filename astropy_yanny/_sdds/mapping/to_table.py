@@ -220,13 +220,18 @@ class TableMaker:
                     values = [self._finished_value(v, parameter) for v in values]
             yield parameter, values
 
-    def _arrays(self, runs: Sequence[PageRun]) -> Iterable[tuple[str, list[Array]]]:
+    def _arrays(self, runs: Sequence[PageRun]) -> Iterable[tuple[str, list[Any]]]:
+        """Each array's key in `meta`, and its value on every page."""
         for index, array in enumerate(self._header.arrays):
             raw = (arrays[index] for run in runs for arrays in run.arrays)
             values = [self._finished(part, array, as_bytes=False) for part in raw]
             if array.is_boolean:
                 values = list(map(booleans.restored, values))
-            yield self._array_keys[index], values
+            key = self._array_keys[index]
+            # astropy's writers need a list there.
+            if key == "comments" and array.type == "string":
+                values = [lines.tolist() for lines in values]
+            yield key, values
 
     def _parameter_array(self, parameter: Definition, values: list[Any]) -> Array:
         if parameter.field().is_text or parameter.coding:

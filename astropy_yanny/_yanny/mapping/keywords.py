@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
+from ..._core.fits_cards import without_added_cards
 from ..._core.tables.equality import same_value
 from ..structs import Structs
 
@@ -44,7 +45,7 @@ def gather(
         preamble.opening_comments = _opening_comments(metas, None)
         preamble.keywords = _merged([_without_comments(metas[0])], None)
         return preamble
-    metas = [dict(table.meta) for table in tables]
+    metas = [without_added_cards(table.meta) for table in tables]
     if keywords is None:
         metas = list(map(adjusted, metas))
     if read is not None and "comments" in read._keywords_as_read:

@@ -210,3 +210,20 @@ def test_a_named_parameter_of_many_files(saved, runs, keywords):
     stack = read_many(paths, keywords=keywords, **NAMED)
     assert stack.colnames == ["file", "page", "Pass", "L", "x"]
     assert stack["Pass"].tolist() == [n for run in runs for n in run for _ in "ab"]
+
+
+def test_a_column_that_is_added_for_a_constant_parameter_takes_its_place():
+    text = sdds(
+        "parameter Charge long units=C, description=Total",
+        "parameter Gain double",
+        "column x double",
+        body="5\n1.5\n2\n1\n2\n" * 2,
+    )
+    run = read_sdds(text, page="all")
+    run["Charge"] = run["page"] + 7
+    run["Gain"] = run["x"]  # which varies within a page
+    pages = split(run)
+    assert [page.meta["Charge"] for page in pages] == [7, 8]
+    assert (pages[0].colnames, pages[0].meta["Gain"]) == (["x", "Gain"], 1.5)
+    definitions = read_sdds(text, page=0).meta["__sdds__"]["parameters"]
+    assert pages[0].meta["__sdds__"]["parameters"] == definitions
