@@ -51,6 +51,11 @@ def longest(raw: Array) -> int:
     return int(lengths(raw).max(initial=0))
 
 
+def joined(raw: Array) -> bytes:
+    """All of some byte strings, for a quick search. A match may span two of them."""
+    return b"\0".join(raw.flat) if raw.dtype == object else raw.tobytes()
+
+
 def codes_of(raw: Array) -> Array:
     """View fixed-width byte strings as a matrix, with a string in each row."""
     flat = np.ascontiguousarray(raw).reshape(-1)

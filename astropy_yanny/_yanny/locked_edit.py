@@ -13,7 +13,6 @@ from .._core.targets.base import Target
 from .._core.targets.locks import is_at
 from .._core.targets.opening import open_target
 from . import reader, writer
-from .editing import versions
 from .editing.text import EditableText
 from .mapping.from_table import Enums
 from .structs import Structs
@@ -31,7 +30,6 @@ def locked_edit(
         raise TypeError(f"edit() needs the path of a file, not {type(path)}")
     with open_target(path, "update") as output:
         real_path = os.path.realpath(output.name)  # the block may change directory
-        version = versions.current(real_path)
         content = output.old_file().read()
         snapshot = io.BytesIO(content)
         snapshot.name = output.name
@@ -46,7 +44,7 @@ def locked_edit(
         report = Report(output.name)
         _note_deletions(structs, names, report)
         text = EditableText(output, options["encoding"], content)
-        writer.note_update(
+        writer.plan_update(
             structs,
             text,
             report,
@@ -58,9 +56,6 @@ def locked_edit(
         report.flush()
         if text.is_changed:
             output.write(text.chunks())
-            versions.record_written(real_path, output.new_status)
-        else:
-            versions.record(version)
 
 
 def _check_unchanged(output: Target, path: str, content: bytes) -> None:

@@ -55,11 +55,8 @@ def _finished_tables(converted: ConvertedStructs) -> dict[str, RawTable]:
 
 def read_keywords(source: Source, options: ReadOptions) -> Keywords:
     """Read the keywords alone."""
-    version = versions.current(name_of(source))
     with open_source(source, options) as stream:
-        keywords = _keywords(stream)
-    versions.record(version)
-    return keywords
+        return _keywords(stream)
 
 
 def _keywords(stream: Stream) -> Keywords:
@@ -80,7 +77,7 @@ def read_structs(source: Source, options: ReadOptions) -> Structs:
     """Read every struct."""
     version = versions.current(name_of(source))
     structs = structs_of(source, options)
-    versions.record(version)
+    versions.record_read(version, structs)
     return structs
 
 
@@ -102,7 +99,8 @@ def read_struct(source: Source, name: str | None, options: ReadOptions) -> Table
     version = versions.current(name_of(source))
     with open_source(source, options) as stream:
         table = read_raw(stream, name, options).as_table(options)
-    versions.record(version)
+    structs = [table.meta["typedef"]] if "typedef" in table.meta else []
+    versions.record_read(version, structs)
     return table
 
 

@@ -17,7 +17,7 @@ from .editing import versions
 from .editing.appending import append
 from .editing.recognizing import without_copies
 from .editing.text import EditableText
-from .editing.updating import update
+from .editing.updating import Changes, update
 from .mapping.from_table import Declared, Enums, choose_struct, with_declared_types
 from .mapping.keywords import Preamble, gather
 from .schema import MAGIC
@@ -49,7 +49,7 @@ def write_structs(
         report = Report(output.name)
         if mode == "update":
             text = EditableText(output, encoding)
-            note_update(
+            changes = plan_update(
                 tables,
                 text,
                 report,
@@ -58,7 +58,7 @@ def write_structs(
                 enums=enums,
                 remove_rows=remove_rows,
             )
-            _write_update(output, text, report)
+            _write_update(output, text, changes, report)
             return
         preamble = gather(_as_tables(tables), keywords, _as_read(tables))
         preamble.comments = _checked_comments(keyword_comments, report)
@@ -87,10 +87,11 @@ def write_declared(
         return
     output.write(gathered(_new_file(declared, preamble, report)))
     if mode != "append" or output.new_status is not None:
-        versions.record_written(output.name, output.new_status)
+        names = [table.struct.name for table in declared]
+        versions.record_new_file(output.name, output.new_status, names)
 
 
-def note_update(
+def plan_update(
     tables: Mapping[Any, Any],
     text: EditableText,
     report: Report,
@@ -99,13 +100,13 @@ def note_update(
     keyword_comments: Mapping[str, str] | None,
     enums: Enums | None,
     remove_rows: bool,
-) -> None:
-    """Note in a file's text how it must change to hold the tables."""
+) -> Changes:
+    """List in `text` the changes that make it hold the tables. Nothing is written."""
     mask_report = Report(report.filename)
     unstacked = partial(without_copies, document=text.document, report=report)
     preamble = gather(_as_tables(tables), keywords, _as_read(tables), unstacked)
     preamble.comments = _checked_comments(keyword_comments, report)
-    update(
+    return update(
         text,
         _choose_structs(tables, enums, report, mask_report),
         preamble,
@@ -115,9 +116,12 @@ def note_update(
     )
 
 
-def _write_update(output: Target, text: EditableText, report: Report) -> None:
+def _write_update(
+    output: Target, text: EditableText, changes: Changes, report: Report
+) -> None:
     """Give every warning, and then write the file anew if anything differs."""
-    if text.is_changed and versions.has_changed(output.name):
+    version = versions.current(output.name)
+    if text.is_changed and versions.is_stale(version, changes.structs):
         report.note(
             "the file has changed since this process read or replaced it, so the "
             "update may undo that change",
@@ -126,7 +130,12 @@ def _write_update(output: Target, text: EditableText, report: Report) -> None:
     report.flush()
     if text.is_changed:
         output.write(text.chunks())
-        versions.record_written(output.name, output.new_status)
+        versions.record_update(
+            version,
+            output.new_status,
+            changes.structs,
+            has_changed_keyword=changes.has_changed_keyword,
+        )
 
 
 def _as_read(tables: Mapping[Any, Any]) -> Structs | None:

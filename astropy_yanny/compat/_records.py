@@ -64,7 +64,7 @@ def parse(
         raise converted.damage
     tables = converted.tables()
     report.flush()
-    versions.record(version)
+    versions.record_read(version, names)
     if as_str:
         tables = {name: _decoded(table) for name, table in tables.items()}
     dtypes = {

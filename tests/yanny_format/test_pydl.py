@@ -60,11 +60,11 @@ def test_pydl_reads_our_awkward_cases(pydl, path):
     table["e"] = Column(["UNDECLARED"], meta={"enum": {"name": "E", "values": ["A"]}})
     table["f"] = Column([7.038531e-26], dtype="f4", description="{a; b} \\")
     table["s"], table["t"] = ['a "b" c'], ['5"']
-    with pytest.warns(astropy_yanny.FormatWarning, match="IDL reader"):
+    with recorded_warnings() as caught:
         table.write(path, format="yanny", overwrite=True)
-    table["t"] = ["much longer than before"]
-    with pytest.warns(astropy_yanny.FormatWarning, match="IDL reader"):
+        table["t"] = ["much longer than before"]
         table.write(path, format="yanny", append=True)
+    assert [warning.column for warning in caught] == ["e", "s", "t", "e", "s"]
     theirs = pydl.yanny(str(path))
     assert [as_text(theirs["TABLE"][name])[1] for name in table.colnames] == list(
         table[0]

@@ -337,7 +337,9 @@ def test_enums_after_vstack_and_with_masked_cells():
     both = read_structs(stream(structs_text({"a": table, "b": vstack([table, table])})))
     assert both["B"]["e"].meta["enum"]["values"] == ["A"]
     masked = Table({"e": MaskedColumn(["A", "A"], mask=[False, True])})
-    assert text_of(masked, enums={"e": ("E", ["A"])}).endswith('TABLE A\nTABLE ""\n')
+    with pytest.warns(FormatWarning, match="the enum E does not declare: ''"):
+        text = text_of(masked, enums={"e": ("E", ["A"])})
+    assert text.endswith('TABLE A\nTABLE ""\n')
 
 
 def test_a_typedef_in_a_comment_is_hidden_from_pydl():

@@ -1,6 +1,6 @@
 """A column as the writers take it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,12 @@ class PlainColumn:
     row_numbers: Array | None = None  # in the Table, if these are only some of its rows
     unit_text: str | None = None  # that `unit` was read from, if it has not changed
     is_unit_implied: bool = False  # by the name, so a file need not state it
+
+    def some_rows(self, rows: Array) -> "PlainColumn":
+        """A part of the column, which knows its rows' numbers for messages."""
+        mask = None if self.mask is None else self.mask[rows]
+        numbers = rows if self.row_numbers is None else self.row_numbers[rows]
+        return replace(self, data=self.data[rows], mask=mask, row_numbers=numbers)
 
     def with_data(self, data: Array, **changes: Any) -> "PlainColumn":
         """The column with other data. `dataclasses.replace` takes twice as long."""

@@ -17,7 +17,12 @@ from ..._core.tables.plain import cast_column
 from ..._core.targets.appending.rescanning import StandIn
 from ..._core.targets.base import Target, gathered
 from ..grammar.document import Document, scan
-from ..mapping.from_table import Declared, check_labels
+from ..mapping.from_table import (
+    Declared,
+    check_labels,
+    note_undeclared,
+    undeclared_values,
+)
 from ..mapping.keywords import Preamble
 from ..mapping.to_table import convert_structs
 from ..mapping.units import parse_unit
@@ -28,7 +33,7 @@ from ..writing.printed_pairs import printed_lines
 from ..writing.rows import format_rows
 from . import fitting, typedefs
 from .line_ends import first_line_end, line_starts
-from .recognizing import as_in_file
+from .recognizing import as_in_file, new_comments
 from .text import EditableText, separator_after
 
 
@@ -60,6 +65,9 @@ def append(
         values = header.keyword_values(preamble.keywords, names, report)
     else:
         values = _new_keywords(preamble, document, names, report)
+    if new_comments(preamble.opening_comments, document):
+        reason = "meta['comments'] is not written, since the file has other ones"
+        report.note(reason, "An append can't add to the top of a file; an update can.")
     lines = header.keyword_lines(values, preamble)
     lines += printed_lines(preamble.printed_pairs, names, report)
     definitions, hints = header.typedef_lines(new, document, report)
@@ -125,8 +133,9 @@ def _scan(stream: Stream, _: int) -> tuple[_OldFile, StandIn]:
     lines = document.lines
     keywords = _as_lines(text for _, _, text in lines.each(document.keyword_lines))
     definitions = _as_lines(lines.data[place.offsets] for place in document.typedefs)
+    comments = header.joined(f"# {comment}" for comment in document.comments)
     stand_in = StandIn(
-        text=MAGIC.encode() + line_end + keywords + definitions,
+        text=MAGIC.encode() + line_end + comments + keywords + definitions,
         definitions=definitions,
         places=_places_of_definitions(document, old),
         separator=separator,
@@ -230,7 +239,9 @@ def _fitted(
                 advice = "The whole column will read as integers."
                 report.note(reason, advice, column=column.name)
         enum = None if as_given else document.enum_of(member)
-        if enum and enum != table.enums.get(member.name):
-            check_labels(column, enum)
+        if enum and (strays := undeclared_values(column, enum)):
+            if enum != table.enums.get(member.name):
+                check_labels(column, enum)
+            note_undeclared(column.name, enum, strays, report)
         columns.append(column)
     return table._replace(columns=columns)

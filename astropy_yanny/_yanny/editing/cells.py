@@ -30,15 +30,9 @@ class Differences(NamedTuple):
     def written_cells(self) -> list[PlainColumn]:
         """Each column, with only the rows in which it is new or changed."""
         return [
-            some_rows(column, np.flatnonzero(flags.any(axis=1)))
+            column.some_rows(np.flatnonzero(flags.any(axis=1)))
             for column, flags in zip(self.columns, self.to_write, strict=True)
         ]
-
-
-def some_rows(column: PlainColumn, rows: Array) -> PlainColumn:
-    """A part of a column, which knows its rows' numbers for messages."""
-    mask = None if column.mask is None else column.mask[rows]
-    return replace(column, data=column.data[rows], mask=mask, row_numbers=rows)
 
 
 def compare(

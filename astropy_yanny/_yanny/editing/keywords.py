@@ -18,6 +18,7 @@ from .lines import (
     with_values,
 )
 from .matching import NEW, match_rows
+from .recognizing import new_comments
 from .text import EditableText
 
 
@@ -28,8 +29,11 @@ def update_preamble(
     report: Report,
     *,
     remove_rows: bool,
-) -> None:
-    """Change, add and remove keywords, and add the comments that the file lacks."""
+) -> bool:
+    """Change, add and remove keywords, and add the comments that the file lacks.
+
+    Returns whether a keyword that the file has is changed or removed.
+    """
     document = text.document
     given = preamble.keywords
     for key in preamble.comments:
@@ -46,18 +50,22 @@ def update_preamble(
     if new:
         new_lines = header.joined(header.keyword_lines(new, preamble))
         text.insert(_offset_for_new_keywords(text), new_lines)
+    has_changed = False
     for key, lines in _lines_by_keyword(text).items():
         if key in given and given[key] is None:
+            has_changed = True
             for index in lines:
                 text.replace_lines(index, index, b"")
         elif key in values or key in preamble.comments:
             old = [_value_in(text, index) for index in lines]
             texts = values.get(key, old)
+            has_changed |= texts != old
             found = _origins_of_values(old, texts)
             if not remove_rows:
                 what = f"values of the keyword {key}"
                 note_removed(text, np.array(lines), found, what, report)
             _update_keyword(text, key, np.array(lines), found, texts, preamble)
+    return has_changed
 
 
 def _lines_by_keyword(text: EditableText) -> dict[str, list[int]]:
@@ -75,11 +83,7 @@ def _value_in(text: EditableText, index: int) -> str:
 
 def _add_comments(text: EditableText, comments: list[str]) -> None:
     """Add those that the file lacks after the comments that open it."""
-    known = {comment.strip() for comment in text.document.comments}
-    # Writing may split or respell a comment, so both of its forms are looked for.
-    new = [comment for comment in comments if comment.strip() not in known]
-    new = [line for line in header.comment_texts(new) if line.strip() not in known]
-    if new:
+    if new := new_comments(comments, text.document):
         offset = text.starts[text.opening_lines]
         text.insert(offset, header.joined(header.comment_lines(new)))
 

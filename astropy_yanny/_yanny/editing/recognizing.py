@@ -1,14 +1,14 @@
-"""Recognise a file's own keywords among those that it is to have."""
+"""Recognise a file's own keywords and comments among those that it is to have."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from ..._core.fits_cards import is_added_card
 from ..._core.report import Report
-from ..._core.tables.equality import same_value
 from ..grammar.document import Document
 from ..mapping.keywords import Preamble, repeats
+from ..writing.header import comment_texts
 
 
 def as_in_file(preamble: Preamble, document: Document) -> Preamble:
@@ -18,11 +18,6 @@ def as_in_file(preamble: Preamble, document: Document) -> Preamble:
         for key, value in preamble.keywords.items()
         if key in document.keywords or not is_added_card(key, value, document.structs)
     }
-    # An unchanged copy under another spelling yields to the one that was changed.
-    unknown = [key for key in keywords if key not in document.keywords]
-    for key, spelling in _spellings(unknown, document).items():
-        if same_value(document.keywords[spelling], keywords[key]):
-            del keywords[key]
     spellings = _spellings(keywords, document)
     keywords = {spellings.get(key, key): value for key, value in keywords.items()}
     spellings = _spellings(preamble.comments, document)
@@ -33,7 +28,7 @@ def as_in_file(preamble: Preamble, document: Document) -> Preamble:
     return replace(preamble, keywords=keywords, comments=comments)
 
 
-def _spellings(given: Collection[Any], document: Document) -> dict[str, str]:
+def _spellings(given: Mapping[Any, Any], document: Document) -> dict[str, str]:
     """Find the file's spelling of each name, unless that is given as well."""
     unknown = [k for k in given if isinstance(k, str) and k not in document.keywords]
     if not unknown:
@@ -69,3 +64,11 @@ def with_comments_keyword(preamble: Preamble, document: Document) -> Preamble:
         return preamble
     keywords = preamble.keywords | {"comments": values}
     return replace(preamble, keywords=keywords, opening_comments=[])
+
+
+def new_comments(comments: list[str], document: Document) -> list[str]:
+    """The lines of these opening comments that the file lacks."""
+    known = {comment.strip() for comment in document.comments}
+    # Writing may split or respell a comment, so both of its forms are looked for.
+    new = [comment for comment in comments if comment.strip() not in known]
+    return [line for line in comment_texts(new) if line.strip() not in known]

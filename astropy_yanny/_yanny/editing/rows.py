@@ -1,7 +1,7 @@
 """Bring the rows of one struct in line with a table."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -9,12 +9,12 @@ import numpy as np
 from ..._core.numbers import cast_exactly
 from ..._core.report import Report
 from ..._core.tables.plain import PlainColumn
-from ..._kernel.fields import STRING, Array, Field
+from ..._kernel.fields import Array
 from ..grammar.lines import is_one_line
 from ..grammar.rows import CellPlace, RowSplitter, Span
 from ..schema import Struct
-from ..writing.rows import format_rows
-from .cells import Differences, some_rows
+from ..writing.rows import check_line, format_cells, format_rows, splitter_for
+from .cells import Differences
 from .comments import CommentsAboveRows
 from .layout import Layout
 from .lines import (
@@ -52,11 +52,7 @@ class RowEditor:
         self._columns = differences.columns
         self._to_write = differences.to_write
         self._old_splitter = RowSplitter(struct.fields(), Report(""))
-        fields = [
-            Field(c.name, STRING if c.is_text else c.data.dtype, c.data.shape[1:])
-            for c in self._columns
-        ]
-        self._new_splitter = RowSplitter([struct.fields()[0], *fields], Report(""))
+        self._new_splitter = splitter_for(self._columns)
         self._layout = Layout(text, self._lines, self._old_splitter)
 
     def apply(self) -> None:
@@ -89,7 +85,9 @@ class RowEditor:
         rows = np.flatnonzero(is_new)
         if not len(rows):
             return {}
-        lines = self._formatted(self._struct.name, range(len(self._columns)), rows)
+        columns = [self._cells(index, rows) for index in range(len(self._columns))]
+        chunks = format_rows(self._struct.name, columns, self._report)
+        lines = b"".join(chunks).splitlines(keepends=True)
         if len(self._lines):
             # The rows before the first old one take after that, or the file's first.
             old_origins = np.append(self._origins[~is_new], 0)
@@ -105,23 +103,18 @@ class RowEditor:
         """Spell the cells of one column in some rows."""
         if not len(rows):
             return {}
-        lines = self._formatted("", [index], rows)
-        words = [line.removesuffix(b"\n") for line in lines]
+        is_last = index == len(self._columns) - 1
+        words = format_cells(self._cells(index, rows), self._report, is_last=is_last)
         return dict(zip(rows.tolist(), words, strict=True))
 
-    def _formatted(
-        self, start: str, indices: Sequence[int], rows: Array
-    ) -> list[bytes]:
-        """For each of some rows, make a line that has its values in some columns."""
+    def _cells(self, index: int, rows: Array) -> PlainColumn:
+        """Some rows of one column, ready to be formatted."""
         members = self._struct.members
-        columns = [some_rows(self._columns[index], rows) for index in indices]
-        for index, column in zip(indices, columns, strict=True):
-            is_integer = index < len(members) and members[index].dtype.kind == "i"
-            if is_integer and column.data.dtype.kind == "f":
-                column.data = _for_integer_member(column)
-        end_row = indices[-1] == len(self._columns) - 1
-        text = b"".join(format_rows(start, columns, self._report, end_row=end_row))
-        return text.splitlines(keepends=True)
+        column = self._columns[index].some_rows(rows)
+        is_integer = index < len(members) and members[index].dtype.kind == "i"
+        if is_integer and column.data.dtype.kind == "f":
+            column.data = _for_integer_member(column)
+        return column
 
     def _changed_line(self, row: int, words: dict[int, bytes]) -> bytes:
         """Put new words, which are given by column, into a row's line."""
@@ -147,12 +140,12 @@ class RowEditor:
             values.append(NewValue(end, end, added))
         encoded = [v._replace(word=self._text.encoded(v.word)) for v in values]
         new = with_values(line, encoded)
-        before = self._other_parts(line, self._old_splitter, words)
-        if self._other_parts(new, self._new_splitter, words) != before:
+        if not is_one_line(new):
             raise ValueError(
-                f"cannot update row {row} of {self._struct.name}: a quote or a brace "
-                "in its line would pair with one in a new value. Mend that line first."
+                f"cannot update row {row} of {self._struct.name}: a quote in a new "
+                "value would change where its line ends. Mend that line first."
             )
+        check_line(self._text.blanked(new), self._new_splitter, self._columns, row)
         return new
 
     def _ends_in_irregular_quotes(self, line: bytes, cells: list[CellPlace]) -> bool:
@@ -162,27 +155,6 @@ class RowEditor:
         column = self._columns[len(cells) - 1]
         quotes = line.count(b'"', *cells[-1].span)
         return column.is_text and column.data.ndim == 1 and quotes not in (0, 2)
-
-    def _other_parts(
-        self, line: bytes, splitter: RowSplitter, changed: Container[int]
-    ) -> list[bytes] | None:
-        """The cells of a line that an edit must leave alone, and what follows them.
-
-        None if the line is not one row.
-        """
-        if not is_one_line(line):
-            return None
-        blanked = self._text.blanked(line)
-        try:
-            places = splitter.places(blanked)
-        except ValueError:
-            return None
-        cells = [
-            blanked[slice(*place.span)]
-            for index, place in enumerate(places[1:])
-            if index not in changed
-        ]
-        return [*cells, blanked[places[-1].span[1] :].strip()]
 
     def _new_values(
         self, line: bytes, place: CellPlace, index: int, row: int, word: bytes
@@ -214,9 +186,8 @@ class RowEditor:
         self, place: CellPlace, index: int, row: int, array: bytes
     ) -> dict[int, tuple[Span, bytes]]:
         """The span and the new word of each element that differs, counted from 1."""
-        field = self._struct.fields()[index + 1]
         alone = b"NAME " + array  # a row that has only this cell
-        _, cell = RowSplitter([field, field], Report("")).places(alone)
+        _, cell = splitter_for([self._columns[index]]).places(alone)
         return {
             n + 1: (place.elements[n], alone[slice(*cell.elements[n])])
             for n in np.flatnonzero(self._to_write[index][row]).tolist()

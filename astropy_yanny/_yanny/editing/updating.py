@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from copy import copy
+from typing import NamedTuple
 
-from ..._core import strings
 from ..._core.names import listing
 from ..._core.options import read_options
 from ..._core.report import Report
@@ -12,7 +12,13 @@ from ..._core.tables import booleans
 from ..._core.tables.building import RawTable
 from ..._core.tables.plain import PlainColumn
 from ..grammar.document import Document
-from ..mapping.from_table import Declared, make_enum, with_declared_types
+from ..mapping.from_table import (
+    Declared,
+    make_enum,
+    note_undeclared,
+    undeclared_values,
+    with_declared_types,
+)
 from ..mapping.keywords import Preamble
 from ..mapping.to_table import convert_structs
 from ..mapping.units import parse_unit
@@ -29,6 +35,13 @@ from .rows import RowEditor
 from .text import EditableText
 
 
+class Changes(NamedTuple):
+    """What an update means for the tables that were read from the file before it."""
+
+    structs: list[str]  # that it was given
+    has_changed_keyword: bool  # or removed one. No table has a copy of a new one
+
+
 def update(
     text: EditableText,
     declared: list[Declared],
@@ -37,7 +50,7 @@ def update(
     *,
     mask_report: Report,
     remove_rows: bool,
-) -> None:
+) -> Changes:
     """Note in the text what differs, and in the report what to warn of.
 
     The columns still have their tables' types. `mask_report` has the warnings of masked
@@ -49,7 +62,9 @@ def update(
     removed = [key for key, value in preamble.keywords.items() if value is None]
     new = fitting.new_structs(declared, document, removed)
     names = {*document.structs, *(table.struct.name for table in new)}
-    update_preamble(text, preamble, names, report, remove_rows=remove_rows)
+    has_changed_keyword = update_preamble(
+        text, preamble, names, report, remove_rows=remove_rows
+    )
     updater = _Updater(text, report, remove_rows=remove_rows)
     known = [table for table in declared if table.struct.name in document.structs]
     old_tables = _old_tables(document, known, report.filename)
@@ -64,6 +79,7 @@ def update(
             "It reads back here, but other programs need the whole file in UTF-8.",
             text=text.utf8_among_legacy,
         )
+    return Changes([table.struct.name for table in declared], has_changed_keyword)
 
 
 def _old_tables(
@@ -200,8 +216,10 @@ class _Updater:
     def _extend(self, enum: Enum, column: PlainColumn, own: Enum | None) -> None:
         """Note the labels of a column, and the values to write, that the enum lacks."""
         declared = own.labels if own else ()
-        values = map(strings.decode, dict.fromkeys(column.data.ravel().tolist()))
-        wanted = [*declared, *(value for value in values if value)]
+        strays = undeclared_values(column, enum)
+        if "" in strays:  # which can't become a label
+            note_undeclared(column.name, enum, [""], self._report)
+        wanted = [*declared, *filter(None, strays)]
         known = set(enum.labels)
         missing = [label for label in wanted if label not in known]
         for label in make_enum(column, enum.name, missing).labels:
@@ -228,7 +246,7 @@ class _Updater:
     def _define_enums(self, table: Declared) -> None:
         """Define the enums of a struct's new columns, above the first typedef."""
         table = self._with_known_enums(table)
-        if lines := header.enums_lines([table], self._new_enums):
+        if lines := header.enums_lines([table], self._new_enums, self._report):
             # A comment directly above that typedef stays there.
             first = self._text.top_of_comment(self._document.typedefs[0].lines.start)
             offset = self._text.starts[max(first, self._text.opening_lines)]

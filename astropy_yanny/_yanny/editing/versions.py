@@ -1,27 +1,34 @@
-"""Tell, as an editor does, whether a file has changed since this process knew it.
+"""Tell, as an editor does, whether a table in memory may be older than its file.
 
-A file's size and time are recorded when it is read or replaced. An append leaves them,
-since a table that was read before it lacks its rows.
+For each struct that this process has read, or written in a new file, the file's size
+and time at that moment are recorded. Only such a read or write makes a record. An
+update moves those records on that it leaves true. An append and `edit` leave them all,
+so they count as changes, like anyone's.
 """
 
 import os
 import stat
 from collections import OrderedDict
-from typing import NamedTuple
+from collections.abc import Collection, Iterable
+from typing import NamedTuple, TypeAlias
 
 _MOST_FILES = 4096  # after which the one that was recorded longest ago is forgotten
+# Stands for the keywords alone, which every read and update has beside its structs.
+_KEYWORDS = ""
+
+# A folder and a name in it. The file's own inode changes when an editor saves it.
+Place: TypeAlias = tuple[object, str]
+Stamp: TypeAlias = tuple[int, int]  # a size and a time
 
 
 class Version(NamedTuple):
     """A file as it is at one moment."""
 
-    # Its folder's device and inode, and its name. Its own inode changes when an editor
-    # saves it, and finding its real path would add a tenth to a small file's read.
-    place: tuple[int, int, str]
-    size_and_time: tuple[int, int]
+    place: Place
+    stamp: Stamp
 
 
-_known: OrderedDict[tuple[int, int, str], tuple[int, int]] = OrderedDict()
+_records: OrderedDict[Place, dict[str, Stamp]] = OrderedDict()  # each by struct
 
 
 def current(name: str) -> Version | None:
@@ -35,34 +42,62 @@ def current(name: str) -> Version | None:
         parent = os.stat(folder or os.curdir)
     except (OSError, ValueError):
         return None
-    return Version((parent.st_dev, parent.st_ino, base), _size_and_time(status))
+    # Finding the real path would add a tenth to a small file's read, so it is only for
+    # the drives that have no inodes.
+    known_by = (
+        (parent.st_dev, parent.st_ino) if parent.st_ino else os.path.realpath(folder)
+    )
+    return Version((known_by, base), _stamp(status))
 
 
-def record(version: Version | None) -> None:
+def record_read(version: Version | None, structs: Iterable[str]) -> None:
     """Note the version that a read has started from, once that has succeeded."""
     if version:
-        _known.pop(version.place, None)
-        _known[version.place] = version.size_and_time
-        if len(_known) > _MOST_FILES:
-            _known.popitem(last=False)
+        stamps = _records.pop(version.place, {})
+        stamps.update(dict.fromkeys([_KEYWORDS, *structs], version.stamp))
+        _records[version.place] = stamps
+        if len(_records) > _MOST_FILES:
+            _records.popitem(last=False)
 
 
-def record_written(name: str, status: os.stat_result | None) -> None:
-    """Note the status that a file was written with, or forget it if that is unknown."""
-    version = current(name)
-    if version and status:
-        record(version._replace(size_and_time=_size_and_time(status)))
-    elif version:
-        _known.pop(version.place, None)
+def record_new_file(
+    name: str, status: os.stat_result | None, structs: Iterable[str]
+) -> None:
+    """Start a file's records afresh. It has none if its new status is unknown."""
+    if version := current(name):
+        _records.pop(version.place, None)
+        if status:
+            record_read(version._replace(stamp=_stamp(status)), structs)
 
 
-def has_changed(name: str) -> bool:
-    """Whether another version is recorded than the one that is there."""
-    version = current(name)
+def record_update(
+    before: Version | None,
+    status: os.stat_result | None,
+    structs: Iterable[str],
+    *,
+    has_changed_keyword: bool,
+) -> None:
+    """Move on the records of the structs that were written, and of those not touched.
+
+    Each table has a copy of the keywords, so a change to one touches every struct.
+    """
+    if before is None or status is None:
+        return
+    written = {_KEYWORDS, *structs}
+    stamps = _records.get(before.place, {})
+    for struct, stamp in list(stamps.items()):
+        if struct in written or (stamp == before.stamp and not has_changed_keyword):
+            stamps[struct] = _stamp(status)
+
+
+def is_stale(version: Version | None, structs: Collection[str]) -> bool:
+    """Whether a struct, or with none the keywords, was read from another version."""
     if version is None:
         return False
-    return _known.get(version.place) not in (None, version.size_and_time)
+    stamps = _records.get(version.place, {})
+    recorded = (stamps.get(struct) for struct in structs or [_KEYWORDS])
+    return any(stamp not in (None, version.stamp) for stamp in recorded)
 
 
-def _size_and_time(status: os.stat_result) -> tuple[int, int]:
+def _stamp(status: os.stat_result) -> Stamp:
     return status.st_size, status.st_mtime_ns

@@ -167,15 +167,24 @@ def check_labels(column: PlainColumn, enum: Enum) -> None:
         raise column.refusal(reason, index // values_per_row)
 
 
-def longest_value(raw: Array) -> str:
-    """The longest string of a column."""
-    if not raw.size:
-        return ""
-    if raw.dtype == object:
-        return strings.decode(max(raw.flat, key=len))
-    # Only the longest strings have a byte at this offset.
-    last_bytes = strings.codes_of(raw)[:, max(strings.longest(raw) - 1, 0)]
-    return strings.decode(raw.flat[int(last_bytes.argmax())])
+def undeclared_values(column: PlainColumn, enum: Enum) -> list[str]:
+    """The distinct values of a column that an enum lacks, in their order."""
+    values = map(strings.decode, dict.fromkeys(column.data.ravel().tolist()))
+    labels = set(enum.labels)
+    return [value for value in values if value not in labels]
+
+
+def note_undeclared(name: str, enum: Enum, values: list[str], report: Report) -> None:
+    """Warn of values that are written though their enum lacks them, as a read will."""
+    if values:
+        report.note(
+            f"a value is written that the enum {enum.name} does not declare",
+            'If it is no typo, add it to the column\'s meta["enum"]["values"]. '
+            "A blank or masked cell needs a label too.",
+            column=name,
+            text=values[0],
+            count=len(values),
+        )
 
 
 def _member(column: PlainColumn, enum: Enum | None) -> Member:

@@ -15,13 +15,13 @@ from ..._core.tables.flatten import skip_meta
 from ..._core.text.writing import format_number
 from ..grammar.document import Document, resembles_row, split_keyword
 from ..grammar.typedefs import UNIT_MARK, split_unit
-from ..mapping.from_table import Declared, longest_value
+from ..mapping.from_table import Declared, note_undeclared, undeclared_values
 from ..mapping.keywords import Preamble
 from ..mapping.units import format_unit
 from ..schema import MAGIC, Enum, Member
 from .other_readers import namings
 
-_BREAK = re.compile(r"[\n\r\0\ud800-\udfff]+")
+_BREAK = re.compile(r"\r\n|[\n\r\0\ud800-\udfff]")
 _KEY = re.compile(r"[^\s#}][^\s#]*")
 _STARTS_TYPEDEF = re.compile(r'typedef(?:[{"]|$)')
 # pydl finds typedefs in comments, and looks for these in a typedef's comments too.
@@ -169,7 +169,7 @@ def typedef_lines(
     Also return the comments that the document's own structs need from now on, for pydl.
     `amendments` has the text that is being added to those.
     """
-    lines = enums_lines(declared, document.enums if document else {})
+    lines = enums_lines(declared, document.enums if document else {}, report)
     old = document.struct_texts() if document and (declared or amendments) else {}
     before = namings({}, old)
     if amendments:
@@ -197,18 +197,21 @@ def typedef_lines(
     return lines, hints
 
 
-def enums_lines(declared: Sequence[Declared], known: Mapping[str, Enum]) -> list[str]:
+def enums_lines(
+    declared: Sequence[Declared], known: Mapping[str, Enum], report: Report
+) -> list[str]:
     """Define the enums that tables use, apart from those that are known."""
     enums = dict(known)
-    longest: dict[str, str] = {}
+    longest: dict[str, str] = {}  # of the values that each enum lacks
     for table in declared:
         for column in table.columns:
             if enum := table.enums.get(column.name):
                 if enums.setdefault(enum.name, enum) != enum:
                     reason = f"another enum is named {enum.name}, with other labels"
                     raise column.refusal(reason)
-                so_far = longest.get(enum.name, "")
-                longest[enum.name] = max(so_far, longest_value(column.data), key=len)
+                strays = undeclared_values(column, enum)
+                note_undeclared(column.name, enum, strays, report)
+                longest[enum.name] = max([longest.get(enum.name, ""), *strays], key=len)
     new = (name for name in longest if name not in known)
     return [line for name in new for line in _enum_lines(enums[name], longest[name])]
 

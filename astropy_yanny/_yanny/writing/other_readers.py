@@ -140,8 +140,7 @@ def note_misreads(columns: Sequence[PlainColumn], report: Report) -> None:
     for column in columns:
         if not column.is_text or not column.data.size:
             continue
-        values = column.data.ravel()
-        text = b"\0".join(values) if values.dtype == object else values.tobytes()
+        text = strings.joined(column.data)
         for misread in _MISREADS:
             if misread.may_be_in(text):
                 _note_misread(misread, column, report)

@@ -1,14 +1,23 @@
-"""Write the rows of a struct, or single values."""
+"""Write the rows of a struct, or single values.
+
+The format has no escape for a quote. `spell` finds a form that holds one string, but a
+later cell's quote may pair with one in it. So each row that has such a string is split
+again by the grammar, and refused unless its strings are the same.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from ..._core import strings
+from ..._core.errors import FormatError
 from ..._core.files.compression import Chunk
 from ..._core.report import Report
 from ..._core.tables.plain import PlainColumn
 from ..._core.text import writing
-from ..grammar.rows import reads_back
+from ..._kernel.fields import STRING, Array, Field
+from ..grammar.rows import RowSplitter, reads_back
 from ..schema import DIALECT
 from .other_readers import note_misreads
 
@@ -32,13 +41,83 @@ def spell(value: bytes, *, in_array: bool, is_last: bool) -> bytes:
 
 
 def format_rows(
-    name: str, columns: Sequence[PlainColumn], report: Report, *, end_row: bool = True
+    name: str, columns: Sequence[PlainColumn], report: Report
 ) -> Iterator[Chunk]:
-    """Yield lines that start with the name. Unless they `end_row`, more may follow."""
+    """Yield whole lines, which start with the struct's name."""
+    _check_rows_with_quotes(name, columns)
+    yield from _lines(name, columns, end_row=True)
+    note_misreads(columns, report)
 
+
+def format_cells(column: PlainColumn, report: Report, *, is_last: bool) -> list[bytes]:
+    """Spell a column's cells. The caller passes their lines to `check_line`."""
+    text = b"".join(_lines("", [column], end_row=is_last))
+    note_misreads([column], report)
+    return text.splitlines()
+
+
+def _lines(
+    start: str, columns: Sequence[PlainColumn], *, end_row: bool
+) -> Iterator[Chunk]:
     def spelled(value: bytes, column: PlainColumn) -> bytes:
         is_last = end_row and column is columns[-1]
         return spell(value, in_array=column.data.ndim > 1, is_last=is_last)
 
-    yield from writing.format_rows(columns, DIALECT, spelled, name.encode())
-    note_misreads(columns, report)
+    return writing.format_rows(columns, DIALECT, spelled, start.encode())
+
+
+def _check_rows_with_quotes(name: str, columns: Sequence[PlainColumn]) -> None:
+    found = [_rows_with_quotes(column) for column in columns if column.is_text]
+    if not any(map(len, found)):
+        return
+    rows = np.unique(np.concatenate(found))
+    columns = [column.some_rows(rows) for column in columns]
+    splitter = splitter_for(columns)
+    text = b"".join(_lines(name, columns, end_row=True))
+    for row, line in enumerate(text.splitlines(keepends=True)):
+        check_line(line, splitter, columns, row)
+
+
+def _rows_with_quotes(column: PlainColumn) -> Array:
+    if b'"' not in strings.joined(column.data):
+        return np.zeros(0, int)
+    has_quote = [b'"' in value for value in column.data.ravel().tolist()]
+    return np.flatnonzero(np.reshape(has_quote, (len(column.data), -1)).any(axis=1))
+
+
+def splitter_for(columns: Sequence[PlainColumn]) -> RowSplitter:
+    """What splits the rows that are written of these columns."""
+    fields = [
+        Field(c.name, STRING if c.is_text else c.data.dtype, c.data.shape[1:])
+        for c in columns
+    ]
+    return RowSplitter([Field("", STRING), *fields], Report(""))
+
+
+def check_line(
+    line: bytes, splitter: RowSplitter, columns: Sequence[PlainColumn], row: int
+) -> None:
+    """Refuse a row unless its line gives its strings. A short row may lack some."""
+    wanted = {
+        index: list(map(strings.decode, column.data[row : row + 1].ravel().tolist()))
+        for index, column in enumerate(columns)
+        if column.is_text
+    }
+    try:
+        cells = splitter(line, 0)[1:]
+    except FormatError:
+        cells = [[] for _ in columns]
+    changed = [
+        index
+        for index, values in wanted.items()
+        if (words := cells[index]) is not None
+        and list(map(strings.decode, words)) != values
+    ]
+    if changed:
+        with_quotes = [index for index in changed if '"' in "".join(wanted[index])]
+        index = (with_quotes or changed)[0]
+        raise columns[index].refusal(
+            f"a quote in {' '.join(wanted[index])[:80]!r} would pair with a later one "
+            "in its line, and the format has no escape. Write '' in its place.",
+            row,
+        )

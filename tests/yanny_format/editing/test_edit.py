@@ -170,7 +170,7 @@ def test_a_writer_without_a_lock_keeps_its_change(path, change, value):
 
 @pytest.mark.parametrize("added", [b"S 6\n", b"S 6\nS {", b"\nk 1\n"])
 @pytest.mark.parametrize(
-    "step", ["reader.structs_of", "_note_deletions", "writer.note_update"]
+    "step", ["reader.structs_of", "_note_deletions", "writer.plan_update"]
 )
 def test_a_writer_without_a_lock_outside_the_block(path, monkeypatch, step, added):
     name = f"astropy_yanny._yanny.locked_edit.{step}"

@@ -251,9 +251,9 @@ def test_a_keyword_matches_in_any_letter_case(saved, key):
     ("statement", "new"),
     [
         ("t.meta['MJD'] = 2", "mjd 2\n"),
-        ("t.meta['mjd'] = 2", "mjd 2\n"),
+        ("t.meta['mjd'] = 2", "mjd 2\nMJD 1\n"),  # `meta` has both
         ("t.meta['MJD'] = None", ""),
-        ("t.meta['mjd'] = None", ""),
+        ("t.meta['mjd'] = None", "MJD 1\n"),
         ("t.meta['NEW'] = 2", "mjd 1\nNEW 2\n"),
     ],
 )
@@ -263,6 +263,14 @@ def test_a_keyword_after_a_trip_through_fits(saved, statement, new):
     exec(statement, {"t": table})
     table.write(path, update=True)
     assert path.read_text("utf-8") == new + yanny("int n;", 1)
+
+
+def test_a_keyword_gets_another_letter_case(saved):
+    path = saved("nSKY 5\n" + yanny("int n;", 1), "a.par")
+    table = Table.read(path)
+    table.meta.update(nSKY=None, nSky="5")
+    table.write(path, update=True)
+    assert path.read_text("utf-8") == "nSky 5\n" + yanny("int n;", 1)
 
 
 def test_an_append_after_a_trip_through_fits_adds_no_keyword(saved):

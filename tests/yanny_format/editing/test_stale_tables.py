@@ -1,9 +1,10 @@
-"""An update warns if the file has changed since this process read or replaced it."""
+"""An update warns if the file has changed since this process read that struct."""
 
 import bz2
 import gzip
 import lzma
 import os
+import shutil
 import warnings
 from contextlib import suppress
 
@@ -15,6 +16,7 @@ from astropy_yanny import (
     FormatWarning,
     compat,
     edit,
+    info,
     read_headers,
     read_keywords,
     read_many,
@@ -22,7 +24,6 @@ from astropy_yanny import (
     write_structs,
 )
 from astropy_yanny._yanny import reader
-from astropy_yanny._yanny.editing import versions
 
 MEMBERS = "char file[5]; char key[8]; char value[4];"
 TEXT = "mjd 1\n" + yanny(MEMBERS, "f101 QUALITY bad", "f102 QUALITY bad")
@@ -84,12 +85,10 @@ READS = {
     "with a format": lambda path: Table.read(str(path), format="yanny"),
     "QTable.read": lambda path: QTable.read(str(path)),
     "read_structs": read_structs,
-    "read_keywords": read_keywords,
     "compat.yanny": compat.yanny,
     "read_table_yanny": lambda path: compat.read_table_yanny(path, "s"),
     "a binary file": from_open_file("rb"),
     "a text file": from_open_file("r", encoding="utf-8"),
-    "edit": in_an_edit,
 }
 
 
@@ -160,15 +159,6 @@ def test_a_row_that_is_added_during_the_read(path, monkeypatch):
     assert warns_of_a_change(path)
 
 
-def test_an_edit_that_changes_directory(path, monkeypatch):
-    monkeypatch.chdir(path.parent)
-    with edit("a.par") as structs:
-        structs.keywords["mjd"] = 2
-        os.chdir("..")
-    add_their_row(path)
-    assert warns_of_a_change(path)
-
-
 def change_in_an_edit(path):
     with edit(path) as structs:
         structs.keywords["mjd"] = 2
@@ -180,7 +170,7 @@ def create_by(write):
 
 def update_despite_the_warning(path):
     with recorded_warnings():
-        write_structs({}, path, {"mjd": os.path.getsize(path)}, update=True)
+        rows("f1").write(path, update=True)
 
 
 REPLACEMENTS = {
@@ -188,7 +178,6 @@ REPLACEMENTS = {
     "an append that creates it": create_by(lambda p: rows("f1").write(p, append=True)),
     "overwrite": lambda path: rows("f1").write(path, overwrite=True),
     "update": update_despite_the_warning,
-    "edit": change_in_an_edit,
     "compat": lambda path: compat.write_table_yanny(rows("f1"), path, "S", True),
 }
 
@@ -225,6 +214,9 @@ def fail_in_an_edit(path):
         lambda path: Table.read(path, include_names=["absent"]),
         lambda path: rows("f1").write(path),
         fail_in_an_edit,
+        in_an_edit,
+        read_keywords,
+        info,
         lambda path: read_many([path]),  # which may run in another process
         lambda path: read_headers([path]),
     ],
@@ -258,13 +250,79 @@ def test_a_file_that_was_never_read(path):
     assert not warns_of_a_change(path)
 
 
-def test_only_the_latest_files_are_remembered(saved, monkeypatch):
-    monkeypatch.setattr(versions, "_MOST_FILES", 2)
-    monkeypatch.setattr(versions, "_known", type(versions._known)())
-    first, second, third = (saved(TEXT, f"{number}.par") for number in range(3))
-    for path in (first, second, first, third):
-        Table.read(path)
+def test_a_copy_can_be_made_and_updated_again_and_again(path):
+    copy = path.with_name("copy.par")
+    for _ in range(3):
+        shutil.copy(path, copy)
+        assert not warns_of_a_change(copy)
+
+
+def test_an_edit_is_a_change(path):
+    Table.read(path)
+    change_in_an_edit(path)
+    assert warns_of_a_change(path)
+
+
+def updates_with_a_warning(table, path):
+    table["n"] += 10
+    with recorded_warnings() as caught:
+        table.write(path, update=True)
+    assert all("has changed since" in warning.reason for warning in caught)
+    return bool(caught)
+
+
+@pytest.fixture
+def two_structs(saved):
+    struct = yanny("int n;", 1)
+    return saved(
+        "mjd 1\n" + struct.replace("S", "A") + struct.replace("S", "B"), "a.par"
+    )
+
+
+@pytest.mark.parametrize(
+    ("keywords", "is_stale"),
+    [
+        ({}, False),
+        ({"mjd": 1}, False),
+        ({"new": 1}, False),
+        ({"mjd": 22}, True),
+        ({"mjd": None}, True),
+    ],
+)
+@pytest.mark.parametrize("is_one_read", [False, True])
+def test_an_update_of_another_struct(two_structs, keywords, is_stale, is_one_read):
+    if is_one_read:
+        a, b = read_structs(two_structs).values()
+    else:
+        a, b = (Table.read(two_structs, struct=name) for name in "ab")
+    a.meta.update(keywords)
+    assert not updates_with_a_warning(a, two_structs)
+    assert not updates_with_a_warning(a, two_structs)
+    assert updates_with_a_warning(b, two_structs) == is_stale
+
+
+def test_another_struct_hides_no_change(two_structs):
+    a = Table.read(two_structs, struct="a")
+    with open(two_structs, "ab") as file:
+        file.write(b"# a change\n")
+    assert not updates_with_a_warning(Table.read(two_structs, struct="b"), two_structs)
+    assert updates_with_a_warning(a, two_structs)
+
+
+def test_updates_of_keywords_alone(path):
+    Table.read(path)
+    for mjd in (22, 333):
+        write_structs({}, path, {"mjd": mjd}, update=True)
+    assert warns_of_a_change(path)  # the table that was read has the first value
+    add_their_row(path)
+    with pytest.warns(FormatWarning, match="has changed since"):
+        write_structs({}, path, {"mjd": 4}, update=True)
+
+
+def test_only_the_latest_files_are_remembered(saved):
+    first, second, *others = (saved(TEXT, f"{number}.par") for number in range(4097))
+    for path in (first, second, first, *others):
+        read_structs(path)
     for path in (first, second):
         add_their_row(path)
     assert (warns_of_a_change(first), warns_of_a_change(second)) == (True, False)
-    assert len(versions._known) == 2

@@ -339,7 +339,7 @@ def test_a_quote_that_would_swallow_a_comment_is_refused(edit):
 
 
 def test_a_quote_that_would_pair_with_a_new_one_is_refused(edit):
-    with pytest.raises(ValueError, match="row 0 of S: a quote"):
+    with pytest.raises(ValueError, match="column 's', row 0: a quote"):
         edit("t['t'][0] = 'c d'", yanny("char s[]; char t[9];", '{a "b} x'), "S")
 
 
