@@ -56,12 +56,26 @@ def settle_objects(table: Table) -> None:
         replace_columns(table, [name], {name: data})
 
 
+def spell_dates(table: Table) -> None:
+    """Make ISO text of numpy's dates, for which only Parquet has a type."""
+    for name, column in list(table.columns.items()):
+        if isinstance(column, Column) and column.dtype.kind == "M":
+            texts = np.datetime_as_string(np.asarray(column))
+            if np.ma.is_masked(column):
+                texts = np.ma.array(texts, mask=column.mask)
+            replace_columns(table, [name], {name: texts})
+
+
 def split_arrays(table: Table, format: str) -> None:
     """Put `x[0]`, `x[1]` and so on in the place of arrays that a format lacks."""
     for name, column in list(table.columns.items()):
         if not isinstance(column, Column) or column.ndim == 1:
             continue
-        if not has_arrays(format, of_strings=column.dtype.kind in "USO"):
+        # astropy can't read an array column without rows from ECSV.
+        is_unreadable = "ecsv" in format and not len(table)
+        if is_unreadable or not has_arrays(
+            format, of_strings=column.dtype.kind in "USO"
+        ):
             parts = {
                 element_name(name, index): column.data[:, *index]
                 for index in np.ndindex(column.shape[1:])

@@ -4,12 +4,16 @@ import re
 import warnings
 from typing import IO, Any, TypeAlias
 
-from astropy.table import Table
+from astropy.table import Column, Table
 
 from .._core.files.source import Source
-from .columns import holds_strings
+from .columns import holds_strings, replace_columns
+from .losses import warn_of_outside_keywords
 
 Tables: TypeAlias = dict[str, Table]
+
+# The types that VOTable lacks, and those that it gets in their place.
+_VOTABLE_TYPES = {"i1": "i2", "u2": "i4", "u4": "i8", "u8": "i8", "f2": "f4"}
 
 
 def page_names(count: int) -> list[str]:
@@ -31,13 +35,14 @@ def free_name(name: str | None, tables: Tables) -> str:
     return name
 
 
-def read_hdf5(path: Source) -> Tables:
+def read_hdf5(path: Source, filename: str) -> Tables:
     """Read every table, in the order of their creation if the file keeps that."""
     import h5py
 
     tables: Tables = {}
 
     def visit(group: Any) -> None:
+        warn_of_outside_keywords(filename, f"the group {group.name}", group.attrs)
         for name, item in group.items():
             if isinstance(item, h5py.Group):
                 visit(item)
@@ -61,12 +66,16 @@ def write_hdf5(tables: Tables, target: IO[bytes]) -> None:
             table.write(file, format="hdf5", path=name or "TABLE", serialize_meta=True)
 
 
-def read_votable(path: Source) -> Tables:
+def read_votable(path: Source, filename: str) -> Tables:
     """Read every table."""
     from astropy.io import votable
 
     tables: Tables = {}
-    for element in votable.parse(path).iter_tables():
+    file = votable.parse(path)
+    items = [*file.iter_fields_and_params(), *file.iter_info()]
+    keys = [item.name for item in items if hasattr(item, "value")]  # unlike a column
+    warn_of_outside_keywords(filename, "PARAM and INFO elements", keys)
+    for element in file.iter_tables():
         table = element.to_table(use_names_over_ids=True)
         for key in ("ID", "name"):
             table.meta.pop(key, None)
@@ -82,8 +91,18 @@ def write_votable(tables: Tables, target: IO[bytes]) -> None:
     resource = tree.Resource()
     file.resources.append(resource)
     for name, table in tables.items():
+        _widen_for_votable(table)
         with warnings.catch_warnings():  # of the ID that is made of a name like x[0]
             warnings.simplefilter("ignore", exceptions.W03)
             resource.tables.append(tree.TableElement.from_table(file, table))
         resource.tables[-1].name = name or None
     file.to_xml(target)
+
+
+def _widen_for_votable(table: Table) -> None:
+    for name, column in list(table.columns.items()):
+        if isinstance(column, Column) and column.dtype.str[1:] in _VOTABLE_TYPES:
+            wider = column.data.astype(_VOTABLE_TYPES[column.dtype.str[1:]])
+            if column.dtype.kind == "u" and (wider < 0).any():
+                raise ValueError(f"it has no type for the integers of {name!r}")
+            replace_columns(table, [name], {name: wider})

@@ -1,10 +1,12 @@
-"""Warn of the values that a text format does not give back as they were written.
+"""Warn of what a conversion loses, above all of the values that a text format changes.
 
 tests/convert/test_text_formats.py holds these rules against astropy's readers.
 """
 
 import re
+from collections.abc import Iterable, Iterator
 from itertools import takewhile
+from typing import Any
 
 import numpy as np
 from astropy.table import Table
@@ -25,6 +27,7 @@ _ONE_LINE = _TEX + _FRAMED + _UNFRAMED
 _RESERVING = [*_TEX, "ipac", "tdat"]  # only these lose printable text
 
 _OTHER_BREAKS = "\r\v\f\x1c-\x1e\x85\u2028\u2029"  # those of `str.splitlines`
+_BREAK = re.compile(f"[\n{_OTHER_BREAKS}]")
 # What is lost, how to find it, and in which formats.
 _LOSSES = [
     ("spaces at the ends of a string", r"\A\s|\s\Z", _QUOTED + _MARKUP + _ONE_LINE),
@@ -39,6 +42,13 @@ _LOSSES = [
 ]
 _ROUNDING = ("mrt", "pandas.html", "pandas.json")
 _ADVICE = "Parquet, HDF5 and SDDS keep every string."
+
+
+def warn_of_outside_keywords(filename: str, place: str, keys: Iterable[str]) -> None:
+    """Name the keywords of a source that belong to none of its tables."""
+    if names := list(dict.fromkeys(keys)):
+        reason = f"the keywords of {place} are in no table, so are not converted"
+        warn(AstropyUserWarning(f"{filename}: {reason}: {listing(names)}"))
 
 
 def warn_of_rounding(table: Table, format: str) -> None:
@@ -64,8 +74,30 @@ def warn_of_lost_text(table: Table, format: str) -> None:
         for loss, pattern in losses:
             lost = list(filter(re.compile(pattern).search, suspects))
             _warn(f"column {key!r}: {format} does not keep {loss}", lost)
+    if name == "ecsv":
+        _warn_of_breaks_in_header(table)
     if name in _UNFRAMED:
         _warn_of_lost_rows(table, texts, format)
+
+
+def _warn_of_breaks_in_header(table: Table) -> None:
+    """ECSV's reader drops the blank lines by which YAML may spell a line break."""
+    entries = {f"meta[{key!r}]": value for key, value in table.meta.items()}
+    for name, column in table.columns.items():
+        entries[f"the description of {name!r}"] = column.info.description
+    for place, value in entries.items():
+        lost = [text for text in _strings_in(value) if _BREAK.search(text)]
+        _warn(f"{place}: ECSV may not keep line breaks", lost)
+
+
+def _strings_in(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict):
+        yield from _strings_in(list(value.values()))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _strings_in(item)
 
 
 def _warn_of_lost_rows(table: Table, texts: dict[str, list[str]], format: str) -> None:

@@ -16,7 +16,7 @@ from .._sdds.connect import identify as is_sdds
 from .._sdds.connect import read_pages
 from .._yanny.connect import identify as is_yanny
 from .._yanny.connect import read_structs
-from . import containers, text
+from . import containers, parquet, text
 from .columns import has_arrays, join_arrays
 from .containers import Tables, page_names
 from .fits import extensions
@@ -76,16 +76,18 @@ def _read_with_astropy(
     source: Source, name: str, format: str, options: ReadOptions
 ) -> Tables:
     usable = list(_FOR_ANY_FORMAT)
-    if format not in ("fits", "hdf5", "votable"):
+    if format not in ("fits", "hdf5", "parquet", "votable"):
         usable.append("encoding")
     refuse_all_but(usable, options, f"a file in the format {format}")
     if format == "fits":
         return extensions.read(source, name)
     if format == "hdf5":
-        return containers.read_hdf5(source)
+        return containers.read_hdf5(source, name)
     if format == "votable":
-        return containers.read_votable(source)
-    if text.is_text(format):
+        return containers.read_votable(source, name)
+    if format == "parquet":
+        table = parquet.read(source, name)
+    elif text.is_text(format):
         table = text.read(source, name, format, options["encoding"])
     elif options["encoding"]:
         table = Table.read(source, format=format, encoding=options["encoding"])

@@ -5,10 +5,12 @@ import io
 import os
 from typing import IO, Any
 
+import astropy.units as u
 import numpy as np
 from astropy.io import ascii
 from astropy.io.ascii.core import FORMAT_CLASSES
-from astropy.table import Table
+from astropy.table import Column, Table
+from astropy.time import Time
 from astropy.utils.data import get_readable_fileobj
 
 from .._core import strings
@@ -85,6 +87,8 @@ def settle_empty_columns(table: Table, format: str) -> None:
 
 def write(table: Table, file: IO[Any], format: str) -> None:
     """Write as astropy does, but in quotes if a row would be taken for a comment."""
+    _decode_arrays(table)
+    _spell_times_exactly(table)
     name = short_name(format)
     name_is_comment = any(map(_is_comment, table.colnames[:1]))
     if name in _QUOTING_WRITERS and (name_is_comment or _has_comment(table, name)):
@@ -98,6 +102,26 @@ def write(table: Table, file: IO[Any], format: str) -> None:
         table.write(file, format=format, max_lines=len(table))
     else:
         table.write(file, format=format)
+
+
+def _decode_arrays(table: Table) -> None:
+    """ECSV has an array as JSON, which knows no bytes."""
+    for name, column in list(table.columns.items()):
+        if isinstance(column, Column) and column.dtype.kind == "S" and column.ndim > 1:
+            data = strings.decode_column(np.asarray(column), None, as_bytes=False)
+            if np.ma.is_masked(column):
+                data = np.ma.array(data, mask=column.mask)
+            replace_columns(table, [name], {name: data})
+
+
+def _spell_times_exactly(table: Table) -> None:
+    """A time is written as it prints, and a Julian date has only 40 microseconds."""
+    for time in table.itercols():
+        if isinstance(time, Time):
+            printed = Time(time.value, format=time.format, scale=time.scale)
+            if np.any(abs(printed - time) > 1 * u.ns):
+                time.format = "isot"
+                time.precision = 9
 
 
 def _is_comment(text: str) -> bool:

@@ -20,7 +20,7 @@ from .._sdds.connect import write_pages
 from .._yanny.connect import write_structs
 from .._yanny.mapping.keywords import NOT_KEYWORDS
 from . import containers, formulas, losses, parquet, text
-from .columns import settle_objects, split_arrays
+from .columns import settle_objects, spell_dates, split_arrays
 from .containers import Tables, page_names
 from .fits import extensions
 
@@ -110,6 +110,8 @@ def _write_with_astropy(
         if not table.columns and format != "fits" and "ecsv" not in format:
             raise ValueError(f"{format} can't hold a table that has only keywords")
         settle_objects(table)
+        if format != "parquet":
+            spell_dates(table)
         split_arrays(table, format)
         if not any(name in format for name in _KEEP_META):
             _strip_for_plain_format(table, format)

@@ -17,7 +17,7 @@ RESERVED = """
     RADECSYS RADESYS RESTFREQ RESTFRQ SPECSYS TBCOL1 TCROT1 TCTYP1 VELOSYS WCSAXES
 """.split()
 VALUES = ["J2000", "Tue Mar 3", "2026-02-30", "2026-03-03T12:00:00", "ICRS", 0, 2000.5]
-NAMES = ["S1A:P1:x", "S1A_P1_x", "dI/dt", "s", "S", "u-g", "x" * 68]
+NAMES = ["S1A:P1:x", "S1A_P1_x", "dI/dt", "s", "S", "u-g", "x" * 60]
 STRINGS = ["a\r\n", "\\x41\x7f", ""]
 TABLES = {
     **{

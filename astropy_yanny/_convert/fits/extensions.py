@@ -22,6 +22,7 @@ from ..._core.errors import FormatError, warn
 from ..._core.files.source import Source
 from ..columns import holds_strings, texts_of
 from ..containers import Tables, free_name, is_page_name
+from ..losses import warn_of_outside_keywords
 from . import extras as fits_extras
 from . import keywords, spelling
 
@@ -31,7 +32,7 @@ _LONGEST_NAME = 68  # the room for a string in one card, where a quote is double
 
 @contextmanager
 def _any_names() -> Iterator[None]:
-    """Silence astropy's advice against a name such as "#", which the standard allows."""
+    """Silence astropy's advice against a name such as "#", which FITS allows."""
     with warnings.catch_warnings():
         warnings.filterwarnings(
             "ignore", "It is strongly recommended that column names"
@@ -164,7 +165,25 @@ def _storable(name: str, column: Any) -> Any:
         data = data.astype(np.int16)
     if data.dtype.char == "g":
         raise ValueError(f"FITS has no type for the longdouble of {name!r}")
-    return np.ma.array(data, mask=column.mask) if np.ma.is_masked(column) else data
+    if not np.ma.is_masked(column):
+        return data
+    if data.dtype.kind in "iu":
+        return _with_null(name, data, column)
+    return np.ma.array(data, mask=column.mask)
+
+
+def _with_null(name: str, data: np.ndarray, column: Any) -> Any:
+    """Mask integers with a TNULL that no true value has: their own, if it will do."""
+    limits = np.iinfo(data.dtype)
+    taken = data[~column.mask]
+    for null in (int(column.fill_value), limits.min, limits.max):
+        if limits.min <= null <= limits.max and null not in taken:
+            return np.ma.array(data, mask=column.mask, fill_value=null)
+    # One of the integers that follow a value is free, unless the type is full.
+    free = np.setdiff1d(taken[taken < limits.max] + 1, taken)
+    if not len(free):
+        raise ValueError(f"{name!r} has every integer of its type; none can be TNULL")
+    return np.ma.array(data, mask=column.mask, fill_value=free[0])
 
 
 @_any_names()
@@ -179,6 +198,9 @@ def read(source: Source, filename: str) -> Tables:
             elif hdu.size:
                 reason = f"HDU {number} is not a table, so is not converted"
                 warn(AstropyUserWarning(f"{filename}: {reason}"))
+            else:
+                keys = [key for key in hdu.header if keywords.is_users(key)]
+                warn_of_outside_keywords(filename, f"HDU {number}", keys)
     return tables
 
 
@@ -243,7 +265,9 @@ def _table(extension: Any, variable_texts: set[str]) -> Table:
     table.meta.pop("EXTNAME", None)
     for column in table.itercols():
         if isinstance(column, np.ndarray) and column.dtype.kind == "S":
-            column[...] = np.char.rstrip(np.asarray(column), b" ")  # FITS's padding
+            np.asarray(column)[...] = spelling.without_padding(np.asarray(column))
         elif column.info.name in variable_texts:
-            column[:] = [strings.decode(bytes(cell).rstrip(b"\0")) for cell in column]
+            column[:] = [
+                strings.decode(bytes(cell).partition(b"\0")[0]) for cell in column
+            ]
     return table

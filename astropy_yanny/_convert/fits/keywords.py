@@ -45,6 +45,11 @@ def is_structural(key: str) -> bool:
     return upper in _STRUCTURAL or is_column_keyword(upper) or "NAXIS" in upper
 
 
+def is_users(key: str) -> bool:
+    """Whether a card has a value that someone gave it. Comments have none."""
+    return bool(key) and not is_structural(key)
+
+
 def cards_of(meta: dict[Any, Any]) -> tuple[list[Any], dict[Any, Any]]:
     """Return a card for each entry that can have one, and the other entries."""
     cards = {}  # by the key in upper case, since FITS programs ignore letter case
@@ -63,6 +68,8 @@ def _card(key: Any, value: Any) -> Any:
     if not isinstance(key, str) or type(value) not in (str, int, float):
         return None
     if is_structural(key):
+        return None
+    if key == "comments" and not isinstance(value, str):  # astropy's reader would fail
         return None
     with warnings.catch_warnings(), suppress(ValueError, Warning, fits.VerifyError):
         warnings.simplefilter("error")

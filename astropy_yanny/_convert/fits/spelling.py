@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from ..._core import strings
 from ..columns import texts_of
 
 _TO_ESCAPE = re.compile(r"[\0-\x1f\x7f\\]")
@@ -17,6 +18,13 @@ def codes(data: np.ndarray) -> np.ndarray:
     if data.dtype.kind == "S":
         return data.ravel().view(np.uint8)
     return np.frombuffer("".join(texts_of(data)).encode(), np.uint8)
+
+
+def without_padding(data: np.ndarray) -> np.ndarray:
+    """Strip byte strings of their final spaces, and of all that follows a NUL."""
+    characters = strings.codes_of(data).copy()
+    characters[np.logical_or.accumulate(characters == 0, axis=1)] = 0
+    return np.char.rstrip(characters.view(data.dtype).reshape(data.shape), b" ")
 
 
 def has_controls(data: np.ndarray) -> bool:
