@@ -15,13 +15,6 @@ def is_added_card(key: Any, value: Any, table_names: Container[str]) -> bool:
 
 
 def without_added_cards(meta: Mapping[Any, Any]) -> dict[Any, Any]:
-    """Copy the `meta` of a table, less the two cards, if astropy read it from FITS.
-
-    A table that was read from Yanny or SDDS has our own entry, and keeps every keyword.
-    """
-    copy = dict(meta)
-    if "typedef" not in meta and "__sdds__" not in meta:
-        copy.pop(EXTRAS, None)
-        if str(meta.get(LONG_STRINGS)).startswith("OGIP"):
-            del copy[LONG_STRINGS]
-    return copy
+    """Copy a `meta`, less the cards of `convert` if astropy read it from its FITS."""
+    added = (EXTRAS, LONG_STRINGS) if EXTRAS in meta else ()
+    return {key: value for key, value in meta.items() if key not in added}

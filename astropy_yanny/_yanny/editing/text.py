@@ -21,10 +21,13 @@ from ..._core.targets.base import Target
 from ..._core.text.reading import LINE_END
 from ..._kernel.fields import Array
 from ..grammar.document import Document, scan
+from ..grammar.lines import foreign_kind
+from ..schema import MAGIC
 from .line_ends import first_line_end, line_starts
 
 _LINE_END = re.compile(LINE_END)
 _CONTINUATION = re.compile(rb"\\[ \t]*+(?:%s)" % LINE_END)
+_HEAD_BYTES = 64
 _DOS_END = b"\x1a"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -169,6 +172,9 @@ class EditableText:
         if not any(end == len(data) for _, end, _ in self._changes):
             data = data[: len(data) - len(self._padding)]
         parts = [*_spliced(data, self._changes), self._dos_end]
+        # A new first line may make the file look like one of another format.
+        if foreign_kind(b"".join(part[:_HEAD_BYTES] for part in parts[:3])):
+            parts.insert(0, MAGIC.encode() + self._line_end)
         yield self._mark
         if self._encoding:
             yield self._transcoded(parts, self._encoding)

@@ -7,7 +7,6 @@ so they count as changes, like anyone's.
 """
 
 import os
-import stat
 from collections import OrderedDict
 from collections.abc import Collection, Iterable
 from typing import NamedTuple, TypeAlias
@@ -16,46 +15,33 @@ _MOST_FILES = 4096  # after which the one that was recorded longest ago is forgo
 # Stands for the keywords alone, which every read and update has beside its structs.
 _KEYWORDS = ""
 
-# A folder and a name in it. The file's own inode changes when an editor saves it.
-Place: TypeAlias = tuple[object, str]
 Stamp: TypeAlias = tuple[int, int]  # a size and a time
 
 
 class Version(NamedTuple):
     """A file as it is at one moment."""
 
-    place: Place
+    path: str  # the real one. An inode would change when an editor saves the file
     stamp: Stamp
 
 
-_records: OrderedDict[Place, dict[str, Stamp]] = OrderedDict()  # each by struct
+_records: OrderedDict[str, dict[str, Stamp]] = OrderedDict()  # each by struct
 
 
 def current(name: str) -> Version | None:
     """Look at the file of this name, if there is one, unlike for a URL."""
     try:
-        status = os.lstat(name)
-        if stat.S_ISLNK(status.st_mode):
-            name = os.path.realpath(name)
-            status = os.stat(name)
-        folder, base = os.path.split(name)
-        parent = os.stat(folder or os.curdir)
+        return Version(os.path.realpath(name), _stamp(os.stat(name)))
     except (OSError, ValueError):
         return None
-    # Finding the real path would add a tenth to a small file's read, so it is only for
-    # the drives that have no inodes.
-    known_by = (
-        (parent.st_dev, parent.st_ino) if parent.st_ino else os.path.realpath(folder)
-    )
-    return Version((known_by, base), _stamp(status))
 
 
 def record_read(version: Version | None, structs: Iterable[str]) -> None:
     """Note the version that a read has started from, once that has succeeded."""
     if version:
-        stamps = _records.pop(version.place, {})
+        stamps = _records.pop(version.path, {})
         stamps.update(dict.fromkeys([_KEYWORDS, *structs], version.stamp))
-        _records[version.place] = stamps
+        _records[version.path] = stamps
         if len(_records) > _MOST_FILES:
             _records.popitem(last=False)
 
@@ -65,7 +51,7 @@ def record_new_file(
 ) -> None:
     """Start a file's records afresh. It has none if its new status is unknown."""
     if version := current(name):
-        _records.pop(version.place, None)
+        _records.pop(version.path, None)
         if status:
             record_read(version._replace(stamp=_stamp(status)), structs)
 
@@ -84,7 +70,7 @@ def record_update(
     if before is None or status is None:
         return
     written = {_KEYWORDS, *structs}
-    stamps = _records.get(before.place, {})
+    stamps = _records.get(before.path, {})
     for struct, stamp in list(stamps.items()):
         if struct in written or (stamp == before.stamp and not has_changed_keyword):
             stamps[struct] = _stamp(status)
@@ -94,7 +80,7 @@ def is_stale(version: Version | None, structs: Collection[str]) -> bool:
     """Whether a struct, or with none the keywords, was read from another version."""
     if version is None:
         return False
-    stamps = _records.get(version.place, {})
+    stamps = _records.get(version.path, {})
     recorded = (stamps.get(struct) for struct in structs or [_KEYWORDS])
     return any(stamp not in (None, version.stamp) for stamp in recorded)
 
