@@ -20,19 +20,40 @@ from .._kernel.fields import CHARACTER, STRING, Array, DType, Field, Order
 
 META_KEY = "__sdds__"
 
-TYPES: dict[str, DType] = {
-    "short": np.dtype("i2"),
-    "ushort": np.dtype("u2"),
-    "long": np.dtype("i4"),
-    "ulong": np.dtype("u4"),
-    "long64": np.dtype("i8"),
-    "ulong64": np.dtype("u8"),
-    "float": np.dtype("f4"),
-    "double": np.dtype("f8"),
-    "longdouble": np.dtype(np.longdouble),
-    "character": CHARACTER,
-    "string": STRING,
-    "enum": np.dtype("i4"),
+
+class SddsType(NamedTuple):
+    """All that this package knows of a type, outside the codecs."""
+
+    dtype: DType
+    version: int  # the first that has it
+    struct_code: str | None  # for one value of a binary page, unless its size varies
+    # The ends of a `format_string` that the official library accepts, the usual first.
+    conversions: tuple[str, ...]
+    cern_name: str  # under which CERN's reader takes its values, maybe a wider type's
+    other_names: tuple[str, ...] = ()  # that OPAL-X and CERN's programs write
+
+
+_OF_FLOATS = tuple("eEfgG")
+# Where types share a dtype, as "long" and "enum" do, the first is the one to write.
+TYPES = {
+    "short": SddsType(np.dtype("i2"), 1, "h", ("hd",), "short", ("boolean",)),
+    "ushort": SddsType(np.dtype("u2"), 2, "H", ("hu",), "long"),
+    "long": SddsType(np.dtype("i4"), 1, "i", ("d", "ld"), "long", ("int",)),
+    "ulong": SddsType(np.dtype("u4"), 2, "I", ("u", "lu"), "llong"),
+    "long64": SddsType(np.dtype("i8"), 5, "q", ("ld", "d"), "llong", ("llong",)),
+    "ulong64": SddsType(np.dtype("u8"), 5, "Q", ("lu", "u"), "llong"),
+    "float": SddsType(np.dtype("f4"), 1, "f", _OF_FLOATS, "float"),
+    "double": SddsType(np.dtype("f8"), 1, "d", _OF_FLOATS, "double"),
+    "longdouble": SddsType(np.dtype("g"), 4, "16s", _OF_FLOATS, "double"),
+    "character": SddsType(CHARACTER, 1, "c", ("c",), "char", ("char",)),
+    "string": SddsType(STRING, 1, None, ("s",), "string"),
+    "enum": SddsType(np.dtype("i4"), 6, "i", (), "string"),
+}
+# The name in `TYPES` for each that a header may have.
+TYPE_NAMES = {
+    spelling: name
+    for name, kind in TYPES.items()
+    for spelling in (name, *kind.other_names)
 }
 BYTE_ORDERS: dict[str, Order] = {"little": "<", "big": ">"}
 
@@ -88,7 +109,7 @@ class Definition(NamedTuple):
 
     def field(self, wanted: bool = True) -> Field:
         """How its values are converted."""
-        return Field(self.name, TYPES[self.attributes["type"]], (), wanted)
+        return Field(self.name, TYPES[self.attributes["type"]].dtype, (), wanted)
 
 
 @dataclass(frozen=True)

@@ -32,12 +32,9 @@ from . import x87
 from .rows import bad_length, read_packed_rows, read_rows, sizes_of
 
 LONG_COUNT = -(2**31)  # in the place of a row count: one of 64 bits follows
-_STRUCT_CODES = {"i2": "h", "u2": "H", "i4": "i", "u4": "I", "i8": "q", "u8": "Q"}
-_STRUCT_CODES |= {"f4": "f", "f8": "d", "S1": "c", "V16": "16s"}
+# Of the types whose values need nothing more once they are unpacked.
 _PLAIN_CODES = {
-    name: _STRUCT_CODES.get(dtype.str[1:])
-    for name, dtype in TYPES.items()
-    if name != "longdouble"
+    name: kind.struct_code for name, kind in TYPES.items() if name != "longdouble"
 }
 
 
@@ -273,7 +270,7 @@ class BinaryPageReader(PageReader):
             if not found:
                 raise self._cut("before the page's rows", field.name)
             return values[0].item()
-        if code := _STRUCT_CODES.get(field.dtype.str[1:]):
+        if code := TYPES[self.header.varying[index].type].struct_code:
             value = self._unpack(code, field.name)
             if field.dtype == x87.RAW:
                 return self._decoded(np.frombuffer(value, x87.RAW), field)[0]
@@ -329,7 +326,7 @@ class BinaryPageReader(PageReader):
     def _decoded(self, raw: Array, field: Field) -> Array:
         if field.dtype != x87.RAW:
             return raw
-        values, is_exact = x87.decode(raw, self._order, TYPES["longdouble"])
+        values, is_exact = x87.decode(raw, self._order, TYPES["longdouble"].dtype)
         if not is_exact:
             self._report.note(
                 "a longdouble is rounded to what this machine's type can hold",

@@ -6,23 +6,15 @@ from typing import Any, NamedTuple
 from ..._core import limits, strings
 from ..._core.enums import Coding
 from ..._core.errors import FormatError
-from ..schema import TYPES
+from ..schema import TYPE_NAMES, TYPES
 from . import escapes
 from .enum_values import parse_enum_values
 from .grammar import FIELDS, STRICT_VERSION, fields_of
 
 _INTEGER_FIELDS = frozenset({"field_length", "dimensions", *FIELDS["data"][2:]})
-# The types of OPAL-X and of CERN's programs.
-_OTHER_TYPES = {
-    "int": "long",
-    "llong": "long64",
-    "char": "character",
-    "boolean": "short",
-}
 _LENGTH_TYPES = ("i1", "u1", "i2", "u2", "i4", "u4")
 _INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 _DEFINITIONS = ("parameter", "array", "column")
-_TEXT_TYPES = (b"string", b"character", b"char")
 
 
 class Fields(NamedTuple):
@@ -68,7 +60,8 @@ def _unknown(command: str, key: str) -> tuple[str, str]:
 
 
 def _is_text(given: list[tuple[str, bytes]]) -> bool:
-    return dict(given).get("type", b"").lower() in _TEXT_TYPES
+    name = TYPE_NAMES.get(strings.decode(dict(given).get("type", b"")).lower())
+    return name is not None and TYPES[name].dtype.kind == "S"
 
 
 def _fixed_text(raw: bytes) -> tuple[bytes, bytes]:
@@ -124,7 +117,7 @@ def _definition(
     if not name or "type" not in fields:
         raise error(f"&{command} needs a name and a type")
     written = fields["type"].lower()
-    fields["type"] = _OTHER_TYPES.get(written, written)
+    fields["type"] = TYPE_NAMES.get(written, written)
     if fields["type"] not in TYPES:
         raise error("an unknown type", written, f"The types are {', '.join(TYPES)}.")
     packed_as = "i1" if written == "boolean" else None

@@ -6,18 +6,10 @@ from typing import Any
 
 from ..._core import limits
 from ..._core.report import Report
-from ..schema import Header
+from ..schema import TYPES, Header
 from . import escapes
 from .grammar import FIELDS, STRICT_VERSION
 
-_VERSIONS = {
-    "ushort": 2,
-    "ulong": 2,
-    "longdouble": 4,
-    "long64": 5,
-    "ulong64": 5,
-    "enum": 6,
-}
 _BARE = re.compile(rb"[\w.:/+\-]+")
 _LONGEST_COMMAND = 1000  # the official library refuses one of 1024 bytes
 _LONGEST_STRICT_COMMAND = 16 * limits.MIB - 24
@@ -27,7 +19,7 @@ _DISPENSABLE = ("description", "text", "contents", "symbol", "group_name", "path
 def version_for(header: Header) -> int:
     """The lowest version that has all that a header uses."""
     layout = header.layout
-    versions = [_VERSIONS.get(each.type, 1) for each in header.all_definitions()]
+    versions = [TYPES[each.type].version for each in header.all_definitions()]
     if layout.mode == "binary" and layout.column_major:
         versions.append(3)
     return max(versions, default=1)

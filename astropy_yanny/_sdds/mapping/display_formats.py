@@ -3,24 +3,15 @@
 import re
 from typing import Any
 
+from ..schema import TYPES
+
 _PRINTF = re.compile(
     r"([^%]*+)%([-+ #0]*+\d{0,3}(?:\.\d{0,3})?)((?:hh|ll|[hlL])?([a-zA-Z]))"
     r"((?>[^%]++|%%)*+)"
 )
 _PYTHON = re.compile(r"(?:\{0?:)?>?([+ #0]*+\d{0,3}(?:\.\d{1,3})?[deEfgGs])\}?")
-# The official library refuses a file unless each format suits its type just so.
-_CONVERSIONS = {
-    "short": ("hd",),
-    "ushort": ("hu",),
-    "long": ("d", "ld"),
-    "ulong": ("u", "lu"),
-    "long64": ("ld", "d"),
-    "ulong64": ("lu", "u"),
-    "character": ("c",),
-    "string": ("s",),
-}
-_OF_FLOATS = tuple("eEfgG")
-# What it allows between the % and the letter.
+# What the official library allows between the % and the letter. It refuses a whole file
+# unless each format suits its type.
 _OPTIONS = {"character": "", "string": "-0123456789"}
 _OF_NUMBERS = "-+. 0123456789"
 
@@ -35,16 +26,16 @@ def python_format(printf: str | None, type_name: str) -> str | None:
     if not match or printf in ("%s", "%c"):
         return None
     before, options, _, letter, after = match.groups()
-    if type_name in _OPTIONS and letter in ("s", *_CONVERSIONS[type_name]):
+    if type_name in _OPTIONS and letter in ("s", *TYPES[type_name].conversions):
         return f"{before}%{options}s{after}"
-    if type_name not in _CONVERSIONS and letter in "eEfFgG":
+    if TYPES[type_name].dtype.kind == "f" and letter in "eEfFgG":
         return f"{before}%{options}{letter}{after}"
     return None
 
 
 def printf_format(format: Any, type_name: str, recorded: str | None) -> str | None:
     """The `format_string` for a `column.format`, as it was read if that still holds."""
-    conversions = _CONVERSIONS.get(type_name, _OF_FLOATS)
+    conversions = TYPES[type_name].conversions
     is_unchanged = format == python_format(recorded, type_name)
     if is_unchanged:
         format = recorded
@@ -56,7 +47,7 @@ def printf_format(format: Any, type_name: str, recorded: str | None) -> str | No
     before, options, conversion, letter, after = match.groups()
     if not set(options) <= set(_OPTIONS.get(type_name, _OF_NUMBERS)):
         return None
-    if conversions is _OF_FLOATS:
+    if TYPES[type_name].dtype.kind == "f":
         conversion = letter
     elif not (is_unchanged and conversion in conversions):
         is_suited = letter in ("cs" if type_name in _OPTIONS else "diu")

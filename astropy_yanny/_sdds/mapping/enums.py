@@ -152,5 +152,5 @@ def codes_of(plain: PlainColumn, coding: Coding) -> Array:
             "enums=, or plain strings with enums=False"
         )
         raise plain.refusal(reason, int(unknown[0, 0]))
-    codes: Array = np.array(coding.codes, TYPES["enum"])[positions]
+    codes: Array = np.array(coding.codes, TYPES["enum"].dtype)[positions]
     return codes

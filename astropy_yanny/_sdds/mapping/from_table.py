@@ -32,10 +32,12 @@ _NAME = re.compile(r"[A-Za-z.:][A-Za-z0-9@:#+\-%._$&/\[\]]{0,255}")
 _NAME_RULE = (
     "a name starts with a letter and has only letters, digits and @:#+-%._$&/[]"
 )
-# Where types share a dtype, as "long" and "enum" do, the first is the one to write.
 _TYPE_OF_DTYPE = {
-    dtype.str[1:]: name for name, dtype in reversed(TYPES.items()) if dtype.kind != "S"
+    kind.dtype.str[1:]: name
+    for name, kind in reversed(TYPES.items())
+    if kind.dtype.kind != "S"
 }
+# SDDS has no type for these, so they take the narrowest that holds them.
 _TYPE_OF_DTYPE |= {"b1": "short", "i1": "short", "u1": "short", "f2": "float"}
 Meta: TypeAlias = Mapping[Any, Any]
 
@@ -220,7 +222,7 @@ def may_take_type(dtype: DType, declared: str | None) -> bool:
     if declared not in TYPES or declared == "enum":
         return False
     kinds = {"i": "iuf", "u": "iuf", "f": "f"}.get(dtype.kind, "")
-    return TYPES[declared].kind in kinds
+    return TYPES[declared].dtype.kind in kinds
 
 
 def _meta_definition(
@@ -243,7 +245,10 @@ def _holds(type_name: str, value: float) -> bool:
         if abs(value) <= float(np.finfo("f4").max) * (1 + 2**-25):
             return shortest_double(value) == value
     number = np.array([value])
-    return number.dtype != object and cast_exactly(number, TYPES[type_name])[1] is None
+    return (
+        number.dtype != object
+        and cast_exactly(number, TYPES[type_name].dtype)[1] is None
+    )
 
 
 def _column_definition(column: PlainColumn, old: Mapping[str, Any]) -> Definition:
@@ -334,7 +339,7 @@ def _fitted(plain: PlainColumn, definition: Definition) -> PlainColumn:
     if definition.coding:
         codes = codes_of(plain, definition.coding)
         return replace(plain, data=codes, meta={"type": definition.type})
-    data: Array | None = cast_column(plain, TYPES[definition.type], definition.type)
+    data: Array | None = cast_column(plain, definition.field().dtype, definition.type)
     if definition.type == "character":
         data = _characters(plain.data)
     if data is None:

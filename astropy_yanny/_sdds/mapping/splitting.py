@@ -103,7 +103,7 @@ class SplitTable:
         column = with_recorded_unit(column, old)
         if may_take_type(column.data.dtype, old.get("type")):
             with suppress(ValueError):  # if that can't hold the new values
-                data = cast_column(column, TYPES[old["type"]], old["type"])
+                data = cast_column(column, TYPES[old["type"]].dtype, old["type"])
                 column = replace(column, data=data)
         return column
 

@@ -114,7 +114,7 @@ class TableMaker:
             return parameter.coding.labels[value]
         if isinstance(value, bytes):
             return self._decode(value, parameter)
-        if parameter.type == "float" and numbers.in_range(value, TYPES["float"]):
+        if parameter.type == "float" and numbers.in_range(value, TYPES["float"].dtype):
             return numbers.shortest_double(value)
         if parameter.is_boolean and value in (0, 1):
             return bool(value)
@@ -236,7 +236,7 @@ class TableMaker:
     def _parameter_array(self, parameter: Definition, values: list[Any]) -> Array:
         if parameter.field().is_text or parameter.coding:
             return pack_strings([value.encode() for value in values])
-        array = numbers.number_array(values, TYPES[parameter.type])
+        array = numbers.number_array(values, TYPES[parameter.type].dtype)
         return refuse_rounding(
             array, parameter.field(), self._report.about("parameter")
         )

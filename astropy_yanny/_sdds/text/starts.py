@@ -17,7 +17,7 @@ from . import grammar as words
 from .line_cursor import LineCursor
 from .rows import TextRowReader, note_extra_words
 
-COUNT = Field("", TYPES["long64"])
+COUNT = Field("", TYPES["long64"].dtype)
 
 _PLAIN_WORD = re.compile(rb"\s*+[\w.+-]++\s*+")
 
