@@ -19,7 +19,7 @@ import numpy as np
 import pytest
 from astropy import units as u
 from astropy.table import Table
-from helpers import recorded_warnings, sdds, values, written, yanny
+from helpers import recorded_warnings, run_python, sdds, values, written, yanny
 
 from astropy_yanny import FormatError, FormatWarning, read_headers, read_many
 from astropy_yanny._many import run
@@ -420,3 +420,25 @@ def test_an_executors_threads_stop_at_the_next_file(plates, monkeypatch):
             read_many(paths, each=each, executor=executor, progress=interrupt)
         may_go_on.set()
     assert seen == [0] * 5 + [1]
+
+
+@pytest.mark.system
+def test_a_worker_imports_what_a_notebook_has(plates, saved, tmp_path):
+    """There "" is on the path, and the working folder changes."""
+    pytest.importorskip("loky")
+    saved("import late\ndef cut(table): return late.step(table)\n", "b/cuts.py")
+    saved("def step(table): return table[table['n'] > 5]\n", "b/late.py")
+    saved("raise ImportError('this is another module')\n", "c/cuts.py")
+    saved("def cut(table): return table[table['n'] > 6]\n", "c/here.py")
+    code = """if True:
+        import os, sys, astropy_yanny
+        sys.path.insert(0, "")
+        os.chdir("b")
+        import cuts
+        os.chdir("../c")
+        import here
+        for each in (cuts.cut, here.cut):
+            print(len(astropy_yanny.read_many(sys.argv[1:], workers=2, each=each)))
+    """
+    result = run_python(code, *plates, cwd=tmp_path)
+    assert result.stdout.split() == ["2", "1"], result.stderr

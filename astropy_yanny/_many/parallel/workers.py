@@ -24,6 +24,7 @@ import cloudpickle
 from loky.backend import get_context, resource_tracker
 
 from .errors import SentError
+from .imports import CallersImports
 
 _EXIT_SECONDS = 2  # for an idle worker to close its files and exit
 _WATCH_SECONDS = 0.2
@@ -32,10 +33,10 @@ _WATCH_SECONDS = 0.2
 class _Worker:
     """A process, and the caller's end of its pipe."""
 
-    def __init__(self) -> None:
+    def __init__(self, imports: CallersImports) -> None:
         self.pipe, its_end = Pipe()
         with its_end:
-            arguments = (its_end, os.getpid())
+            arguments = (its_end, os.getpid(), imports)
             self.process = get_context("loky").Process(target=_serve, args=arguments)
             self.process.start()
 
@@ -80,8 +81,9 @@ class _Pool(ThreadPoolExecutor):
             resource_tracker.ensure_running()
             multiprocessing.resource_tracker.ensure_running()
             signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        imports = CallersImports()
         for _ in range(count):
-            self.workers.append(_Worker())
+            self.workers.append(_Worker(imports))
             self._idle.put(self.workers[-1])
 
     def kill_workers(self) -> None:
@@ -134,7 +136,7 @@ def worker_pool(count: int) -> Iterator[Executor]:
             worker.pipe.close()
 
 
-def _serve(pipe: Any, caller: int) -> None:
+def _serve(pipe: Any, caller: int, imports: CallersImports) -> None:
     """What a worker does: answer tasks, until the caller closes the pipe or ends."""
     # On Ctrl-C the caller ends us. Unlike SIG_IGN, a handler is not passed on to the
     # programs that `each` starts.
@@ -145,6 +147,7 @@ def _serve(pipe: Any, caller: int) -> None:
         # The pipe must end when we do, so no child of ours may hold it.
         os.set_inheritable(pipe.fileno(), False)
         os.register_at_fork(after_in_child=pipe.close)
+    imports.adopt()
     with suppress(EOFError, OSError):
         while True:
             pipe.send_bytes(b"ready")
