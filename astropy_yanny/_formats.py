@@ -21,7 +21,10 @@ class Reader(Protocol):
     def read_raw(
         self, stream: Stream, choice: Any, options: ReadOptions, /
     ) -> RawTable:
-        """Read the table of this choice, or with None the first."""
+        """Read the table of this choice, or with None the first.
+
+        A selected name that the file lacks is no error, since another file may have it.
+        """
 
     def read_keyword_rows(self, stream: Stream, /) -> RawTable:
         """Read the keywords as columns, with a row for the file or for each page."""

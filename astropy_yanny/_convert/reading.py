@@ -9,7 +9,7 @@ from astropy.utils.data import get_readable_fileobj
 
 from .._core.errors import UsageError, printable
 from .._core.files.source import Source, rereadable
-from .._core.names import listing, selected_names
+from .._core.names import check_names, listing, selected_names
 from .._core.options import ReadArguments, ReadOptions, read_options, refuse_all_but
 from .._formats import READERS
 from .._sdds.connect import identify as is_sdds
@@ -64,7 +64,8 @@ def read_tables(
     if struct is not None or page is not None:
         tables = _chosen(tables, name, struct, page)
     available = dict.fromkeys(n for table in tables.values() for n in table.colnames)
-    wanted = selected_names(list(available), checked, name)
+    check_names(list(available), checked, name)
+    wanted = selected_names(available, checked)
     for key, table in tables.items():
         table.remove_columns(set(table.colnames) - wanted)
         if checked["rows"] and table.columns:

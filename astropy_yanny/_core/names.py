@@ -7,16 +7,19 @@ from .errors import UnknownColumnError, printable
 from .options import ReadOptions
 
 
-def selected_names(
+def check_names(
     available: Sequence[str], options: ReadOptions, filename: str, kind: str = "column"
-) -> set[str]:
-    """Return the names to read, of those that the file has."""
-    known = set(available)
-    absent = absent_names(known, options)
-    if absent and not options["allows_absent_names"]:
+) -> None:
+    """Refuse a selected name that the file does not have."""
+    if absent := absent_names(set(available), options):
         raise UnknownColumnError(
             f"{filename} has no {kind} {absent[0]!r}; it has {listing(available)}"
         )
+
+
+def selected_names(available: Iterable[str], options: ReadOptions) -> set[str]:
+    """Return the names to read, of those that the file has."""
+    known = set(available)
     included = known
     if options["include_names"] is not None:
         included = _all_matching(options["include_names"], known)

@@ -180,11 +180,7 @@ class ReadArguments(TypedDict, total=False):
 
 
 class ReadOptions(ReadArguments):
-    """Every option, checked or at its default, and what only our own code sets."""
-
-    is_prompt: bool  # whether each page must come as soon as it is whole
-    patience: float | None  # the seconds to wait for a file to grow
-    allows_absent_names: bool  # whether the file may lack a column that is selected
+    """Every option, checked or at its default. Only `read_options` makes one."""
 
 
 OPTIONS: dict[str, Option] = {
@@ -197,7 +193,7 @@ _DEFAULTS = {name: option.default for name, option in OPTIONS.items()}
 
 def read_options(**arguments: Any) -> ReadOptions:
     """Check what the user passed, and fill in the rest."""
-    options = dict(_DEFAULTS, is_prompt=False, patience=None, allows_absent_names=False)
+    options = dict(_DEFAULTS)
     for name, value in arguments.items():
         if name not in OPTIONS:
             raise TypeError(
@@ -226,7 +222,7 @@ _NEVER_REFUSED = (
 def refuse_all_but(usable: Collection[str], options: ReadOptions, reader: str) -> None:
     """Let no option pass in silence that this reader has no use for."""
     for name, value in options.items():
-        if name not in OPTIONS or name in usable or value == OPTIONS[name].default:
+        if name in usable or value == OPTIONS[name].default:
             continue
         if name not in _NEVER_REFUSED:
             raise TypeError(f"{name}= has no meaning for {reader}")

@@ -57,7 +57,6 @@ def make_request(
         }
         format, choice = _format_and_choice(format, choices)
     checked = read_options(**reader_options)
-    checked["allows_absent_names"] = True
     if only_headers:
         refuse_all_but([*FILE_OPTIONS, "character_as_bytes"], checked, "read_headers")
     return ReadRequest(

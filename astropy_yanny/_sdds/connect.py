@@ -149,15 +149,12 @@ def iter_pages(
         raise TypeError(
             f"follow must be True, False or a number of seconds, not {follow!r}"
         )
-    patience = None
+    seconds = None
     if follow is not False and follow is not None:
-        patience = math.inf if follow is True else float(follow)
-        if not patience >= 0:
+        seconds = math.inf if follow is True else float(follow)
+        if not seconds >= 0:
             raise ValueError(f"follow must be 0 or more seconds, not {follow!r}")
-    checked = read_options(**options)
-    checked["is_prompt"] = True
-    checked["patience"] = patience
-    return reader.iter_pages(source, checked)
+    return reader.iter_pages(source, read_options(**options), seconds)
 
 
 def read_parameters(source: Source, **options: Unpack[ReadArguments]) -> Table:

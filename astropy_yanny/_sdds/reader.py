@@ -9,7 +9,7 @@ from astropy.utils.exceptions import AstropyUserWarning
 from .._core.errors import warn
 from .._core.files.source import Source, open_source
 from .._core.files.stream import Stream
-from .._core.names import excluded_names, selected_names
+from .._core.names import check_names, excluded_names, selected_names
 from .._core.options import ReadOptions, read_options
 from .._core.tables.building import RawTable
 from .._core.tables.summary import Summary, column_summary
@@ -33,34 +33,42 @@ CHOICE = "page"
 
 
 def _maker(
-    file: PageFile, options: ReadOptions, added: Iterable[str] = ()
+    file: PageFile,
+    options: ReadOptions,
+    added: Iterable[str] = (),
+    *,
+    checks_names: bool = True,
 ) -> TableMaker:
     """Select the columns. Those that are added to the file's may be named too."""
     available = [*added, *(column.name for column in file.header.columns)]
-    names = selected_names(available, options, file.report.filename)
+    if checks_names:
+        check_names(available, options, file.report.filename)
+    names = selected_names(available, options)
     file.choose(names, options["rows"])
     return TableMaker(file.header, file.report, file.encoding, names)
 
 
 def read_raw(stream: Stream, page: Any, options: ReadOptions) -> RawTable:
     """Read one page or a stack of all, in a form that can be stacked with others."""
-    table = _read_choice(stream, page, options)
+    table = _read_choice(stream, page, options, checks_names=False)
     columns = {name: column.spelled_out() for name, column in table.columns.items()}
     return table._replace(columns=columns)
 
 
-def _read_choice(stream: Stream, page: Any, options: ReadOptions) -> RawTable:
+def _read_choice(
+    stream: Stream, page: Any, options: ReadOptions, *, checks_names: bool
+) -> RawTable:
     """Read one page, by default the first, or all of them stacked."""
     if isinstance(page, str) and page != "all":
         raise ValueError(f'page must be a number or "all", not {page!r}')
     with PageFile(stream) as file:
         if isinstance(page, str):
             added = added_columns(file.header)
-            maker = _maker(file, options, added)
+            maker = _maker(file, options, added, checks_names=checks_names)
             left_out = excluded_names(set(added), options)
             named = set(options["include_names"] or ())
             return maker.stack(file.all_pages(Detail.EVERYTHING), left_out, named)
-        maker = _maker(file, options)
+        maker = _maker(file, options, checks_names=checks_names)
         if page is not None:
             return file.chosen_pages([page], maker.page)[0]
         first, others = file.first_page()
@@ -78,7 +86,7 @@ def _read_choice(stream: Stream, page: Any, options: ReadOptions) -> RawTable:
 def read_table(source: Source, page: Any, options: ReadOptions) -> Table:
     """Read one page or a stack of all, as a Table."""
     with open_source(source, options) as stream:
-        return _read_choice(stream, page, options).as_table(options)
+        return _read_choice(stream, page, options, checks_names=True).as_table(options)
 
 
 def read_pages(source: Source, pages: Any, options: ReadOptions) -> list[Table]:
@@ -91,14 +99,19 @@ def read_pages(source: Source, pages: Any, options: ReadOptions) -> list[Table]:
         )
 
 
-def iter_pages(source: Source, options: ReadOptions) -> Iterator[Table]:
+def iter_pages(
+    source: Source, options: ReadOptions, follow_seconds: float | None
+) -> Iterator[Table]:
     """Yield the pages, and keep none."""
-    with open_source(source, options) as stream, PageFile(stream) as file:
+    opened = open_source(
+        source, options, avoids_read_ahead=True, follow_seconds=follow_seconds
+    )
+    with opened as stream, PageFile(stream) as file:
         maker = _maker(file, options)
 
         def table_of(page: PageRun, number: int) -> Table:
             table = maker.page(page).as_table(options)
-            if options["patience"] is not None:  # then a page may come as many Tables
+            if follow_seconds is not None:  # then a page may come as many Tables
                 table.meta[META_KEY]["page"] = number
             return table
 
@@ -117,7 +130,8 @@ def read_keyword_rows(stream: Stream, options: ReadOptions | None = None) -> Raw
         options = read_options()
     with PageFile(stream) as file:
         available = [parameter.name for parameter in file.header.parameters]
-        names = selected_names(available, options, stream.name, "parameter")
+        check_names(available, options, stream.name, "parameter")
+        names = selected_names(available, options)
         maker = TableMaker(file.header, file.report, file.encoding, ())
         return maker.parameters(
             file.all_pages(Detail.PARAMETERS), names, options["rows"]

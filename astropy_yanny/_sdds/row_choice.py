@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.files.links import SizeLimit
+from .._core.files.read_filters import SizeLimit
 from .._core.tables.slices import ascending, is_forward
 from .._core.text.reading import RowLines
 from .._kernel.fields import Field
@@ -46,13 +46,13 @@ class RowChoice(NamedTuple):
 class RowPicker:
     """Applies a choice to the blocks of one table, in each form that a block can have.
 
-    The rows that it drops are not held, so it takes them off the limit's count.
+    The rows that it drops are not held, so it releases them from the size limit.
     """
 
     def __init__(self, choice: RowChoice, limit: SizeLimit) -> None:
         self.choice = choice
         self._limit = limit
-        self._counted = limit.counted  # before the next block was read
+        self._held = limit.held  # before the next block was read
 
     @classmethod
     def of(
@@ -72,7 +72,7 @@ class RowPicker:
     def lines(self, done: int, block: RowLines) -> RowLines:
         """The chosen ones of a block of lines."""
         chosen = block.part(self.choice.within(done, len(block.starts)))
-        if self._limit.counted > self._counted:  # or the sizes need not be summed
+        if self._limit.held > self._held:  # or the sizes need not be summed
             self._keep(chosen.size, block.size)
         # Copies, since a view would keep the offsets of all the lines alive.
         return RowLines(
@@ -87,6 +87,8 @@ class RowPicker:
         return chosen
 
     def _keep(self, part: int, whole: int) -> None:
+        """Release the share of the last block that was not chosen."""
         if whole:
-            self._counted += (self._limit.counted - self._counted) * part // whole
-            self._limit.counted = self._counted
+            block = self._limit.held - self._held
+            self._limit.release(block - block * part // whole)
+            self._held = self._limit.held

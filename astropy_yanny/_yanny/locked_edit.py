@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from .._core.errors import FormatError
+from .._core.files.identity import leads_to
 from .._core.options import ReadOptions
 from .._core.report import Report
 from .._core.targets.appending.shared_file import changed_meanwhile
 from .._core.targets.base import Target
-from .._core.targets.locks import is_at
 from .._core.targets.opening import open_target
 from . import reader, writer
 from .editing.text import EditableText
@@ -61,7 +61,7 @@ def locked_edit(
 def _check_unchanged(output: Target, path: str, content: bytes) -> None:
     """Compare the bytes, since an edit may keep a file's size and time."""
     file = output.old_file()
-    if not is_at(path, os.fstat(file.fileno())) or file.read() != content:
+    if not leads_to(path, file.fileno()) or file.read() != content:
         raise changed_meanwhile(output.name)
 
 

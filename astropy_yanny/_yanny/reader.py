@@ -6,18 +6,18 @@ from typing import Any
 from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
 
-from .._core.errors import FormatError, warn
+from .._core.errors import FormatError, UnknownColumnError, warn
 from .._core.files.source import Source, name_of, open_source
 from .._core.files.stream import Stream
-from .._core.names import listing
+from .._core.names import check_names, listing
 from .._core.options import ReadOptions
 from .._core.report import Report
 from .._core.tables.building import RawColumn, RawTable
 from .._core.tables.equality import common_entries as common_meta
 from .._core.tables.summary import Summary, column_summary
 from .editing import versions
-from .grammar.document import Keywords, scan
-from .mapping.to_table import ConvertedStructs, convert_structs, make_meta
+from .grammar.document import Document, Keywords, scan
+from .mapping.to_table import ConvertedStructs, column_names, convert_structs, make_meta
 from .structs import Structs
 
 __all__ = [
@@ -44,6 +44,17 @@ def _finish(damage: FormatError | None, report: Report, *, has_content: bool) ->
     if damage:
         report.stop_at(damage, has_rows=has_content)
     report.flush()
+
+
+def _check_names(
+    document: Document, structs: list[str], options: ReadOptions, report: Report
+) -> None:
+    try:
+        check_names(column_names(document, structs, options), options, report.filename)
+    except UnknownColumnError:
+        if document.damage and not report.partial:  # the likelier cause
+            raise document.damage from None
+        raise
 
 
 def _finished_tables(converted: ConvertedStructs) -> dict[str, RawTable]:
@@ -85,9 +96,9 @@ def structs_of(source: Source, options: ReadOptions) -> Structs:
     """Read every struct, without recording the file's version."""
     with open_source(source, options) as stream:
         document = scan(stream, stream.report)
-    converted = convert_structs(
-        document, list(document.structs), options, stream.report
-    )
+    names = list(document.structs)
+    _check_names(document, names, options, stream.report)
+    converted = convert_structs(document, names, options, stream.report)
     document = converted.document  # which frees the text
     tables = _finished_tables(converted)
     finished = {name: raw.as_table(options) for name, raw in tables.items()}
@@ -98,7 +109,7 @@ def read_struct(source: Source, name: str | None, options: ReadOptions) -> Table
     """Read one struct, by default the first."""
     version = versions.current(name_of(source))
     with open_source(source, options) as stream:
-        table = read_raw(stream, name, options).as_table(options)
+        table = _read_choice(stream, name, options, checks_names=True).as_table(options)
     structs = [table.meta["typedef"]] if "typedef" in table.meta else []
     versions.record_read(version, structs)
     return table
@@ -106,6 +117,12 @@ def read_struct(source: Source, name: str | None, options: ReadOptions) -> Table
 
 def read_raw(stream: Stream, name: str | None, options: ReadOptions) -> RawTable:
     """Read one struct, by default the first, in a form that can be stacked."""
+    return _read_choice(stream, name, options, checks_names=False)
+
+
+def _read_choice(
+    stream: Stream, name: str | None, options: ReadOptions, *, checks_names: bool
+) -> RawTable:
     report = stream.report
     document = scan(stream, report)
     names = list(document.structs)
@@ -115,6 +132,8 @@ def read_raw(stream: Stream, name: str | None, options: ReadOptions) -> RawTable
             f"{report.filename} has no struct {name}; it has {listing(names)}"
         )
     chosen = names[:1] if name is None else [str(name).upper()]
+    if checks_names:
+        _check_names(document, chosen, options, report)
     converted = convert_structs(document, chosen, options, report)
     document = converted.document  # which frees the text
     tables = _finished_tables(converted)

@@ -300,7 +300,10 @@ def test_structs_of_different_names_are_not_mixed(files):
     ("contents", "reason"),
     [
         ([yanny("int x;", 1), "k v\n"], r"no struct.*001\.par.*read_headers"),
-        ([sdds("parameter Sx double", body="1\n")] * 2, r"of 2.*read_headers"),
+        (
+            [column_file("long", 1), *[sdds("parameter Sx long", body="1\n")] * 2],
+            "of 2.*read_headers",
+        ),
         ([column_file("long", 1, "units=m"), column_file("long", 1)], "gives no unit"),
     ],
 )

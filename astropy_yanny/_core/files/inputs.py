@@ -4,13 +4,15 @@ import io
 import os
 import tempfile
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import IO, Any
 
 from .. import limits
 from ..errors import FormatError
 from . import signatures
-from .journal import UnfinishedAppend, buried_append, committed_size
+from .append_marks import UnfinishedAppend, buried_append, committed_size
+from .identity import leads_to
 
 _POLL_SECONDS = 0.05
 _SECONDS_TO_APPEAR = 10  # after which a name is more likely mistyped
@@ -84,11 +86,10 @@ class SeekableInput:
     def status_if_named(self, name: str) -> os.stat_result | None:
         """Its status, if it is on a disk under this name, unlike a URL's copy."""
         try:
-            status = os.fstat(self._file.fileno())
-            is_named = os.path.samestat(status, os.stat(name))
+            descriptor = self._file.fileno()
         except (OSError, AttributeError, ValueError):
             return None
-        return status if is_named else None
+        return os.fstat(descriptor) if leads_to(name, descriptor) else None
 
     def growth(self) -> int:
         """How many bytes the file now has beyond those that are being read."""
@@ -114,12 +115,12 @@ class SeekableInput:
 class GrowingInput(SeekableInput):
     """A file that is being written. At its end, a read waits for more."""
 
-    def __init__(self, file: IO[bytes], name: str, patience: float) -> None:
+    def __init__(self, file: IO[bytes], name: str, follow_seconds: float) -> None:
         super().__init__(file)
         self.has_unfinished_append = False  # it is waited for
-        self.waits = True
+        self._waits = True
         self._name = name
-        self._patience = patience
+        self._follow_seconds = follow_seconds
         self._is_named = self.status_if_named(name) is not None
         self._last_bytes = b""  # that were read, to tell if they are written over
         self._changing = range(0)  # the offsets where that is to be expected
@@ -127,11 +128,11 @@ class GrowingInput(SeekableInput):
     @property
     def remaining(self) -> int | None:
         """Unknown, unless reads don't wait."""
-        return None if self.waits else super().remaining
+        return None if self._waits else super().remaining
 
     def read(self, size: int) -> bytes:
         """Wait if need be, and then return what there is."""
-        if self.waits and self.position == self._size:
+        if self._waits and self.position == self._size:
             self.wait()
         data = super().read(size)
         if size and not data and self.position < self._size:
@@ -145,9 +146,18 @@ class GrowingInput(SeekableInput):
         super().seek(position)
         self._last_bytes = b""
 
+    @contextmanager
+    def taking_what_there_is(self) -> Iterator[None]:
+        """Within this block the file ends where it does now, and no read waits."""
+        self._waits = False
+        try:
+            yield
+        finally:
+            self._waits = True
+
     def wait(self) -> bool:
-        """Wait until the file has grown. False if patience runs out first."""
-        deadline = time.monotonic() + self._patience
+        """Wait until the file has grown. False if it stays quiet for too long."""
+        deadline = time.monotonic() + self._follow_seconds
         while not self.is_final:
             # Asked first, so that the growth has all that was written before.
             is_replaced = self._is_named and self.status_if_named(self._name) is None
@@ -196,15 +206,15 @@ class UnseekableInput:
     has_unfinished_append = False
     remaining = None
 
-    def __init__(self, file: IO[Any], *, is_prompt: bool) -> None:
+    def __init__(self, file: IO[Any], *, avoids_read_ahead: bool) -> None:
         self.position = 0
         self.is_text = isinstance(file.read(0), str)
         self.decompresses = signatures.is_compressing(file)
         self._file = file
         self._read = file.read
-        if self.is_text and is_prompt and not is_seekable(file):
+        if self.is_text and avoids_read_ahead and not is_seekable(file):
             self._read = file.readline
-        elif not self.is_text and (is_prompt or self.decompresses):
+        elif not self.is_text and (avoids_read_ahead or self.decompresses):
             # read() waits until it has all, and drops what it has if it meets damage.
             self._read = getattr(file, "read1", file.read)
         self._failure: Exception | None = None
@@ -256,9 +266,9 @@ class UnseekableInput:
         self._record.close()
 
 
-def wait_for_file(name: str, patience: float) -> None:
+def wait_for_file(name: str, follow_seconds: float) -> None:
     """Give a program that has just been started some time to make its file."""
-    deadline = time.monotonic() + min(patience, _SECONDS_TO_APPEAR)
+    deadline = time.monotonic() + min(follow_seconds, _SECONDS_TO_APPEAR)
     while not os.path.exists(name) and time.monotonic() < deadline:
         time.sleep(_POLL_SECONDS)
 
@@ -275,17 +285,17 @@ def is_seekable(file: IO[Any]) -> bool:
 
 
 def input_of(
-    file: IO[Any], name: str, *, is_prompt: bool, patience: float | None
+    file: IO[Any], name: str, *, avoids_read_ahead: bool, follow_seconds: float | None
 ) -> Input:
-    """Wrap an open file. With `patience`, it is followed for so many quiet seconds."""
+    """Wrap an open file. See `open_source` for the options."""
     can_seek = is_seekable(file)
     is_plain = isinstance(file.read(0), bytes) and not signatures.is_compressing(file)
     if can_seek and is_plain:
-        if patience is None:
+        if follow_seconds is None:
             return SeekableInput(file)
-        return GrowingInput(file, name, patience)
-    if can_seek and patience is not None:
+        return GrowingInput(file, name, follow_seconds)
+    if can_seek and follow_seconds is not None:
         raise ValueError(
             "follow= needs a path, or a file that is open in plain binary mode"
         )
-    return UnseekableInput(file, is_prompt=is_prompt)
+    return UnseekableInput(file, avoids_read_ahead=avoids_read_ahead)

@@ -1,4 +1,4 @@
-"""The links of the chain from a file's stored bytes to its plain ones.
+"""The filters that turn a file's stored bytes into plain ones, which `Stream` chains.
 
 Each takes a function that reads, and gives another. That returns no bytes only at the
 end, and raises `Damaged` if it can't go on.
@@ -59,12 +59,33 @@ def explained(read: Read, *, is_compressed: bool) -> Read:
 
 
 class SizeLimit:
-    """The limit on decompressed bytes. Whoever lets bytes go lowers `counted`."""
+    """The limit on the decompressed bytes that a read holds at one time.
+
+    The decompressor adds what it gives. A reader releases what it has skipped or handed
+    on, so that a file of any size can be gone through.
+    """
 
     def __init__(self, most: float | None, compressed_bytes: Callable[[], int]) -> None:
-        self.counted = 0
+        self._held = 0
         self._most = most
         self._compressed_bytes = compressed_bytes
+
+    @property
+    def held(self) -> int:
+        """The bytes that were decompressed and not released."""
+        return self._held
+
+    def add(self, size: int) -> None:
+        """Count bytes that have just been decompressed."""
+        self._held += size
+
+    def release(self, size: int) -> None:
+        """Stop counting bytes that have been dropped."""
+        self._held -= size
+
+    def release_all(self) -> None:
+        """Start again, since nothing that was read so far is held any more."""
+        self._held = 0
 
     @property
     def most(self) -> float:
@@ -76,8 +97,8 @@ class SizeLimit:
 
     @property
     def is_exceeded(self) -> bool:
-        """Whether more is counted than is allowed."""
-        return self.counted > 0 and self.counted > self.most
+        """Whether more is held than is allowed. A plain file never asks for `most`."""
+        return self._held > 0 and self._held > self.most
 
 
 def limited(read: Read, limit: SizeLimit) -> Read:
@@ -85,7 +106,7 @@ def limited(read: Read, limit: SizeLimit) -> Read:
 
     def read_limited(size: int) -> bytes:
         data = read(min(size, limits.MIB))
-        limit.counted += len(data)
+        limit.add(len(data))
         if limit.is_exceeded:
             reason = f"the data expands past the limit of {limit.most:,.0f} bytes"
             advice = "If you trust the file, pass a larger max_decompressed_size."

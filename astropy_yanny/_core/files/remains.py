@@ -9,9 +9,9 @@ import io
 
 from ..errors import FormatError
 from ..report import Report
+from .append_marks import last_unfinished
 from .inputs import Input, SeekableInput
-from .journal import last_unfinished
-from .links import Damage
+from .read_filters import Damage
 from .stream import Stream
 
 

@@ -65,29 +65,41 @@ def _fetched(url: str, options: ReadOptions) -> Any:
 
 @contextmanager
 def open_source(
-    source: Source, options: ReadOptions, name: str | None = None
+    source: Source,
+    options: ReadOptions,
+    name: str | None = None,
+    *,
+    avoids_read_ahead: bool = False,
+    follow_seconds: float | None = None,
 ) -> Iterator[Stream]:
-    """Open a source. A file that the caller opened is left open."""
+    """Open a source. A file that the caller opened is left open.
+
+    With `avoids_read_ahead`, no read of a pipe waits for bytes that are not yet needed.
+    With `follow_seconds`, a read at the end of a file waits so long for it to grow.
+    """
     _check_is_source(source)
     name = name or name_of(source)
     with ExitStack() as stack:
         file: Any = source
         is_path = isinstance(source, os.PathLike) or not hasattr(source, "read")
         if is_path and is_remote(name, options):
-            if options["patience"] is not None:
+            if follow_seconds is not None:
                 raise ValueError(f"follow= needs a file on this machine, not {name}")
             file = stack.enter_context(_fetched(name, options))
         elif is_path or _is_astropys_decompressor(source, name):
-            if options["patience"] is not None:
-                wait_for_file(name, options["patience"])
+            if follow_seconds is not None:
+                wait_for_file(name, follow_seconds)
             file = stack.enter_context(open(name, "rb", buffering=0))
         stored = input_of(
-            file, name, is_prompt=options["is_prompt"], patience=options["patience"]
+            file,
+            name,
+            avoids_read_ahead=avoids_read_ahead,
+            follow_seconds=follow_seconds,
         )
         stack.callback(stored.close)
         report = Report(name, strict=options["strict"], partial=options["partial"])
         note_remains(stored, report)
-        stream = Stream(stored, report, options)
+        stream = Stream(stored, report, options, avoids_read_ahead=avoids_read_ahead)
         try:
             yield stream
         except FormatError:

@@ -1,7 +1,8 @@
-"""The plain bytes of an input: the end of the chain that `links.py` has the links of.
+"""The plain bytes of an input, after any decompression and transcoding.
 
-Damage does not raise. The stream ends there and says why, so that the rows before it
-can be kept.
+Every reader takes its bytes from a `Stream`, and may rewind it until it tells the input
+to stop recording. Damage does not raise, so that the rows before it can be kept: the
+stream ends there, and a reader that meets the end must look at `damage`.
 """
 
 import codecs
@@ -13,21 +14,36 @@ from ..report import Report
 from . import signatures
 from .compression import decompressing
 from .inputs import GrowingInput, Input, SeekableInput
-from .links import Damage, Damaged, Read, SizeLimit, explained, limited, transcoded
+from .read_filters import (
+    Damage,
+    Damaged,
+    Read,
+    SizeLimit,
+    explained,
+    limited,
+    transcoded,
+)
 
 _HEAD_BYTES = 1024
 _SIGNATURE_BYTES = 16
 
 
 class Stream:
-    """Reads an input through the links that its first bytes call for."""
+    """Reads an input through the filters that its first bytes call for."""
 
-    def __init__(self, stored: Input, report: Report, options: ReadOptions) -> None:
+    def __init__(
+        self,
+        stored: Input,
+        report: Report,
+        options: ReadOptions,
+        *,
+        avoids_read_ahead: bool,
+    ) -> None:
         self.input = stored
         self.report = report
         self.name = report.filename
         # Then a read must not wait for bytes that are not yet needed.
-        self.is_live = options["is_prompt"] and stored.remaining is None
+        self.is_live = avoids_read_ahead and stored.remaining is None
         self.is_followed = isinstance(stored, GrowingInput)
         self.limit = SizeLimit(
             options["max_decompressed_size"], stored.compressed_bytes
@@ -69,7 +85,7 @@ class Stream:
         self.input.seek(0)
         self.position = 0
         self.damage: Damage | None = None
-        self.limit.counted = 0
+        self.limit.release_all()
         self._left_over = b""
         self._read = self._chain()
         if self.transcoded_from == "utf-8-sig":
@@ -148,9 +164,9 @@ class Stream:
             self.input.seek(self.input.position + min(size, remaining))
             self.position += min(size, remaining)
         else:
-            counted = self.limit.counted
+            held = self.limit.held
             while self.read(min(start + size - self.position, limits.MIB)):
-                self.limit.counted = counted
+                self.limit.release(self.limit.held - held)
         return self.position - start
 
     def peek_rest(self) -> bytes:

@@ -8,7 +8,7 @@ from typing import IO, Any, Literal, TypeAlias
 
 from .. import limits
 from ..errors import FormatWarning, warn
-from ..files import journal, signatures
+from ..files import append_marks, signatures
 from ..files.compression import Chunk, decompressing
 from ..files.source import open_source
 from ..options import read_options
@@ -78,7 +78,7 @@ class Target(ABC):
     def _take_as_old(self, old: IO[bytes]) -> None:
         """Note which file has the old content, with its size and compression."""
         self._old = old
-        self.old_size, _ = journal.committed_size(old)
+        self.old_size, _ = append_marks.committed_size(old)
         if self.old_size:
             old.seek(0)
             self._compression = signatures.compression_of(old.read(16))

@@ -9,10 +9,11 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from typing import IO, NamedTuple
 from weakref import WeakValueDictionary
 
+from ..files.identity import FileKey, file_key, is_status_of, leads_to
 from .system_locks import holder_of, is_locked_by_this_process, kinds_of_lock
 
 WAIT_SECONDS = 10.0
@@ -52,9 +53,9 @@ class HeldFile(NamedTuple):
     is_locked: bool  # False on a file system without locks
 
 
-_queues: "WeakValueDictionary[tuple[int, int], _Queue]" = WeakValueDictionary()
+_queues: "WeakValueDictionary[FileKey, _Queue]" = WeakValueDictionary()
 _guard = threading.Lock()
-_unclosed: dict[tuple[int, int, int], int] = {}  # descriptors, by file and access
+_unclosed: dict[tuple[FileKey, int], int] = {}  # descriptors, by file and access
 
 
 def _after_fork() -> None:
@@ -77,16 +78,17 @@ def open_locked(path: str, access: int, name: str) -> Iterator[HeldFile | None]:
             try:
                 status = os.stat(path)
                 # This order closes the file before the next thread locks it.
-                queue = stack.enter_context(_first_in_queue(status, name, arrival))
+                key = file_key(status, path)
+                queue = stack.enter_context(_first_in_queue(key, name, arrival))
                 file = stack.enter_context(open_beside_lock(path, access, status))
             except FileNotFoundError:
                 break
             # If the file is replaced during either wait, the new one must be locked.
             descriptor = file.fileno()
-            if not is_at(descriptor, status):
+            if not is_status_of(status, descriptor):
                 continue
             is_locked = stack.enter_context(_lock(descriptor, name, queue, arrival))
-            if is_at(path, status):
+            if leads_to(path, descriptor):
                 yield HeldFile(file, is_locked)
                 return
     yield None
@@ -96,7 +98,8 @@ def open_locked(path: str, access: int, name: str) -> Iterator[HeldFile | None]:
 def locked(descriptor: int, name: str) -> Iterator[bool]:
     """Lock a file that the caller opened. Yield False if it can have no lock."""
     arrival = time.monotonic()
-    with _first_in_queue(os.fstat(descriptor), name, arrival) as queue:
+    key = file_key(os.fstat(descriptor), name)
+    with _first_in_queue(key, name, arrival) as queue:
         if is_locked_by_this_process(descriptor):  # the caller has done so
             queue.note_new_holder()
             yield True
@@ -106,12 +109,10 @@ def locked(descriptor: int, name: str) -> Iterator[bool]:
 
 
 @contextmanager
-def _first_in_queue(
-    status: os.stat_result, name: str, arrival: float
-) -> Iterator[_Queue]:
+def _first_in_queue(key: FileKey, name: str, arrival: float) -> Iterator[_Queue]:
     """Wait until no other thread of this process is ahead for this file."""
     with _guard:
-        queue = _queues.setdefault((status.st_dev, status.st_ino), _Queue())
+        queue = _queues.setdefault(key, _Queue())
     if queue.first_thread == threading.get_ident():
         raise OSError(
             errno.EDEADLK,
@@ -188,7 +189,7 @@ def open_beside_lock(
     path: str, access: int, status: os.stat_result
 ) -> Iterator[IO[bytes]]:
     """Open a file. If closing it would drop this process's lock, keep it for reuse."""
-    key = status.st_dev, status.st_ino, access
+    key = file_key(status, path), access
     descriptor = _unclosed.pop(key, None)
     if descriptor is None:
         descriptor = os.open(path, access | getattr(os, "O_BINARY", 0))
@@ -204,15 +205,8 @@ def open_beside_lock(
                 _close_unless_locked(other, kept)
 
 
-def _close_unless_locked(key: tuple[int, int, int], descriptor: int) -> None:
+def _close_unless_locked(key: tuple[FileKey, int], descriptor: int) -> None:
     if is_locked_by_this_process(descriptor):
         _unclosed[key] = descriptor
     else:
         os.close(descriptor)
-
-
-def is_at(place: str | int, status: os.stat_result) -> bool:
-    """Whether a path or descriptor leads to the file that has this status."""
-    with suppress(OSError, ValueError):
-        return os.path.samestat(os.stat(place), status)
-    return False

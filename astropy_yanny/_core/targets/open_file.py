@@ -8,8 +8,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
 from typing import IO, Any
 
-from ..files import journal, signatures
+from ..files import append_marks, signatures
 from ..files.compression import Chunk, compressed
+from ..files.identity import leads_to
 from . import beside, locks
 from .appending import adding
 from .appending.shared_file import SharedFile
@@ -36,7 +37,7 @@ class OpenFile(Target):
                 self._descriptor = file.fileno()
         self._is_locked = False
         if self._descriptor is not None:
-            if locks.is_at(name, os.fstat(self._descriptor)):
+            if leads_to(name, self._descriptor):
                 beside.lock_for_windows(os.path.realpath(name), name, stack)
             self._is_locked = stack.enter_context(locks.locked(self._descriptor, name))
 
@@ -63,7 +64,7 @@ class OpenFile(Target):
         status = os.fstat(self._descriptor)
         if may_be_renamed and status.st_nlink:
             return
-        if os.path.exists(self.name) and not locks.is_at(self.name, status):
+        if os.path.exists(self.name) and not leads_to(self.name, self._descriptor):
             raise OSError(
                 f"{self.name} has been replaced since you opened it, so nothing was "
                 "written. Open it again, or pass its path."
@@ -94,7 +95,7 @@ class OpenFile(Target):
         """Open the file again, to read it and to write where we choose."""
         status = os.fstat(descriptor)
         for path in (self.name, f"/proc/self/fd/{descriptor}"):
-            if not locks.is_at(path, status):
+            if not leads_to(path, descriptor):
                 continue
             try:
                 again = self._stack.enter_context(
@@ -133,7 +134,7 @@ class OpenFile(Target):
             return
         addition = b"".join(chunks)  # so that no error comes once it is begun
         if self._old is self._file and not self.is_text:
-            size, has_killed_append = journal.committed_size(self._file)
+            size, has_killed_append = append_marks.committed_size(self._file)
             if has_killed_append:
                 self._file.truncate(size)
         self._file.seek(0, os.SEEK_END)

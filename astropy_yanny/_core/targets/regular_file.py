@@ -10,6 +10,7 @@ from itertools import chain
 from ..errors import FormatWarning, warn
 from ..files import signatures
 from ..files.compression import Chunk, compressed
+from ..files.identity import leads_to
 from . import beside, locks
 from .appending.shared_file import SharedFile, changed_meanwhile
 from .base import Mode, Target
@@ -148,15 +149,18 @@ class RegularFile(Target):
         """
         if self._status is None or self._mode == "overwrite":
             return None
-        if self._shared is None:
+        if not leads_to(self._path, self._old.fileno()):
+            raise changed_meanwhile(self.name)
+        if self._shared is None:  # an update, which has read it all
             self._check_unchanged(self._status)
             return self._status
-        if locks.is_at(self._path, self._status) and self._shared.has_only_grown():
-            return os.stat(self._path)
-        raise changed_meanwhile(self.name)
+        if not self._shared.has_only_grown():
+            raise changed_meanwhile(self.name)
+        return os.stat(self._path)
 
     def _check_unchanged(self, earlier: os.stat_result) -> None:
-        if _version(os.stat(self._path)) != _version(earlier):
+        now = os.stat(self._path)
+        if (now.st_size, now.st_mtime_ns) != (earlier.st_size, earlier.st_mtime_ns):
             raise changed_meanwhile(self.name)
 
     def _rename_on_windows(self, temporary: str, kept: os.stat_result | None) -> None:
@@ -178,7 +182,3 @@ class RegularFile(Target):
         if added := self._old.read():
             with open(path, "ab") as file:
                 file.write(added)
-
-
-def _version(status: os.stat_result) -> tuple[int, ...]:
-    return status.st_ino, status.st_size, status.st_mtime_ns

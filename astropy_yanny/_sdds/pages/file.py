@@ -146,7 +146,7 @@ class PageFile:
             del page
             self._raise_damage()
             self.report.flush()
-            self._stream.limit.counted = 0  # the page is the caller's
+            self._stream.limit.release_all()  # the page is the caller's
             yield result.pop()
         self._raise_damage()
         if self._stream.is_followed:

@@ -6,6 +6,7 @@ whether those are more rows or the next page.
 """
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 
 from ..._core.files.inputs import GrowingInput
 from ..._core.tables.slices import is_forward
@@ -30,9 +31,8 @@ def new_rows(
             if done >= count and (done > 0 or has_yielded):
                 break
             missing = count - done
-        file.waits = not comes_in_parts
-        run, found = _next_part(reader, start, request, missing, done)
-        file.waits = True
+        with file.taking_what_there_is() if comes_in_parts else nullcontext():
+            run, found = _next_part(reader, start, request, missing, done)
         done += found
         awaits_rows = reader.awaits_rows(missing, found)
         if reader.damage or (awaits_rows and not comes_in_parts):

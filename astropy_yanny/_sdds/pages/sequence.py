@@ -6,6 +6,8 @@ by then, and to chase it would have no end. So the page gets the rows that it fi
 promised, and is taken for the last.
 """
 
+from contextlib import nullcontext
+
 from ..._core.errors import FormatError
 from ..._core.files.buffer import ReadBuffer
 from ..._core.files.stream import Stream
@@ -68,12 +70,8 @@ class PageSequence:
         """Of a file that is followed, judge what there is once it has a count."""
         file = self._stream.growing_file
         self.buffer.available(4)
-        if file:
-            file.waits = False
-        byteorder = guess_byteorder(self.buffer, declared)
-        if file:
-            file.waits = True
-        return byteorder
+        with file.taking_what_there_is() if file else nullcontext():
+            return guess_byteorder(self.buffer, declared)
 
     def _new_reader(self) -> PageReader:
         declared = self._declared
@@ -114,7 +112,7 @@ class PageSequence:
         if not self._stream.is_live and request.most_rows is None:
             reader.check_for_extra_rows()
         if request.detail is not Detail.EVERYTHING:
-            self._stream.limit.counted = 0
+            self._stream.limit.release_all()  # no row of the page is held
         return run
 
     def _await_writer(self, damage: FormatError | None) -> bool:

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 from ..._core import limits, strings
-from ..._core.files import journal, signatures
+from ..._core.files import append_marks, signatures
 from ..._core.files.compression import decompressing
 from ..._core.files.source import open_source
 from ..._core.options import read_options
@@ -196,7 +196,7 @@ class EditableText:
 
 def _content(stored: bytes) -> bytes:
     """A file's bytes without what a killed append has left, and decompressed."""
-    size, _ = journal.committed_size(io.BytesIO(stored))
+    size, _ = append_marks.committed_size(io.BytesIO(stored))
     stored = stored[:size]
     compression = signatures.compression_of(stored[:16])
     if compression is None:

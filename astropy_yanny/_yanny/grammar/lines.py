@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._core.errors import FormatError
 from ..._core.files import signatures
-from ..._core.files.links import Damage
+from ..._core.files.read_filters import Damage
 from ..._core.files.remains import read_text
 from ..._core.files.stream import Stream
 from ..._core.report import Report

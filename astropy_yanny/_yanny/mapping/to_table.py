@@ -1,13 +1,13 @@
 """Convert the rows of a Yanny file's structs to columns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._core import limits, strings
-from ..._core.errors import FormatError, UnknownColumnError
+from ..._core.errors import FormatError
 from ..._core.names import selected_names
 from ..._core.options import ReadOptions
 from ..._core.report import Report
@@ -56,18 +56,20 @@ class ConvertedStructs(NamedTuple):
         }
 
 
+def column_names(
+    document: Document, structs: Iterable[str], options: ReadOptions
+) -> list[str]:
+    """The columns that can be selected of the structs of these names."""
+    members = (member for name in structs for member in document.structs[name].members)
+    return list(dict.fromkeys(member.name for member in members))
+
+
 def convert_structs(
     document: Document, names: list[str], options: ReadOptions, report: Report
 ) -> ConvertedStructs:
     """Convert the rows of the structs of these names."""
     structs = [document.structs[name] for name in names]
-    columns = dict.fromkeys(m.name for struct in structs for m in struct.members)
-    try:
-        selected = selected_names(list(columns), options, report.filename)
-    except UnknownColumnError:
-        if document.damage and not report.partial:  # the likelier cause
-            raise document.damage from None
-        raise
+    selected = selected_names(column_names(document, names, options), options)
     _check_size(document, structs, report)
     converted = []
     for struct in structs:

@@ -6,7 +6,7 @@ import os
 
 import pytest
 
-from astropy_yanny._core.files import journal
+from astropy_yanny._core.files import append_marks
 from astropy_yanny._core.targets.appending import adding
 
 PAGE = 4096
@@ -63,9 +63,9 @@ def test_each_state_reads_as_the_old_or_the_new(cases):
         add(file := Watched(path), new)
         assert file.states.pop() == old + new
         for state in file.states:
-            assert journal.committed_size(io.BytesIO(state)) == (len(old), True)
+            assert append_marks.committed_size(io.BytesIO(state)) == (len(old), True)
             assert state.startswith(old)
-            buried = journal.buried_append(io.BytesIO(state + THEIRS * 3))
+            buried = append_marks.buried_append(io.BytesIO(state + THEIRS * 3))
             assert buried == (len(old), len(state))
 
 

@@ -26,7 +26,7 @@ NEW = Table({"s": ["longer"]})
 def log(saved, monkeypatch):
     def replace(old, new, replacing=os.replace):
         links = Path("/proc/self/fd").iterdir()
-        if any(locks.is_at(str(link), os.stat(new)) for link in links):
+        if any(link.exists() and link.samefile(new) for link in links):
             raise PermissionError(errno.EACCES, "Access is denied")
         replacing(old, new)
 

@@ -16,7 +16,7 @@ from astropy.table import Table
 from helpers import sdds, yanny
 
 from astropy_yanny import FormatError, FormatWarning, convert, iter_pages, read_structs
-from astropy_yanny._core.files import journal
+from astropy_yanny._core.files import append_marks
 from astropy_yanny._core.targets import locks
 
 NAMES = ["log.par", "log.par.gz", "text.sdds", "log.sdds", "log.sdds.gz"]
@@ -189,7 +189,7 @@ def test_a_reader_waits_for_an_append_that_others_have_added_after(remains, save
     finished = finished.ljust(len(running) + 8, b"\n")  # so that it takes one step
     path = saved(running + b"TABLE 7\n", "log.par")
     with open(path, "r+b", buffering=0) as file, pytest.MonkeyPatch.context() as patch:
-        patch.setattr(journal, "_RUNNING_SECONDS", 60)
+        patch.setattr(append_marks, "_RUNNING_SECONDS", 60)
         commit = threading.Timer(0.1, file.write, [finished])
         commit.start()
         assert numbers(path) == [1, *range(100, 5000), 7]
@@ -204,8 +204,8 @@ def test_without_locks_a_running_append_is_not_cleared(remains, saved, monkeypat
     finished = (remains / "whole" / "log.par").read_bytes() + addition("log.par", [2])
     path = saved((remains / "2" / "log.par").read_bytes(), "log.par")
     monkeypatch.setattr(locks, "kinds_of_lock", list)
-    monkeypatch.setattr(journal, "_RUNNING_SECONDS", 60)
-    monkeypatch.setattr(journal.time, "sleep", commit)
+    monkeypatch.setattr(append_marks, "_RUNNING_SECONDS", 60)
+    monkeypatch.setattr(append_marks.time, "sleep", commit)
     with pytest.warns(FormatWarning, match="has no locks"):
         Table({"n": [3]}).write(path, append=True)
     assert numbers(path) == [1, 2, 3]

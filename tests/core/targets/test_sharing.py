@@ -347,7 +347,7 @@ def test_a_file_that_the_caller_has_locked(log):
 def test_no_write_drops_the_callers_lock(log, monkeypatch):
     def descriptors():
         links = Path("/proc/self/fd").iterdir()
-        return sum(locks.is_at(str(link), log.stat()) for link in links)
+        return sum(link.exists() and link.samefile(log) for link in links)
 
     monkeypatch.setattr(locks, "WAIT_SECONDS", 0.05)
     with open(log, "ab") as file:
@@ -417,6 +417,13 @@ def test_an_append_reads_only_what_is_new(tmp_path, name):
         before = bytes_read()
         table[:1].write(path, append=True)
         assert bytes_read() - before < 100_000 < path.stat().st_size / 4
+    before = bytes_read()
+    for _ in range(2):  # the second finds nothing new
+        if ".par" in name:
+            table[:0].write(path, append=True)
+        else:
+            write_pages([], path, append=True)
+    assert bytes_read() - before < 200_000
 
 
 def test_what_others_do_between_two_appends_is_seen(saved):

@@ -6,7 +6,7 @@ an addition that fits the file's last page is one such write, and any other take
 
     1. One write with O_APPEND claims room for the addition and for a mark after it.
        It holds a spoiler and then marks, so the file ends in a mark wherever that
-       write stops. See `files/journal.py`.
+       write stops. See `files/append_marks.py`.
     2. The addition is written into the room, over the spoiler last.
     3. The last mark is cut off. This commits the addition.
 
@@ -28,8 +28,8 @@ from contextlib import contextmanager, suppress
 from typing import IO
 
 from ... import limits
+from ...files.append_marks import MARK_BYTES, last_unfinished, mark
 from ...files.compression import Chunk
-from ...files.journal import MARK_BYTES, last_unfinished, mark
 from .. import system_locks
 
 _PAGE_BYTES = 4096  # every system's pages are a multiple of this

@@ -15,6 +15,7 @@ from typing import IO, Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 from ... import limits
 from ...files import signatures
+from ...files.identity import file_key
 from ...files.source import open_source
 from ...files.stream import Stream
 from ...options import read_options
@@ -61,8 +62,7 @@ class Scanner(Generic[Result]):
         self._file = file
         self._name = name
         self._scan = scan
-        status = os.fstat(file.fileno())
-        self._key = status.st_dev, status.st_ino, scan
+        self._key = file_key(os.fstat(file.fileno()), name), scan
         self._known = _scanned.pop(self._key, None)
 
     def is_known_part_the_same(self) -> bool:
@@ -95,7 +95,7 @@ class Scanner(Generic[Result]):
         self, known: _Scanned, size: int
     ) -> tuple[Result, StandIn] | None:
         """Scan the stand-in and what has been added. None if that would not do."""
-        if not 0 < size - known.size <= _MOST_NEW_BYTES:
+        if not 0 <= size - known.size <= _MOST_NEW_BYTES:
             return None
         stored = self._read(known.size, size - known.size)
         added = _decompressed(stored, known.compression)
@@ -147,7 +147,7 @@ class Scanner(Generic[Result]):
 
 def _decompressed(stored: bytes, compression: str | None) -> bytes | None:
     """Return the plain bytes, or None unless they are whole streams of that kind."""
-    if compression is None:
+    if compression is None or not stored:
         return stored
     if signatures.compression_of(stored) != compression:
         return None

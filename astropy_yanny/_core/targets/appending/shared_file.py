@@ -8,9 +8,9 @@ from typing import IO, Any
 
 from ... import limits
 from ...errors import FormatError
-from ...files import journal
+from ...files import append_marks
 from ...files.compression import Chunk
-from .. import locks
+from ...files.identity import leads_to
 from ..other_writers import is_open_for_appending
 from . import adding
 from .rescanning import Result, Scan, Scanner, StandIn
@@ -74,7 +74,7 @@ class SharedFile:
             for chunk in chunks:
                 addition.write(chunk)
             self._catch_up()
-            if self._path and not locks.is_at(self._path, self._status()):
+            if self._path and not leads_to(self._path, self._file.fileno()):
                 raise changed_meanwhile(self._name)
             try:
                 adding.add(self._file, addition)
@@ -115,7 +115,7 @@ class SharedFile:
             try:
                 result, stand_in = scanner.scan_to(self.scanned_size)
             except FormatError:
-                if buried := journal.buried_append(self._file):
+                if buried := append_marks.buried_append(self._file):
                     raise self._error_about(buried) from None
                 if is_last_try or not self._grows_soon():
                     raise
@@ -134,7 +134,7 @@ class SharedFile:
 
     def _grows_soon(self) -> bool:
         """Wait until the file's size changes, or it has been idle for long enough."""
-        patience = _IDLE_SECONDS - max(journal.seconds_idle(self._file), 0)
+        patience = _IDLE_SECONDS - max(append_marks.seconds_idle(self._file), 0)
         deadline = time.monotonic() + patience
         while self._status().st_size == self.scanned_size:
             if time.monotonic() > deadline:
@@ -145,7 +145,9 @@ class SharedFile:
     def _size_without_killed_append(self) -> int:
         """Clear what a killed append has left, and return the size after that."""
         # Without the lock, the append may be another's that is still running.
-        size, killed = journal.look_at_end(self._file, always_wait=not self._is_locked)
+        size, killed = append_marks.look_at_end(
+            self._file, always_wait=not self._is_locked
+        )
         if killed is None:
             return size
         if killed.end < size:
@@ -156,7 +158,7 @@ class SharedFile:
     def _status(self) -> os.stat_result:
         return os.fstat(self._file.fileno())
 
-    def _error_about(self, buried: journal.UnfinishedAppend) -> FormatError:
+    def _error_about(self, buried: append_marks.UnfinishedAppend) -> FormatError:
         reason, advice = buried.reason_and_advice()
         return FormatError(reason, filename=self._name, advice=advice)
 
