@@ -21,7 +21,7 @@ COLUMNS = ("column n long", "column s string")
 PARAMETERS = ("parameter n long", "parameter s string")
 PAGE = "1\ncafé\n2\n1 café\n2 b\n"
 GOOD = {
-    "yanny": ("k café\n" + yanny("int n; char s[];", "1 café", "2 b")).encode(),
+    "yanny": ("k café\n" + yanny("int n; char s[];", "1 café", "2 b # c")).encode(),
     "sdds": sdds(*PARAMETERS, *COLUMNS, body=PAGE * 2),
     "csv": "n,s\n1,café\n2,b\n".encode(),
     "fits": written(Table({"n": [1, 2], "s": ["a", "b"]}), format="fits"),
@@ -77,8 +77,10 @@ READERS = {
     ("read_parameters", "sdds"): astropy_yanny.read_parameters,
     ("info", "sdds"): astropy_yanny.info,
     ("read_many", "sdds"): partial(many, page=-1),
+    ("read_many of all", "sdds"): partial(many, page="all"),
     ("read_headers", "sdds"): headers,
     ("convert", "sdds"): partial(converted, page=-1),
+    ("convert of all", "sdds"): partial(converted, page="all"),
     ("convert from text", "csv"): partial(converted, input_format="ascii.csv"),
     ("convert from binary", "fits"): partial(converted, input_format="fits"),
 }
@@ -87,7 +89,16 @@ OF_OUR_FORMATS = {"character_as_bytes", "strict", "partial", "max_decompressed_s
 MEANT_TO_RAISE = {"strict", "max_decompressed_size"}
 REFUSED = {
     "read_headers": SELECTION,
-    "edit": set(declared.OPTIONS) - {"character_as_bytes", "strict", "encoding"},
+    "edit": set(declared.OPTIONS)
+    - {"row_comments", "character_as_bytes", "strict", "encoding"},
+}
+# Every other reader refuses these.
+ONLY_FOR = {
+    "row_comments": {
+        (reader, "yanny")
+        for reader in ("Table.read", "read_structs", "edit", "read_many", "convert")
+    },
+    "parameters": {reader for reader in READERS if reader[0].endswith("of all")},
 }
 # These have always been accepted, so a warning stands in for the TypeError.
 WARNED_OF = {
@@ -115,6 +126,12 @@ class Samples:
 
     def rows(self):
         return self.save(GOOD[self.format]), slice(1)
+
+    def row_comments(self):
+        return self.save(GOOD[self.format]), True
+
+    def parameters(self):
+        return self.save(GOOD[self.format]), ["n"]
 
     def character_as_bytes(self):
         return self.save(GOOD[self.format]), True
@@ -183,7 +200,8 @@ def test_no_option_is_ignored_in_silence(request, reader, format, option):
     samples = Samples(request, format)
     source, value = getattr(samples, option)()
     read = READERS[reader, format]
-    if option in REFUSED.get(reader, ()):
+    is_for_others = (reader, format) not in ONLY_FOR.get(option, READERS)
+    if is_for_others or option in REFUSED.get(reader, ()):
         with pytest.raises(TypeError, match=option):
             read(source, **{option: value})
         return

@@ -95,6 +95,9 @@ def _parser() -> argparse.ArgumentParser:
         "--input-format", metavar="FORMAT", help="of IN, if not evident"
     )
     command.add_argument("--format", help="of OUT, if its extension does not tell")
+    command.add_argument(
+        "--row-comments", action="store_true", help="of Yanny, as a column named #"
+    )
     command.add_argument("--mode", choices=("ascii", "binary"), help="of SDDS pages")
     command.add_argument(
         "--escape-formulas",

@@ -36,6 +36,7 @@ class Option(NamedTuple):
     check: Callable[[Any], Any] | None = None
     # Whether it says how a file is opened. `open_source` then serves every reader.
     is_about_the_file: bool = False
+    format: str | None = None  # "yanny" or "sdds", if only that one has it
 
 
 def _names(names: Iterable[str]) -> tuple[str, ...]:
@@ -98,6 +99,25 @@ class ReadArguments(TypedDict, total=False):
             "slice",
             "The rows to read of each struct or page, such as ``slice(-100, None)``.",
             check=_slice,
+        ),
+    ]
+    row_comments: Annotated[
+        bool,
+        Option(
+            "bool",
+            "Add a last column named ``#``, with the comment that ends each row.",
+            default=False,
+            format="yanny",
+        ),
+    ]
+    parameters: Annotated[
+        Iterable[str] | None,
+        Option(
+            "list of str",
+            'With ``page="all"``, the parameters to make columns of, constant or not. '
+            "The others that vary are left out.",
+            check=_names,
+            format="sdds",
         ),
     ]
     character_as_bytes: Annotated[
@@ -188,6 +208,8 @@ OPTIONS: dict[str, Option] = {
     for name, annotation in get_type_hints(ReadArguments, include_extras=True).items()
 }
 FILE_OPTIONS = [name for name, option in OPTIONS.items() if option.is_about_the_file]
+YANNY_OPTIONS = [name for name, option in OPTIONS.items() if option.format != "sdds"]
+SDDS_OPTIONS = [name for name, option in OPTIONS.items() if option.format != "yanny"]
 _DEFAULTS = {name: option.default for name, option in OPTIONS.items()}
 
 
@@ -222,7 +244,7 @@ _NEVER_REFUSED = (
 def refuse_all_but(usable: Collection[str], options: ReadOptions, reader: str) -> None:
     """Let no option pass in silence that this reader has no use for."""
     for name, value in options.items():
-        if name in usable or value == OPTIONS[name].default:
+        if value == OPTIONS[name].default or name in usable:
             continue
         if name not in _NEVER_REFUSED:
             raise TypeError(f"{name}= has no meaning for {reader}")

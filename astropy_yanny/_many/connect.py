@@ -55,7 +55,7 @@ def read_many(
         the order of the list, or the sorted order of a pattern's matches.
     keywords : list of str, or dict, optional
         Yanny keywords or SDDS parameters to make columns of. A dict gives each a type,
-        as in ``{"MJD": int}``.
+        as in ``{"MJD": int}``. ``list[float]`` makes an array of several values.
     {options}
     each : callable, optional
         A function from Table to Table. It runs on each file's own table before the
@@ -110,7 +110,7 @@ def read_headers(
         The files, or a glob pattern, as for `read_many`.
     keywords : list of str, or dict, optional
         The Yanny keywords or SDDS parameters to list, by default all. A dict gives each
-        a type, as in ``{"MJD": int}``.
+        a type, as in ``{"MJD": int}``. ``list[float]`` makes an array column.
     {options}
     **read_options
         ``format``, and the options of `read_structs` that don't choose rows or columns.

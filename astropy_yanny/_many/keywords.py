@@ -1,8 +1,13 @@
-"""Make columns of keywords, in the types that the user asks for."""
+"""Make columns of keywords, in the types that the user asks for.
+
+Under a type such as `list[float]`, each cell is a list until the files are stacked.
+Only then is the longest known, and `as_array` makes an array column of them.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, TypeAlias
+from itertools import chain
+from typing import Any, TypeAlias, get_args, get_origin
 
 import numpy as np
 
@@ -34,6 +39,11 @@ def _checked_type(key: str, kind: Any) -> Any:
     if kind is not None and not callable(kind):
         raise TypeError(f"keywords[{key!r}] must be a type, such as int, not {kind!r}")
     return {np.bool_: bool, np.str_: str}.get(kind, kind)
+
+
+def element_type(kind: Any) -> Any:
+    """The `float` of `list[float]`, or None for a type of single values."""
+    return get_args(kind)[0] if get_origin(kind) is list else None
 
 
 def keyword_cell(reader: Reader, meta: dict[str, Any], key: str) -> RawColumn:
@@ -80,9 +90,11 @@ def _dtype_of(kind: Any) -> DType:
 
 def blank_column(kind: Any, rows: int) -> RawColumn:
     """A masked column for a keyword that no file has."""
+    shape = (rows, 1) if element_type(kind) else (rows,)
+    kind = element_type(kind) or kind
     is_text = not (kind is bool or _is_numeric(kind))
-    data = np.zeros(rows, "S1" if is_text else _dtype_of(kind))
-    return RawColumn(data, mask=np.ones(rows, bool), is_text=is_text)
+    data = np.zeros(shape, "S1" if is_text else _dtype_of(kind))
+    return RawColumn(data, mask=np.ones(shape, bool), is_text=is_text)
 
 
 def converted(column: RawColumn, kind: Any, key: str, file: str) -> RawColumn:
@@ -101,7 +113,7 @@ def converted(column: RawColumn, kind: Any, key: str, file: str) -> RawColumn:
         try:
             cells.append(_converted_value(value, kind))
         except (ValueError, TypeError, ArithmeticError) as error:
-            name = getattr(kind, "__name__", kind)
+            name = kind if element_type(kind) else getattr(kind, "__name__", kind)
             raise FormatError(
                 f"the keyword {key!r} does not convert to {name} ({error})",
                 filename=file,
@@ -115,6 +127,26 @@ def converted(column: RawColumn, kind: Any, key: str, file: str) -> RawColumn:
     return RawColumn(data[places], attributes=column.attributes)
 
 
+def as_array(lists: RawColumn, kind: Any) -> RawColumn:
+    """Make an array column of converted lists. Shorter ones are masked at the end."""
+    cells = lists.data.tolist()
+    if lists.mask is not None:  # in the rows of a file that lacks the keyword
+        for row in np.flatnonzero(lists.mask).tolist():
+            cells[row] = []
+    elements = list(chain.from_iterable(cells))
+    if not elements:
+        return replace(blank_column(kind, len(cells)), attributes=lists.attributes)
+    is_text = isinstance(elements[0], str)
+    values = (
+        pack_strings([e.encode() for e in elements]) if is_text else np.array(elements)
+    )
+    lengths = np.array(list(map(len, cells)))
+    mask = np.arange(lengths.max()) >= lengths[:, np.newaxis]
+    data = np.full(mask.shape, b"" if is_text else 0, values.dtype)
+    data[~mask] = values
+    return RawColumn(data, mask if mask.any() else None, is_text, 0, lists.attributes)
+
+
 def _distinct(data: Array) -> tuple[Array, Array]:
     """Return the values that differ, and each row's place among them."""
     compared = data
@@ -125,11 +157,22 @@ def _distinct(data: Array) -> tuple[Array, Array]:
     return data[firsts], places
 
 
+def _items(value: Any) -> list[Any]:
+    """The words of a keyword, or of all its repeats, or the elements of an array."""
+    if isinstance(value, str):
+        return value.strip('"{}').split()
+    if isinstance(value, list):
+        return [item for each in value for item in _items(each)]
+    return list(np.ravel(value))
+
+
 def _converted_value(value: Any, kind: Any) -> Any:
+    if element := element_type(kind):
+        return [_converted_value(item, element) for item in _items(value)]
     if kind not in (str, bool) and not _is_numeric(kind):
         return kind(value)
     if not np.isscalar(value):
-        raise ValueError("it has several values")
+        raise ValueError("it has several values, which take a type such as list[float]")
     if kind is str:
         return str(value)
     text = str(value).strip('"').strip()

@@ -27,6 +27,7 @@ class Outcome:
     warnings: list[Warning] = field(default_factory=list)  # for the caller to issue
     skipped: dict[str, str] = field(default_factory=dict)  # the reason for each file
     available_names: set[str] = field(default_factory=set)  # selected or not
+    available_parameters: set[str] = field(default_factory=set)
     error: Exception | None = None  # of the last file, which could not be skipped
 
 
@@ -63,6 +64,7 @@ def read_file(file: File, request: ReadRequest) -> Outcome:
         parts=[_file_rows(file.name, contents, table)],
         warnings=warnings,
         available_names=set(contents.table.available_names),
+        available_parameters=set(contents.table.available_parameters),
     )
 
 
@@ -84,7 +86,10 @@ def _read_contents(file: File, request: ReadRequest) -> _Contents:
         if request.only_headers:
             headers = reader.read_keyword_rows(stream)
             return _of_headers(file.name, reader, headers, request)
-        table = reader.read_raw(stream, request.choice, request.options)
+        options = request.options.copy()
+        if options["parameters"] is not None:  # a keyword that varies needs its column
+            options["parameters"] = (*options["parameters"], *(request.keywords or ()))
+        table = reader.read_raw(stream, request.choice, options)
     return _with_keywords(file.name, reader, table, request)
 
 

@@ -11,7 +11,8 @@ from astropy.table import Table
 
 from .._core.cores import capped, core_count
 from .._core.errors import UnknownColumnError, warn
-from .._core.names import absent_names
+from .._core.names import absent_names, listing
+from .._core.options import ReadOptions, read_options
 from .one_file import Outcome, read_file
 from .parallel.executors import read_on_executor
 from .progress import Progress, progress_counter
@@ -37,6 +38,7 @@ def run(
     stack = Stack()
     skipped: dict[str, str] = {}
     available_names: set[str] = set()
+    available_parameters: set[str] = set()
     with progress_counter(progress, len(files)) as advance, closing(outcomes):
         for outcome in outcomes:
             for warning in outcome.warnings:
@@ -48,14 +50,24 @@ def run(
                 stack.compact()
             skipped |= outcome.skipped
             available_names |= outcome.available_names
+            available_parameters |= outcome.available_parameters
             advance(outcome.file_count)
-    absent = absent_names(available_names, request.options)
-    if absent and stack.parts:
-        raise UnknownColumnError(f"none of the files has a column {absent[0]!r}")
+    if stack.parts:
+        _check_some_file_has(request.options, available_names, "column")
+        parameters = read_options(include_names=request.options["parameters"])
+        _check_some_file_has(parameters, available_parameters, "parameter")
     table = make_result(stack, request)
     if request.skips_bad_files:
         table.meta["skipped"] = skipped
     return table
+
+
+def _check_some_file_has(choice: ReadOptions, available: set[str], kind: str) -> None:
+    if absent := absent_names(available, choice):
+        raise UnknownColumnError(
+            f"none of the files has a {kind} {absent[0]!r}; "
+            f"they have {listing(sorted(available))}"
+        )
 
 
 def _check_workers(workers: Any, executor: Any) -> None:

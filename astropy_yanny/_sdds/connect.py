@@ -9,7 +9,7 @@ import math
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
-from .._core.options import OPTIONS, described, documents, read_options
+from .._core.options import SDDS_OPTIONS, described, documents, read_options
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator, Mapping
@@ -36,6 +36,9 @@ _WRITE_OPTIONS = """\
         ``{"valve": {"SHUT": 0, "OPEN": 5}}``. A list of labels counts from 0. What was
         read as an SDDS enum stays one, unless this is `False`. An enum makes the file
         version 6, which older programs refuse.
+    dialect : {"cern"}, optional
+        Write for CERN's Python reader, which takes one page of parameters and arrays.
+        The official library refuses such a file if it has 64-bit integers.
     overwrite : bool, optional
         Replace a file that exists. If the write fails, the file is left as it was.
     append : bool, optional
@@ -53,7 +56,7 @@ def identify(origin: str, path: Any, file: Any, /, *args: Any, **kwargs: Any) ->
     return signatures.kind_of(head_to_identify(path, file, 64)) == signatures.SDDS
 
 
-@documents(options=described(OPTIONS))
+@documents(options=described(SDDS_OPTIONS))
 def read_table(
     source: Source,
     page: int | Literal["all"] | None = None,
@@ -74,7 +77,7 @@ def read_table(
         The page, counted from 0, or from the end if negative. By default the first is
         read, with a warning if there are several. ``"all"`` stacks the pages: a
         ``page`` column comes first, and parameters become columns if they vary or are
-        named in ``include_names``.
+        named in ``include_names``, unless ``parameters`` chooses them.
     {options}
 
     Returns
@@ -93,7 +96,7 @@ def read_table(
     return reader.read_table(source, page, read_options(**options))
 
 
-@documents(options=described(OPTIONS))
+@documents(options=described(name for name in SDDS_OPTIONS if name != "parameters"))
 def read_pages(
     source: Source,
     pages: Iterable[int] | slice | None = None,
@@ -189,6 +192,7 @@ def write_table(
     byteorder: Literal["little", "big"] | None = None,
     split_by: str | Iterable[str] | None = None,
     enums: Enums | Literal[False] | None = None,
+    dialect: Literal["cern"] | None = None,
     overwrite: bool = False,
     append: bool = False,
 ) -> None:
@@ -219,6 +223,7 @@ def write_table(
         byteorder=byteorder,
         split_by=split_by,
         enums=enums,
+        dialect=dialect,
         overwrite=overwrite,
         append=append,
     )
@@ -234,6 +239,7 @@ def write_pages(
     byteorder: Literal["little", "big"] | None = None,
     split_by: str | Iterable[str] | None = None,
     enums: Enums | Literal[False] | None = None,
+    dialect: Literal["cern"] | None = None,
     overwrite: bool = False,
     append: bool = False,
 ) -> None:
@@ -263,6 +269,7 @@ def write_pages(
         layout,
         split_by,
         enums=enums,
+        dialect=dialect,
         overwrite=overwrite,
         append=append,
     )

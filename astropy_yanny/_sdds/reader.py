@@ -10,7 +10,7 @@ from .._core.errors import warn
 from .._core.files.source import Source, open_source
 from .._core.files.stream import Stream
 from .._core.names import check_names, excluded_names, selected_names
-from .._core.options import ReadOptions, read_options
+from .._core.options import SDDS_OPTIONS, ReadOptions, read_options, refuse_all_but
 from .._core.tables.building import RawTable
 from .._core.tables.summary import Summary, column_summary
 from .mapping.meta import common_meta, keyword_attributes
@@ -30,6 +30,12 @@ __all__ = [
 
 NAME = "sdds"
 CHOICE = "page"
+
+
+def _check_options(options: ReadOptions, *, is_stack: bool = False) -> None:
+    refuse_all_but(SDDS_OPTIONS, options, "an SDDS file")
+    if options["parameters"] is not None and not is_stack:
+        raise TypeError('parameters= needs page="all", whose columns it chooses')
 
 
 def _maker(
@@ -61,13 +67,10 @@ def _read_choice(
     """Read one page, by default the first, or all of them stacked."""
     if isinstance(page, str) and page != "all":
         raise ValueError(f'page must be a number or "all", not {page!r}')
+    _check_options(options, is_stack=isinstance(page, str))
     with PageFile(stream) as file:
         if isinstance(page, str):
-            added = added_columns(file.header)
-            maker = _maker(file, options, added, checks_names=checks_names)
-            left_out = excluded_names(set(added), options)
-            named = set(options["include_names"] or ())
-            return maker.stack(file.all_pages(Detail.EVERYTHING), left_out, named)
+            return _stack(file, options, checks_names=checks_names)
         maker = _maker(file, options, checks_names=checks_names)
         if page is not None:
             return file.chosen_pages([page], maker.page)[0]
@@ -83,6 +86,24 @@ def _read_choice(
     return table
 
 
+def _stack(file: PageFile, options: ReadOptions, *, checks_names: bool) -> RawTable:
+    added = added_columns(file.header)
+    maker = _maker(file, options, added, checks_names=checks_names)
+    _, *of_parameters = added
+    names = [parameter.name for parameter in file.header.parameters]
+    left_out = excluded_names(set(added), options)
+    named = set(options["include_names"] or ())
+    if options["parameters"] is not None:
+        choice = read_options(include_names=options["parameters"])
+        if checks_names:
+            check_names(names, choice, file.report.filename, "parameter")
+        named |= selected_names(names, choice)
+        pairs = zip(names, of_parameters, strict=True)
+        left_out |= {column for name, column in pairs if not {name, column} & named}
+    table = maker.stack(file.all_pages(Detail.EVERYTHING), left_out, named)
+    return table._replace(available_parameters=names)
+
+
 def read_table(source: Source, page: Any, options: ReadOptions) -> Table:
     """Read one page or a stack of all, as a Table."""
     with open_source(source, options) as stream:
@@ -91,6 +112,7 @@ def read_table(source: Source, page: Any, options: ReadOptions) -> Table:
 
 def read_pages(source: Source, pages: Any, options: ReadOptions) -> list[Table]:
     """Read the pages of a sequence or slice, or all."""
+    _check_options(options)
     with open_source(source, options) as stream, PageFile(stream) as file:
         maker = _maker(file, options)
         choice = slice(None) if pages is None else pages
@@ -103,6 +125,7 @@ def iter_pages(
     source: Source, options: ReadOptions, follow_seconds: float | None
 ) -> Iterator[Table]:
     """Yield the pages, and keep none."""
+    _check_options(options)
     opened = open_source(
         source, options, avoids_read_ahead=True, follow_seconds=follow_seconds
     )
@@ -120,6 +143,7 @@ def iter_pages(
 
 def read_parameters(source: Source, options: ReadOptions) -> Table:
     """Read every page's parameters, and no rows."""
+    _check_options(options)
     with open_source(source, options) as stream:
         return read_keyword_rows(stream, options).as_table(options)
 

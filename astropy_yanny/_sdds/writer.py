@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 from astropy.table import Table
@@ -19,7 +19,7 @@ from .._core.targets.opening import open_target
 from .._core.text.reading import convert_word
 from .appending import append_pages
 from .binary.writing import binary_pages
-from .header import escapes
+from .header import cern, escapes
 from .header.grammar import STRICT_VERSION
 from .header.writing import format_header, is_short_enough, version_for
 from .mapping.enums import EnumChoice
@@ -49,6 +49,7 @@ def write_pages(
     split_by: str | Iterable[str] | None,
     *,
     enums: object,
+    dialect: str | None,
     overwrite: bool,
     append: bool,
 ) -> None:
@@ -56,7 +57,12 @@ def write_pages(
     if isinstance(tables, Table):
         raise TypeError("expected a list of tables; write one with Table.write")
     keys = _split_keys(split_by)
-    enum_choice = EnumChoice(enums)
+    if dialect not in (None, "cern"):
+        raise ValueError(f'dialect must be "cern" or None, not {dialect!r}')
+    is_for_cern = dialect == "cern"
+    if is_for_cern and (enums or append):
+        raise ValueError('dialect="cern" has no enums, and no second page to append')
+    enum_choice = EnumChoice(False if is_for_cern else enums)
 
     # A fixed value can stay in the header only if all the pages are at hand.
     others = None
@@ -75,6 +81,8 @@ def write_pages(
 
         if output.old_size:
             append_pages(output, chosen, added_pages)
+        elif is_for_cern:
+            output.write(_file_for_cern(parts, chosen, enum_choice, output, report))
         else:
             output.write(_new_file(parts, others, chosen, enum_choice, output, report))
 
@@ -120,6 +128,24 @@ def _new_file(
     every = chain(iter([first]), runs, chain.from_iterable(runs for _, runs in parts))
     del first, runs, meta  # so that a page is freed once it is written
     yield from _pages(every, header, 0, report, text)
+
+
+def _file_for_cern(
+    parts: Iterator[tuple[Meta, Iterator[PlainPages]]],
+    chosen: dict[str, object],
+    enums: EnumChoice,
+    output: Target,
+    report: Report,
+) -> Iterator[Chunk]:
+    every = ((meta, run) for meta, runs in parts for run in runs)
+    first_two = list(islice(every, 2))
+    cern.check_page_count(sum(len(run.counts) for _, run in first_two))
+    meta, page = first_two[0]
+    header = declare(meta, page, None, enums, report)
+    header = replace(header, layout=_layout(meta, chosen, output))
+    header = cern.plain_header(header, page, report)
+    text = format_header(header, report, is_for_cern=True)
+    yield from _pages([page], header, 0, report, text)
 
 
 def _layout(meta: Meta, chosen: dict[str, object], output: Target) -> Layout:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from .._core.options import (
     FILE_OPTIONS,
-    OPTIONS,
+    YANNY_OPTIONS,
     described,
     documents,
     read_options,
@@ -69,7 +69,7 @@ def _one_name(struct: str | None, tablename: str | None) -> str | None:
     return tablename if struct is None else struct
 
 
-@documents(options=described(OPTIONS))
+@documents(options=described(YANNY_OPTIONS))
 def read_table(
     source: Source,
     struct: str | None = None,
@@ -112,7 +112,7 @@ def read_table(
     return reader.read_struct(source, name, read_options(**options))
 
 
-@documents(options=described(OPTIONS))
+@documents(options=described(YANNY_OPTIONS))
 def read_structs(source: Source, **options: Unpack[ReadArguments]) -> Structs:
     """
     Read every struct of a Yanny file.
@@ -178,7 +178,8 @@ def write_table(
     """
     Write a table as one struct of a Yanny (``.par``) file.
 
-    ``meta`` gives the keywords. Descriptions and units become the members' comments.
+    ``meta`` gives the keywords. Descriptions and units become the members' comments,
+    and a column named ``#`` the comments that end the rows.
     To write several structs, use `astropy_yanny.write_structs`.
 
     Parameters
@@ -272,6 +273,7 @@ def edit(
     *,
     enums: Enums | None = None,
     keyword_comments: Mapping[str, str] | None = None,
+    row_comments: bool = False,
     character_as_bytes: bool = False,
     strict: bool = False,
     encoding: str | None = None,
@@ -290,7 +292,7 @@ def edit(
         The file, which must exist. It may be compressed.
     enums, keyword_comments : dict, optional
         As for `write_structs`.
-    character_as_bytes, strict : bool, optional
+    row_comments, character_as_bytes, strict : bool, optional
         As for `read_structs`.
     encoding : str, optional
         The file's encoding. By default a byte-order mark decides, else UTF-8, else
@@ -318,6 +320,9 @@ def edit(
     from .locked_edit import locked_edit
 
     options = read_options(
-        character_as_bytes=character_as_bytes, strict=strict, encoding=encoding
+        row_comments=row_comments,
+        character_as_bytes=character_as_bytes,
+        strict=strict,
+        encoding=encoding,
     )
     return locked_edit(path, options, enums, keyword_comments)

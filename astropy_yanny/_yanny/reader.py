@@ -10,7 +10,7 @@ from .._core.errors import FormatError, UnknownColumnError, warn
 from .._core.files.source import Source, name_of, open_source
 from .._core.files.stream import Stream
 from .._core.names import check_names, listing
-from .._core.options import ReadOptions
+from .._core.options import YANNY_OPTIONS, ReadOptions, refuse_all_but
 from .._core.report import Report
 from .._core.tables.building import RawColumn, RawTable
 from .._core.tables.equality import common_entries as common_meta
@@ -94,6 +94,7 @@ def read_structs(source: Source, options: ReadOptions) -> Structs:
 
 def structs_of(source: Source, options: ReadOptions) -> Structs:
     """Read every struct, without recording the file's version."""
+    refuse_all_but(YANNY_OPTIONS, options, "a Yanny file")
     with open_source(source, options) as stream:
         document = scan(stream, stream.report)
     names = list(document.structs)
@@ -123,6 +124,7 @@ def read_raw(stream: Stream, name: str | None, options: ReadOptions) -> RawTable
 def _read_choice(
     stream: Stream, name: str | None, options: ReadOptions, *, checks_names: bool
 ) -> RawTable:
+    refuse_all_but(YANNY_OPTIONS, options, "a Yanny file")
     report = stream.report
     document = scan(stream, report)
     names = list(document.structs)

@@ -8,6 +8,7 @@ import numpy as np
 from .._kernel.fields import STRING, Dialect, DType, Field
 
 MAGIC = "#%yanny"
+ROW_COMMENTS = "#"  # the name of their column, which no member can have
 
 NUMBER_TYPES: dict[str, DType] = {
     "short": np.dtype("i2"),

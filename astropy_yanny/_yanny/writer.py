@@ -214,5 +214,5 @@ def _new_file(
     report.flush()
     yield header.joined(lines)
     for table in declared:
-        yield from format_rows(table.struct.name, table.columns, report)
+        yield from format_rows(table.struct.name, table.columns, report, table.comments)
     report.flush()

@@ -19,7 +19,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from strategies import texts, yanny_tables
 
-import astropy_yanny
 from astropy_yanny import FormatWarning, read_structs, write_structs
 
 CONTROLS = "".join(map(chr, range(32)))

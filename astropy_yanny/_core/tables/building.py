@@ -54,6 +54,7 @@ class RawTable(NamedTuple):
     meta: dict[str, Any]
     rows: int
     available_names: Sequence[str] = ()  # that the reader could choose from
+    available_parameters: Sequence[str] = ()  # likewise, for a stack of pages
 
     def as_table(self, options: ReadOptions) -> Table:
         """Decode the strings, in threads if they are large, and wrap the arrays."""

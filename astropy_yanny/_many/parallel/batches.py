@@ -57,6 +57,7 @@ def read_batch(
         whole.warnings += outcome.warnings
         whole.skipped |= outcome.skipped
         whole.available_names |= outcome.available_names
+        whole.available_parameters |= outcome.available_parameters
         whole.error = outcome.error
         if outcome.error is not None or should_stop():
             break

@@ -11,7 +11,14 @@ from ..._core.report import Report
 from ..._core.tables.building import RawColumn, RawTable
 from ..._formats import READERS
 from ..._kernel.fields import pack_strings
-from ..keywords import blank_column, filled, keyword_cell
+from ..keywords import (
+    KeywordTypes,
+    as_array,
+    blank_column,
+    element_type,
+    filled,
+    keyword_cell,
+)
 from ..request import ReadRequest
 from .rows import FileColumn, FileRows, Stack
 
@@ -30,6 +37,7 @@ def make_result(stack: Stack, request: ReadRequest) -> Table:
     whole = stack.join()
     rows = sum(whole.counts)
     keyword_columns = whole.columns if request.only_headers else whole.keywords
+    _make_arrays(whole, types)
     for key in keywords:
         if key in keyword_columns:  # move it to the place that was asked for
             keyword_columns[key] = keyword_columns.pop(key)
@@ -47,6 +55,14 @@ def make_result(stack: Stack, request: ReadRequest) -> Table:
     reader = READERS["sdds" if "sdds" in whole.formats else "yanny"]
     meta = reader.common_meta(whole.metas)
     return RawTable(added | whole.columns, meta, rows).as_table(request.options)
+
+
+def _make_arrays(whole: FileRows, types: KeywordTypes) -> None:
+    """Finish the keywords of a type such as `list[float]`, wherever they stand."""
+    for key, kind in types.items():
+        columns = whole.keywords if key in whole.keywords else whole.columns
+        if element_type(kind) and key in columns and columns[key].data.dtype == object:
+            columns[key] = FileColumn(**vars(as_array(columns[key], kind)))
 
 
 def _file_column(whole: FileRows) -> RawColumn:

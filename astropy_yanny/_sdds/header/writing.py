@@ -11,6 +11,7 @@ from . import escapes
 from .grammar import FIELDS, STRICT_VERSION
 
 _BARE = re.compile(rb"[\w.:/+\-]+")
+_BARE_FOR_CERN = re.compile(rb'[^\s"!\\,=&]+')  # whose reader keeps quotes as text
 _LONGEST_COMMAND = 1000  # the official library refuses one of 1024 bytes
 _LONGEST_STRICT_COMMAND = 16 * limits.MIB - 24
 _DISPENSABLE = ("description", "text", "contents", "symbol", "group_name", "path")
@@ -25,10 +26,12 @@ def version_for(header: Header) -> int:
     return max(versions, default=1)
 
 
-def format_header(header: Header, report: Report) -> bytes:
+def format_header(
+    header: Header, report: Report, *, is_for_cern: bool = False
+) -> bytes:
     """Return the whole header. A `fixed_value` must be bytes that are ready."""
     layout = header.layout
-    version = version_for(header)
+    version = 1 if is_for_cern else version_for(header)
     lines = [b"SDDS%d" % version]
     data: dict[str, Any] = {"mode": layout.mode}
     if layout.mode == "binary":
@@ -43,9 +46,16 @@ def format_header(header: Header, report: Report) -> bytes:
         commands.append(("description", header.description))
     commands += [("associate", fields) for fields in header.associates]
     for kind, listed in header.definitions().items():
-        commands += [(kind, {"name": d.name, **d.attributes}) for d in listed]
+        for each in listed:
+            type_name = TYPES[each.type].cern_name if is_for_cern else each.type
+            commands.append(
+                (kind, {"name": each.name, **each.attributes, "type": type_name})
+            )
     commands.append(("data", data))
-    lines += [_command(name, fields, version, report) for name, fields in commands]
+    bare = _BARE_FOR_CERN if is_for_cern else _BARE
+    lines += [
+        _command(name, fields, version, bare, report) for name, fields in commands
+    ]
     text = b"\n".join([*lines, b""])
     if len(text) > limits.HEADER_BYTES:
         raise ValueError(
@@ -54,7 +64,12 @@ def format_header(header: Header, report: Report) -> bytes:
     return text
 
 
-def _line(command: str, fields: Mapping[str, Any], version: int) -> bytes:
+def _line(
+    command: str,
+    fields: Mapping[str, Any],
+    version: int,
+    bare: re.Pattern[bytes] = _BARE,
+) -> bytes:
     is_strict = version >= STRICT_VERSION
     escape = escapes.escape_strictly if is_strict else escapes.escape_header
     words = [f"&{command}".encode()]
@@ -64,7 +79,7 @@ def _line(command: str, fields: Mapping[str, Any], version: int) -> bytes:
             continue
         if not isinstance(value, bytes):
             value = escape(str(value).encode("utf-8", "replace"))
-        if key == "enum_values" or not _BARE.fullmatch(value):
+        if key == "enum_values" or not bare.fullmatch(value):
             value = b'"%s"' % value
         words.append(b"%s=%s," % (key.encode(), value))
     return b" ".join([*words, b"&end"])
@@ -80,12 +95,16 @@ def is_short_enough(command: str, fields: Mapping[str, Any], version: int) -> bo
 
 
 def _command(
-    command: str, fields: Mapping[str, Any], version: int, report: Report
+    command: str,
+    fields: Mapping[str, Any],
+    version: int,
+    bare: re.Pattern[bytes],
+    report: Report,
 ) -> bytes:
     """Write a command, with its longest texts cut until it is short enough."""
     fields = dict(fields)
     while True:
-        line = _line(command, fields, version)
+        line = _line(command, fields, version, bare)
         excess = len(line) - _most_bytes(version)
         if excess <= 0:
             return line

@@ -181,7 +181,7 @@ def _as_lines(parts: Iterable[bytes]) -> bytes:
 def _addition(head: bytes, declared: list[Declared], report: Report) -> Iterator[Chunk]:
     yield head
     for table in declared:
-        yield from format_rows(table.struct.name, table.columns, report)
+        yield from format_rows(table.struct.name, table.columns, report, table.comments)
     report.flush()
 
 

@@ -86,10 +86,23 @@ class Layout:
             if lines[0].startswith(name + b" "):
                 return lines
             return [b"%s %s" % (name, line.partition(b" ")[2]) for line in lines]
-        return [
-            name + self._cells_like(model, _words(line, splitter), is_in_columns)
-            for line in lines
-        ]
+        comment_start = self._comment_start(origin) if is_in_columns else 0
+        laid_out = []
+        for line in lines:
+            cells = name + self._cells_like(
+                model, _words(line, splitter), is_in_columns
+            )
+            if comment := splitter.comment(line):
+                gap = max(comment_start - len(strings.decode(cells)), 1)
+                cells += b" " * gap + b"# " + comment
+            laid_out.append(cells + b"\n")
+        return laid_out
+
+    def _comment_start(self, origin: int) -> int:
+        """How many characters stand before an old row's comment. 0 if it has none."""
+        line = self._text.joined_line(self._lines[origin])
+        start = self._splitter.comment_start(line)
+        return len(strings.decode(line[: max(start, 0)]))
 
     def _cells_like(
         self,
@@ -113,7 +126,7 @@ class Layout:
                     gap = b" " * max(old.start - width, least)
             parts += [gap, word.text]
             width += len(gap) + length
-        return b"".join(parts) + b"\n"
+        return b"".join(parts)
 
 
 def _has_wide_gap(row: dict[WordKey, _Word]) -> bool:

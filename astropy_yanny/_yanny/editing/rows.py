@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..._core import strings
 from ..._core.numbers import cast_exactly
 from ..._core.report import Report
 from ..._core.tables.plain import PlainColumn
@@ -13,6 +14,7 @@ from ..._kernel.fields import Array
 from ..grammar.lines import is_one_line
 from ..grammar.rows import CellPlace, RowSplitter, Span
 from ..schema import Struct
+from ..writing.other_readers import note_misread_comments
 from ..writing.rows import check_line, format_cells, format_rows, splitter_for
 from .cells import Differences
 from .comments import CommentsAboveRows
@@ -42,8 +44,11 @@ class RowEditor:
         text: EditableText,
         struct: Struct,
         differences: Differences,
+        comments: PlainColumn | None,
         report: Report,
     ) -> None:
+        """Without `comments`, each line keeps its own."""
+        self._comments = comments
         self._text = text
         self._struct = struct
         self._report = report
@@ -77,7 +82,27 @@ class RowEditor:
             rows = np.flatnonzero(flags.any(axis=1) & is_kept)
             for row, word in self._words(index, rows).items():
                 words[row][index] = word
-        return {row: self._changed_line(row, cells) for row, cells in words.items()}
+        comments = self._changed_comments()
+        return {
+            row: self._changed_line(row, words[row], comments.get(row))
+            for row in sorted(words.keys() | comments.keys())
+        }
+
+    def _changed_comments(self) -> dict[int, bytes]:
+        """The new comment of each row that the file has with another."""
+        if self._comments is None:
+            return {}
+        changed = {}
+        pairs = zip(self._origins.tolist(), self._comments.data.tolist(), strict=True)
+        for row, (origin, comment) in enumerate(pairs):
+            if origin != NEW:
+                line = self._text.joined_line(self._lines[origin])
+                old = self._old_splitter.comment(line)
+                if strings.decode(old) != strings.decode(comment):
+                    changed[row] = comment
+        rows = np.array(list(changed), int)
+        note_misread_comments(self._comments.some_rows(rows), self._report)
+        return changed
 
     def _new_lines(self) -> dict[int, bytes]:
         """The line of each row that the file lacks, aligned like the row before it."""
@@ -86,7 +111,8 @@ class RowEditor:
         if not len(rows):
             return {}
         columns = [self._cells(index, rows) for index in range(len(self._columns))]
-        chunks = format_rows(self._struct.name, columns, self._report)
+        comments = self._comments and self._comments.some_rows(rows)
+        chunks = format_rows(self._struct.name, columns, self._report, comments)
         lines = b"".join(chunks).splitlines(keepends=True)
         if len(self._lines):
             # The rows before the first old one take after that, or the file's first.
@@ -116,14 +142,16 @@ class RowEditor:
             column.data = _for_integer_member(column)
         return column
 
-    def _changed_line(self, row: int, words: dict[int, bytes]) -> bytes:
-        """Put new words, which are given by column, into a row's line."""
+    def _changed_line(
+        self, row: int, words: dict[int, bytes], comment: bytes | None
+    ) -> bytes:
+        """Put new words, which are given by column, and any new comment into a line."""
         line = self._text.line(self._lines[self._origins[row]])
         places = self._old_splitter.places(self._text.blanked(line))
         cells = places[1:]
         last = len(self._struct.members) - 1
-        gets_new_column = max(words) > last
-        if gets_new_column and self._ends_in_irregular_quotes(line, cells):
+        gets_more = bool(comment) or max(words, default=0) > last
+        if gets_more and self._ends_in_irregular_quotes(line, cells):
             respelt = self._words(last, np.array([row]))[row]
             words = {last: respelt} | words
         values: list[NewValue] = []
@@ -140,13 +168,30 @@ class RowEditor:
             values.append(NewValue(end, end, added))
         encoded = [v._replace(word=self._text.encoded(v.word)) for v in values]
         new = with_values(line, encoded)
-        if not is_one_line(new):
-            raise ValueError(
-                f"cannot update row {row} of {self._struct.name}: a quote in a new "
-                "value would change where its line ends. Mend that line first."
-            )
-        check_line(self._text.blanked(new), self._new_splitter, self._columns, row)
+        if comment is not None:
+            self._check(row, new)  # or its comment could not be found
+            new = self._with_comment(new, comment)
+        self._check(row, new)
         return new
+
+    def _check(self, row: int, line: bytes) -> None:
+        if not is_one_line(line):
+            raise ValueError(
+                f"cannot update row {row} of {self._struct.name}: a quote or a "
+                "backslash would change where its line ends. Mend that line first."
+            )
+        check_line(self._text.blanked(line), self._new_splitter, self._columns, row)
+
+    def _with_comment(self, line: bytes, comment: bytes) -> bytes:
+        """Replace a line's comment where it starts, or add or remove one."""
+        blanked = self._text.blanked(line)
+        line_end = line[len(line.rstrip(b"\r\n")) :]
+        start = self._new_splitter.comment_start(blanked)
+        before = blanked if start < 0 else blanked[:start]
+        if not comment:
+            return line[: len(before.rstrip())] + line_end
+        code = line[: len(before.rstrip())] + b" " if start < 0 else line[:start]
+        return code + b"# " + self._text.encoded(comment) + line_end
 
     def _ends_in_irregular_quotes(self, line: bytes, cells: list[CellPlace]) -> bool:
         """Whether a row's last string has quotes that only a last column can have."""

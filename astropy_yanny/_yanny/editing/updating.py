@@ -136,7 +136,7 @@ class _Updater:
             what = f"rows of {struct.name}"
             note_removed(self._text, lines, differences.origins, what, self._report)
         self._make_room(struct, table, differences.written_cells())
-        RowEditor(self._text, struct, differences, self._report).apply()
+        RowEditor(self._text, struct, differences, table.comments, self._report).apply()
 
     def _add_members(self, table: Declared, old: RawTable) -> list[PlainColumn]:
         """Declare the columns that a struct lacks, and return them."""
@@ -181,7 +181,9 @@ class _Updater:
         text.insert(len(text.data), header.joined(lines))
         for table in tables:
             self._note_masks(table.columns)
-            rows = format_rows(table.struct.name, table.columns, self._report)
+            rows = format_rows(
+                table.struct.name, table.columns, self._report, table.comments
+            )
             text.insert(len(text.data), b"".join(rows))
         for enum, labels in self._new_labels.items():
             typedefs.add_labels(text, enum, list(labels))

@@ -216,6 +216,19 @@ class RowSplitter:
             places.append(CellPlace((start, cursor.position), elements))
         return places
 
+    def comment_start(self, text: bytes) -> int:
+        """The offset of the `#` that starts a well-formed row's comment, or -1."""
+        first = text.find(b"#")
+        if first < 0 or b'"' not in text[:first]:  # only quotes can hide one
+            return first
+        _, cells_end = self.places(text)[-1].span
+        return text.find(b"#", cells_end)
+
+    def comment(self, text: bytes) -> bytes:
+        """The comment that ends a well-formed row, without the spaces round it."""
+        start = self.comment_start(text)
+        return b"" if start < 0 else text[start + 1 :].strip()
+
     def _words(self, cursor: _Cursor, field: Field) -> list[bytes]:
         if field.shape:
             return cursor.array(field)

@@ -16,9 +16,9 @@ from ..._core.tables import booleans
 from ..._core.tables.elements import array_name, is_whole_array
 from ..._core.tables.flatten import check_distinct, flatten
 from ..._core.tables.plain import PlainColumn, cast_column
-from ..._kernel.fields import Array
+from ..._kernel.fields import Array, pack_strings
 from ..grammar.typedefs import NAME, TYPE_NAME
-from ..schema import NUMBER_TYPES, Enum, Member, Struct
+from ..schema import NUMBER_TYPES, ROW_COMMENTS, Enum, Member, Struct
 from .units import format_unit
 
 Enums: TypeAlias = Mapping[str, tuple[str, Sequence[str]]]
@@ -41,6 +41,7 @@ class Declared(NamedTuple):
     columns: list[PlainColumn]
     enums: dict[str, Enum]  # by column
     is_named: bool = True  # or else it has the default name, and may join any struct
+    comments: PlainColumn | None = None  # that end the rows
 
 
 def declare(name: str | None, table: Table, enums: Enums, report: Report) -> Declared:
@@ -70,6 +71,10 @@ def choose_struct(
     if not TYPE_NAME.fullmatch(name) or name.lower() == "typedef":
         raise ValueError(f"{name!r} can't be the name of a struct; pass one as struct=")
     columns = _regrouped(flatten(table, "yanny", mask_report))
+    comments = next((c for c in columns if c.name == ROW_COMMENTS), None)
+    if comments:
+        columns = [column for column in columns if column is not comments]
+        comments = _checked_comments(comments, report, has_members=bool(columns))
     members = []
     used: dict[str, Enum] = {}
     for column in columns:
@@ -88,7 +93,30 @@ def choose_struct(
             elif converted := _from_sdds(column, enum, used.values(), report):
                 used[column.name] = converted
         members.append(_member(column, used.get(column.name)))
-    return Declared(Struct(name.upper(), tuple(members)), columns, used, is_named)
+    return Declared(
+        Struct(name.upper(), tuple(members)), columns, used, is_named, comments
+    )
+
+
+def _checked_comments(
+    column: PlainColumn, report: Report, *, has_members: bool
+) -> PlainColumn:
+    """Give the comments of the rows as they will read back."""
+    if not len(column.data):  # an empty column may have any type
+        return replace(column, data=pack_strings([]))
+    if not column.is_text or column.data.ndim > 1:
+        raise column.refusal("the comments of the rows must be a string for each")
+    if not has_members:
+        raise column.refusal("a comment needs a row, and the table has no other column")
+    given = column.data.tolist()
+    for row, comment in enumerate(given):
+        if b"\n" in comment or b"\r" in comment:
+            raise column.refusal("a comment can't hold a line break", row)
+    stripped = [comment.strip() for comment in given]
+    if stripped != given:
+        reason = "the spaces at the ends of a comment are not written"
+        report.note(reason, "Strip them to silence this.", column=column.name)
+    return replace(column, data=pack_strings(stripped))
 
 
 def _regrouped(columns: list[PlainColumn]) -> list[PlainColumn]:

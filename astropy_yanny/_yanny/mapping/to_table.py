@@ -8,17 +8,19 @@ import numpy as np
 
 from ..._core import limits, strings
 from ..._core.errors import FormatError
-from ..._core.names import selected_names
+from ..._core.names import excluded_names, selected_names
 from ..._core.options import ReadOptions
 from ..._core.report import Report
 from ..._core.tables.building import RawColumn, RawTable
 from ..._core.tables.slices import ascending
 from ..._core.text.reading import RowConverter, RowLines
-from ..._kernel.fields import Array
+from ..._kernel.fields import Array, pack_strings
 from ..grammar.document import Document
 from ..grammar.rows import RowSplitter
-from ..schema import DIALECT, NUMBER_TYPES, Enum, Member, Struct
+from ..schema import DIALECT, NUMBER_TYPES, ROW_COMMENTS, Enum, Member, Struct
 from .units import parse_unit
+
+_COMMENT_WIDTH = 80  # so that a line of text can be assigned, also where no row has any
 
 
 class _ConvertedStruct(NamedTuple):
@@ -31,6 +33,7 @@ class _ConvertedStruct(NamedTuple):
     short_rows: dict[int, int]  # how many fields they have, by their line
     step: int  # -1 if they are wanted from the last to the first
     damage: FormatError | None  # in the row after these
+    comments: Array | None  # that end the rows, if they are wanted
 
 
 class ConvertedStructs(NamedTuple):
@@ -61,7 +64,8 @@ def column_names(
 ) -> list[str]:
     """The columns that can be selected of the structs of these names."""
     members = (member for name in structs for member in document.structs[name].members)
-    return list(dict.fromkeys(member.name for member in members))
+    names = list(dict.fromkeys(member.name for member in members))
+    return [*names, ROW_COMMENTS] if options["row_comments"] else names
 
 
 def convert_structs(
@@ -70,6 +74,8 @@ def convert_structs(
     """Convert the rows of the structs of these names."""
     structs = [document.structs[name] for name in names]
     selected = selected_names(column_names(document, names, options), options)
+    if options["row_comments"]:  # which includes it, whatever `include_names` has
+        selected |= {ROW_COMMENTS} - excluded_names({ROW_COMMENTS}, options)
     _check_size(document, structs, report)
     converted = []
     for struct in structs:
@@ -123,6 +129,10 @@ def _convert(
     except FormatError as error:
         damage = error
     wanted = [(n, m) for n, m in enumerate(struct.members, 1) if m.name in selected]
+    comments = None
+    if ROW_COMMENTS in selected:
+        whole_rows = lines.each(rows[: converter.rows])
+        comments = pack_strings([splitter.comment(text) for _, _, text in whole_rows])
     return _ConvertedStruct(
         struct,
         converter,
@@ -131,6 +141,7 @@ def _convert(
         splitter.short_rows,
         step,
         damage,
+        comments,
     )
 
 
@@ -163,8 +174,14 @@ def _table(document: Document, rows: _ConvertedStruct, report: Report) -> RawTab
                 column=member.name,
                 text=member.type,
             )
-    meta = make_meta(document, rows.struct.name)
-    return RawTable(columns, meta, len(lines), [m.name for m in rows.struct.members])
+    available = [member.name for member in rows.struct.members]
+    if rows.comments is not None:
+        comments = rows.comments[: len(lines)][:: rows.step].copy()
+        columns[ROW_COMMENTS] = RawColumn(comments, is_text=True, width=_COMMENT_WIDTH)
+        available.append(ROW_COMMENTS)
+    return RawTable(
+        columns, make_meta(document, rows.struct.name), len(lines), available
+    )
 
 
 def _column(

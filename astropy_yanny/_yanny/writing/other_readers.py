@@ -1,61 +1,62 @@
 """What pydl and the IDL reader need of a file, beyond the format's own rules."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations, islice
 from typing import NamedTuple
-
-import numpy as np
 
 from ..._core import strings
 from ..._core.report import Report
 from ..._core.tables.plain import PlainColumn
 
 _MOST_TRIES = 256
-_BLOCK_BYTES = 1 << 17  # which stay in the processor's cache
 
 
 class _Misread(NamedTuple):
-    """A kind of string that another reader gets wrong, however it is written."""
+    """A kind of text that another reader gets wrong, however it is written."""
 
-    may_be_in: Callable[[bytes], bool]  # a quick test of a whole column's bytes
+    sign: bytes  # that each such text has, for a quick test of a whole column
     pattern: re.Pattern[bytes]
     reason: str
 
 
-def _has_two_spaces(text: bytes) -> bool:
-    """Look for two spaces in a row, several times as fast as `in` does."""
-    if b" " not in text:
-        return False
-    codes = np.frombuffer(text, np.uint8)
-    for start in range(0, len(codes), _BLOCK_BYTES):
-        # Each block overlaps the next by one byte.
-        is_space = codes[start : start + _BLOCK_BYTES + 1] == ord(" ")
-        if (is_space[:-1] & is_space[1:]).any():
-            return True
-    return False
-
-
 _MISREADS = (
     _Misread(
-        lambda text: b'"' in text,
+        b'"',
         re.compile(b'"'),
         "the IDL reader drops or misreads a string with a quote in it",
     ),
     _Misread(
-        lambda text: b"{" in text,
+        b"{",
         re.compile(rb"\{\s*+\{\s*+\}\s*+\}"),
         "the IDL reader and pydl misread '{{}}' in a string",
     ),
     _Misread(
-        lambda text: b"\t" in text,
+        b"\t",
         re.compile(b"\t"),
         "the IDL reader misreads a tab in a string as a space",
     ),
     _Misread(
-        _has_two_spaces,
+        b"  ",
         re.compile(b"  "),
         "the IDL reader misreads several spaces in a string as one",
+    ),
+)
+_MISREAD_COMMENTS = (
+    _Misread(
+        b'"',
+        re.compile(rb'\A(?>[^"]*+"[^"]*+")*+[^"]*+"[^"]*+\Z'),
+        "the IDL reader drops a row whose comment has an odd number of quotes",
+    ),
+    _Misread(
+        b"\\",
+        re.compile(rb"\\\Z"),
+        "the IDL reader and pydl lose the row after a comment that ends in a backslash",
+    ),
+    _Misread(
+        b"typedef",
+        re.compile(rb"typedef\s++(?:struct|enum)\s*+\{"),
+        "pydl takes a typedef in a comment for one of the file's",
     ),
 )
 
@@ -138,12 +139,22 @@ def note_missing_hints(hints: Mapping[str, str], report: Report) -> None:
 def note_misreads(columns: Sequence[PlainColumn], report: Report) -> None:
     """Warn of strings that have no form that the other readers get right."""
     for column in columns:
-        if not column.is_text or not column.data.size:
-            continue
-        text = strings.joined(column.data)
-        for misread in _MISREADS:
-            if misread.may_be_in(text):
-                _note_misread(misread, column, report)
+        if column.is_text:
+            _note_any(_MISREADS, column, report)
+
+
+def note_misread_comments(comments: PlainColumn, report: Report) -> None:
+    """Warn of the comments for which the other readers get a row wrong."""
+    _note_any(_MISREAD_COMMENTS, comments, report)
+
+
+def _note_any(
+    misreads: Sequence[_Misread], column: PlainColumn, report: Report
+) -> None:
+    text = strings.joined(column.data)
+    for misread in misreads:
+        if misread.sign in text:
+            _note_misread(misread, column, report)
 
 
 def _note_misread(misread: _Misread, column: PlainColumn, report: Report) -> None:

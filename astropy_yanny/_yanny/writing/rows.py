@@ -17,9 +17,10 @@ from ..._core.report import Report
 from ..._core.tables.plain import PlainColumn
 from ..._core.text import writing
 from ..._kernel.fields import STRING, Array, Field
+from ..grammar.lines import is_one_line
 from ..grammar.rows import RowSplitter, reads_back
 from ..schema import DIALECT
-from .other_readers import note_misreads
+from .other_readers import note_misread_comments, note_misreads
 
 _NEEDS_QUOTES = re.compile(b"[%s]|^$" % re.escape(DIALECT.quoted))
 
@@ -41,12 +42,31 @@ def spell(value: bytes, *, in_array: bool, is_last: bool) -> bytes:
 
 
 def format_rows(
-    name: str, columns: Sequence[PlainColumn], report: Report
+    name: str,
+    columns: Sequence[PlainColumn],
+    report: Report,
+    comments: PlainColumn | None = None,
 ) -> Iterator[Chunk]:
-    """Yield whole lines, which start with the struct's name."""
-    _check_rows_with_quotes(name, columns)
-    yield from _lines(name, columns, end_row=True)
+    """Yield whole lines, which start with the struct's name and end in any comment."""
+    _check_rows_with_quotes(name, columns, comments)
+    yield from _with_comments(_lines(name, columns, end_row=True), comments)
     note_misreads(columns, report)
+    if comments:
+        note_misread_comments(comments, report)
+
+
+def _with_comments(
+    chunks: Iterator[Chunk], comments: PlainColumn | None
+) -> Iterator[Chunk]:
+    if comments is None:
+        yield from chunks
+        return
+    remaining = iter(comments.data.tolist())
+    for chunk in chunks:
+        yield b"".join(
+            b"%s # %s\n" % (line, comment) if comment else line + b"\n"
+            for line, comment in zip(bytes(chunk).splitlines(), remaining, strict=False)
+        )
 
 
 def format_cells(column: PlainColumn, report: Report, *, is_last: bool) -> list[bytes]:
@@ -66,15 +86,21 @@ def _lines(
     return writing.format_rows(columns, DIALECT, spelled, start.encode())
 
 
-def _check_rows_with_quotes(name: str, columns: Sequence[PlainColumn]) -> None:
+def _check_rows_with_quotes(
+    name: str, columns: Sequence[PlainColumn], comments: PlainColumn | None
+) -> None:
     found = [_rows_with_quotes(column) for column in columns if column.is_text]
     if not any(map(len, found)):
         return
     rows = np.unique(np.concatenate(found))
     columns = [column.some_rows(rows) for column in columns]
     splitter = splitter_for(columns)
-    text = b"".join(_lines(name, columns, end_row=True))
+    comments = comments and comments.some_rows(rows)
+    text = b"".join(_with_comments(_lines(name, columns, end_row=True), comments))
     for row, line in enumerate(text.splitlines(keepends=True)):
+        if comments and not is_one_line(line):
+            reason = "after a lone quote in its row, a final backslash joins two lines"
+            raise comments.refusal(reason, row)
         check_line(line, splitter, columns, row)
 
 
