@@ -53,7 +53,7 @@ def settle_objects(table: Table) -> None:
             data = strings.decode_column(encoded, None, as_bytes=False)
         if mask is not None and mask.any():
             data = np.ma.array(data, mask=mask)
-        replace_columns(table, [name], {name: data})
+        replace_data(table, name, data)
 
 
 def spell_dates(table: Table) -> None:
@@ -63,12 +63,13 @@ def spell_dates(table: Table) -> None:
             texts = np.datetime_as_string(np.asarray(column))
             if np.ma.is_masked(column):
                 texts = np.ma.array(texts, mask=column.mask)
-            replace_columns(table, [name], {name: texts})
+            replace_data(table, name, texts)
 
 
 def split_arrays(table: Table, format: str) -> None:
     """Put `x[0]`, `x[1]` and so on in the place of arrays that a format lacks."""
-    for name, column in list(table.columns.items()):
+    parts = {}
+    for name, column in table.columns.items():
         if not isinstance(column, Column) or column.ndim == 1:
             continue
         # astropy can't read an array column without rows from ECSV.
@@ -76,15 +77,16 @@ def split_arrays(table: Table, format: str) -> None:
         if is_unreadable or not has_arrays(
             format, of_strings=column.dtype.kind in "USO"
         ):
-            parts = {
+            parts[name] = {
                 element_name(name, index): column.data[:, *index]
                 for index in np.ndindex(column.shape[1:])
             }
-            replace_columns(table, [name], parts)
+    _replace_columns(table, parts)
 
 
 def join_arrays(table: Table) -> None:
     """Undo `split_arrays`. A reader of text may have given the parts several types."""
+    arrays: dict[str, dict[str, np.ndarray]] = {}
     for array, run in groupby(table.colnames, array_name):
         names = list(run)
         if not array or array in table.columns or not is_whole_array(array, names):
@@ -93,7 +95,9 @@ def join_arrays(table: Table) -> None:
         if _are_alike(parts):
             data = np.ma.stack([part.data for part in parts], axis=1)
             joined = data if np.ma.is_masked(data) else data.data
-            replace_columns(table, names, {array: joined})
+            arrays |= {name: {} for name in names}
+            arrays[names[0]] = {array: joined}
+    _replace_columns(table, arrays)
 
 
 def _are_alike(parts: list[Column]) -> bool:
@@ -106,15 +110,27 @@ def _are_alike(parts: list[Column]) -> bool:
     return all(cast_exactly(np.asarray(part), dtype)[1] is None for part in parts)
 
 
-def replace_columns(
-    table: Table, names: list[str], arrays: dict[str, np.ndarray]
-) -> None:
-    """Put arrays in the place of columns, with the attributes of the first of those."""
-    old = table[names[0]]
-    index = table.colnames.index(names[0])
+def replace_data(table: Table, name: str, data: np.ndarray) -> None:
+    """Give a column other data. It keeps its unit, its description and its `meta`."""
+    table.replace_column(name, _like(table[name], name, data), copy=False)
+
+
+def _replace_columns(table: Table, arrays: dict[str, dict[str, np.ndarray]]) -> None:
+    """Put arrays, by their new names, in the place of some columns."""
+    if not arrays:
+        return
+    # In one pass, since astropy moves all the later columns for each that is inserted.
+    old_columns = dict(table.columns)
+    for name in old_columns:
+        del table.columns[name]
+    for name, old in old_columns.items():
+        if name not in arrays:
+            table.add_column(old, name=name, copy=False)
+        for new_name, data in arrays.get(name, {}).items():
+            table.add_column(_like(old, new_name, data), copy=False)
+
+
+def _like(old: Column, name: str, data: np.ndarray) -> Column:
     attributes = {key: getattr(old, key) for key in ("unit", "description", "meta")}
-    table.remove_columns(names)
-    for offset, (name, data) in enumerate(arrays.items()):
-        kind = MaskedColumn if np.ma.isMaskedArray(data) else Column
-        column = kind(data, name, copy=False, **attributes)
-        table.add_column(column, index + offset, copy=False)
+    kind = MaskedColumn if np.ma.isMaskedArray(data) else Column
+    return kind(data, name, copy=False, **attributes)

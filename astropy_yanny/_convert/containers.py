@@ -7,7 +7,7 @@ from typing import IO, Any, TypeAlias
 from astropy.table import Column, Table
 
 from .._core.files.source import Source
-from .columns import holds_strings, replace_columns
+from .columns import holds_strings, replace_data
 from .losses import warn_of_outside_keywords
 
 Tables: TypeAlias = dict[str, Table]
@@ -105,4 +105,4 @@ def _widen_for_votable(table: Table) -> None:
             wider = column.data.astype(_VOTABLE_TYPES[column.dtype.str[1:]])
             if column.dtype.kind == "u" and (wider < 0).any():
                 raise ValueError(f"it has no type for the integers of {name!r}")
-            replace_columns(table, [name], {name: wider})
+            replace_data(table, name, wider)

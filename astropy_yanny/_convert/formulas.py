@@ -7,7 +7,7 @@ from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
 
 from .._core.errors import warn
-from .columns import replace_columns, texts_of
+from .columns import replace_data, texts_of
 from .text import short_name
 
 _FORMULA_START = re.compile(r"\s*+[=+@-]\s*+\S")
@@ -50,6 +50,6 @@ def escape_formulas(table: Table) -> None:
         texts = texts_of(column)
         if any(map(_is_formula, texts)):
             cells = np.array([_escaped(text) for text in texts], object)
-            replace_columns(table, [name], {name: cells})
+            replace_data(table, name, cells)
         if _is_formula(name):
             table.rename_column(name, _escaped(name))

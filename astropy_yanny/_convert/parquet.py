@@ -14,7 +14,7 @@ from astropy.utils.exceptions import AstropyUserWarning
 
 from .._core.errors import warn
 from .._core.files.source import Source
-from .columns import holds_strings, replace_columns
+from .columns import holds_strings, replace_data
 from .losses import warn_of_outside_keywords
 
 _ASTROPYS_ENTRY = "table_meta_yaml"
@@ -63,7 +63,7 @@ def _take_masks_of_nested(table: Table) -> dict[str, np.ndarray]:
             )
             warn(AstropyUserWarning(message))
             masks[name] = np.ma.getmaskarray(column).ravel()
-            replace_columns(table, [name], {name: np.asarray(column)})
+            replace_data(table, name, np.asarray(column))
     return masks
 
 
@@ -99,7 +99,7 @@ def read(source: Source, filename: str) -> Table:
             kind = MaskedColumn if np.ma.isMaskedArray(data) else Column
             table.add_column(kind(data, name, copy=False), copy=False)
         elif name in table.columns and _is_beyond_astropy(chunks):
-            replace_columns(table, [name], {name: _values(chunks)})
+            replace_data(table, name, _values(chunks))
     return table
 
 

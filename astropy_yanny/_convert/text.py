@@ -17,7 +17,7 @@ from .._core import strings
 from .._core.errors import FormatError, FormatWarning, warn
 from .._core.files import signatures
 from .._core.files.source import Source
-from .columns import replace_columns, texts_of
+from .columns import replace_data, texts_of
 
 # The formats that take a line that starts with "#" for a comment, and that have quotes.
 _QUOTING_WRITERS = {
@@ -82,7 +82,7 @@ def settle_empty_columns(table: Table, format: str) -> None:
         return
     for name, column in list(table.columns.items()):
         if isinstance(column, np.ndarray) and np.ma.getmaskarray(column).all():
-            replace_columns(table, [name], {name: np.zeros(column.shape, "U1")})
+            replace_data(table, name, np.zeros(column.shape, "U1"))
 
 
 def write(table: Table, file: IO[Any], format: str) -> None:
@@ -111,7 +111,7 @@ def _decode_arrays(table: Table) -> None:
             data = strings.decode_column(np.asarray(column), None, as_bytes=False)
             if np.ma.is_masked(column):
                 data = np.ma.array(data, mask=column.mask)
-            replace_columns(table, [name], {name: data})
+            replace_data(table, name, data)
 
 
 def _spell_times_exactly(table: Table) -> None:

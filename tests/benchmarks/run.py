@@ -10,9 +10,10 @@ from pathlib import Path
 import changing
 import cores
 import floors
+import growth
 import large_jobs
 import peers
-import scaling
+import streaming
 from measure import show
 
 import astropy_yanny
@@ -29,8 +30,7 @@ OTHERS = {
     "enums": (floors.enums, floors.HEADER),
     "numbers": (floors.numeric_pages, floors.HEADER),
     "tiny-pages": (floors.tiny_pages, floors.HEADER),
-    "growth": (scaling.growth, scaling.GROWTH_HEADER),
-    "streaming": (scaling.streaming, ["of a 2 GB file", "result"]),
+    "streaming": (streaming.streaming, streaming.HEADER),
     "appends": (changing.appends, changing.HEADER),
     "updates": (changing.updates, changing.HEADER),
     "rows": (large_jobs.chosen_rows, large_jobs.HEADER),
@@ -38,13 +38,16 @@ OTHERS = {
     "notebook": (large_jobs.notebook, large_jobs.HEADER),
     "dask": (large_jobs.dask, large_jobs.HEADER),
 }
-PARTS = [*COMPARED, *OTHERS]
+PARTS = [*COMPARED, *OTHERS, "growth"]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all"
+        "parts",
+        nargs="*",
+        help=f"of {', '.join(PARTS)}; by default all. Words after growth choose the "
+        "jobs that have them all, as in: growth update columns",
     )
     parser.add_argument("--scales", type=int, nargs="+", default=[1, 10])
     parser.add_argument("--yanny-file", type=Path, help="to use as the large one")
@@ -52,6 +55,13 @@ def main():
     parser.add_argument("--small-sdds-files", type=Path, nargs="+", help="likewise")
     arguments = parser.parse_args()
     parts = arguments.parts or PARTS
+    growth_jobs = []
+    if "growth" in parts:
+        words = parts[parts.index("growth") + 1 :]
+        parts = parts[: parts.index("growth")]
+        growth_jobs = growth.chosen(words)
+        if not growth_jobs:
+            parser.error(f"no job of growth has the words: {' '.join(words)}")
     if unknown := set(parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()}")
     warnings.simplefilter("ignore")
@@ -77,6 +87,8 @@ def main():
         if part in parts:
             with tempfile.TemporaryDirectory() as folder:
                 show(part.capitalize(), header, list(measure(Path(folder))))
+    if growth_jobs:
+        growth.show_growth(growth_jobs)
 
 
 if __name__ == "__main__":

@@ -167,6 +167,11 @@ def _storable(name: str, column: Any) -> Any:
         raise ValueError(f"FITS has no type for the longdouble of {name!r}")
     if not np.ma.is_masked(column):
         return data
+    if data.dtype.kind == "b":  # astropy would make them true
+        warn(
+            AstropyUserWarning(f"the masked booleans of {name!r} are written as false")
+        )
+        return data & ~column.mask
     if data.dtype.kind in "iu":
         return _with_null(name, data, column)
     return np.ma.array(data, mask=column.mask)

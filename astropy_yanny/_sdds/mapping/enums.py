@@ -68,8 +68,8 @@ class EnumChoice:
                     "it, or write plain strings with enums=False"
                 )
         enums = {d.name for d in header.all_definitions() if d.coding}
+        self._check_are_defined(header)
         for name in self._asked:
-            self._check_is_defined(name, header)
             if name not in enums:
                 raise ValueError(
                     f"enums= names {name!r}, which holds numbers and not its labels"
@@ -81,21 +81,28 @@ class EnumChoice:
         if codings and not self._keeps_enums:
             name = codings[0][0]
             raise ValueError(f"cannot append to {filename}: {name!r} is an enum there")
-        for name, asked in self._asked.items():
-            self._check_is_defined(name, header)
-            known = [set(coding.pairs()) for each, coding in codings if each == name]
-            if not any(pairs.issuperset(asked.pairs()) for pairs in known):
+        self._check_are_defined(header)
+        fitting = {
+            name
+            for name, coding in codings
+            if name in self._asked
+            and set(coding.pairs()) >= set(self._asked[name].pairs())
+        }
+        for name in self._asked:
+            if name not in fitting:
                 raise ValueError(
                     f"cannot append to {filename}: {name!r} is not an enum with these "
                     "labels and codes there"
                 )
 
-    def _check_is_defined(self, name: str, header: Header) -> None:
-        names = [definition.name for definition in header.all_definitions()]
-        if name not in names:
-            raise ValueError(
-                f"enums= names {name!r}, which is not there; there are {listing(names)}"
-            )
+    def _check_are_defined(self, header: Header) -> None:
+        names = dict.fromkeys(each.name for each in header.all_definitions())
+        for name in self._asked:
+            if name not in names:
+                raise ValueError(
+                    f"enums= names {name!r}, which is not there; "
+                    f"there are {listing(names)}"
+                )
 
 
 def _asked(name: str, labels: Any) -> Coding:

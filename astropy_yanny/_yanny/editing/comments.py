@@ -5,7 +5,7 @@ row. Above a struct's first row, it may head the whole struct. Nothing tells whi
 meant, so there is a warning where moving it with its row would be wrong for a heading.
 """
 
-from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
@@ -17,29 +17,59 @@ from .matching import NEW
 from .text import EditableText
 
 
+class RowGroups:
+    """The groups of a file's rows, of whatever struct. A line is known by its index."""
+
+    def __init__(self, text: EditableText) -> None:
+        self._text = text
+
+    @cached_property
+    def is_row(self) -> Array:
+        """A flag for each line."""
+        flags = np.zeros(len(self._text.document.lines.numbers), bool)
+        for rows in self._text.document.rows.values():
+            flags[rows] = True
+        return flags
+
+    @cached_property
+    def heads(self) -> Array:
+        """The first row of each group."""
+        follows_row = np.append(False, self.is_row[:-1])
+        return np.flatnonzero(self.is_row & ~follows_row)
+
+    @cached_property
+    def tops(self) -> dict[int, int]:
+        """For each row that has a comment above it, the comment's first line."""
+        tops = {head: self._text.top_of_comment(head) for head in self.heads.tolist()}
+        return {head: top for head, top in tops.items() if top < head}
+
+    def heads_of(self, rows: list[int]) -> list[int]:
+        """The first row of each of these rows' groups."""
+        heads: list[int] = self.heads[
+            self.heads.searchsorted(rows, "right") - 1
+        ].tolist()
+        return heads
+
+
 class CommentsAboveRows:
     """The comments above a file's rows, while one struct's `lines` are rearranged."""
 
-    def __init__(self, text: EditableText, lines: Array, origins: Array) -> None:
+    def __init__(
+        self, text: EditableText, groups: RowGroups, lines: Array, origins: Array
+    ) -> None:
         self._text = text
+        self._groups = groups
+        self._tops = groups.tops
         self._lines = lines
         self._origins = origins
         self._removed = set(removed_lines(lines, origins).tolist())
-        self._is_row = np.zeros(len(text.document.lines.numbers), bool)
-        for rows in text.document.rows.values():
-            self._is_row[rows] = True
-        # For each row that has a comment above it, the comment's first line.
-        self._tops: dict[int, int] = {}
-        follows_other_line = self._is_row[1:] & ~self._is_row[:-1]
-        for index in (np.flatnonzero(follows_other_line) + 1).tolist():
-            top = text.top_of_comment(index)
-            if top < index:
-                self._tops[index] = top
-        # The same for the comments that move. Those that open the file never do.
+        # The tops of the comments that move. Those that open the file never do.
         self.moving = {
             index: self._tops[index]
-            for index in set(lines.tolist()).intersection(self._tops)
-            if index not in self._removed and self._tops[index] >= text.opening_lines
+            for index in lines.tolist()
+            if index in self._tops
+            and index not in self._removed
+            and self._tops[index] >= text.opening_lines
         }
 
     def note_headings(self, slots: list[list[int]], report: Report) -> None:
@@ -49,7 +79,9 @@ class CommentsAboveRows:
         doubtful = self._heads_of_parted_groups(slots)
         if self._is_first_row_displaced():
             doubtful.add(int(self._lines[0]))
-        for index in sorted(doubtful.intersection(self._tops) - self._removed):
+        for index in sorted(doubtful - self._removed):
+            if index not in self._tops:
+                continue
             if self._tops[index] < self._text.opening_lines:
                 reason = "other rows come below the comment that opens the file"
                 advice = "It stays there; check whether it was about a row."
@@ -74,26 +106,26 @@ class CommentsAboveRows:
 
     def _heads_of_parted_groups(self, slots: list[list[int]]) -> set[int]:
         """The first line of each group that loses a row to another place."""
-        before = self._heads(range(len(self._is_row)))
-        after = self._heads(self._new_order(slots))
-        return {before[index] for index in after if before[index] != after[index]}
-
-    def _heads(self, order: Iterable[int]) -> dict[int, int]:
-        """For each row among lines in this order, find the first row of its group."""
-        is_row = self._is_row.tolist()
-        heads = {}
+        after = {}
         head = None
-        for index in order:
-            if not is_row[index]:
+        for place, index in enumerate(self._new_order(slots)):
+            if not self._groups.is_row[index]:
                 head = None
                 continue
             if head is None:
-                head = index
-            heads[index] = head
-        return heads
+                is_above_struct = place == 0 and index < self._lines[0]
+                head = self._groups.heads_of([index])[0] if is_above_struct else index
+            after[index] = head
+        before = self._groups.heads_of(list(after))
+        return {
+            old for old, new in zip(before, after.values(), strict=True) if old != new
+        }
 
     def _new_order(self, slots: list[list[int]]) -> list[int]:
-        """The indices of the file's old lines, in the order that they are to have."""
+        """The lines from just above the struct's to just below, in their new order.
+
+        No line further off can get into another group, unless one of these does.
+        """
         line_of = self._lines.tolist()
         origin_of = self._origins.tolist()
         in_place_of: dict[int, list[int]] = {}
@@ -103,9 +135,11 @@ class CommentsAboveRows:
             for row in rows:
                 if origin_of[row] != NEW:
                     in_place_of[slot] += self._with_comment(line_of[origin_of[row]])
+        start = max(min(in_place_of) - 1, 0)
+        stop = min(line_of[-1] + 2, len(self._groups.is_row))
         return [
             line
-            for index in range(len(self._is_row))
+            for index in range(start, stop)
             for line in in_place_of.get(index, [index])
         ]
 

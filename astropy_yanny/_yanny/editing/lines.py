@@ -14,6 +14,7 @@ from .text import EditableText
 
 # If fewer of the rows than this keep their order, the table is taken to be sorted.
 _LEAST_SHARE_IN_ORDER = 0.75
+_GAP_BEFORE_WORD = re.compile(rb" ++(?=[^\r\n\t])")
 _WIDE_GAP = re.compile(rb"\S  +\S")
 
 
@@ -113,7 +114,7 @@ class NewValue(NamedTuple):
 def with_values(line: bytes, values: Iterable[NewValue]) -> bytes:
     """Replace values. In an aligned line, the spaces round them give and take."""
     is_aligned = _WIDE_GAP.search(line) is not None
-    result = b""
+    result = bytearray()
     copied = 0  # the offset up to which the line is in the result
     for start, end, word, is_right_aligned in sorted(values):
         result += line[copied:start]
@@ -122,16 +123,16 @@ def with_values(line: bytes, values: Iterable[NewValue]) -> bytes:
             result += word
             continue
         growth = len(strings.decode(word)) - len(strings.decode(line[start:end]))
-        spaces_before = len(result) - len(result.rstrip(b" "))
-        if is_right_aligned and spaces_before:
-            taken = min(growth, spaces_before - 1)
-            result = result.rstrip(b" ") + b" " * (spaces_before - taken)
-            growth -= taken
+        if is_right_aligned and result.endswith(b" "):
+            while growth > 0 and result.endswith(b"  "):
+                del result[-1]
+                growth -= 1
+            result += b" " * -growth
+            growth = max(growth, 0)
         result += word
-        rest = line[end:].lstrip(b" ")
-        spaces_after = len(line) - end - len(rest)
-        if spaces_after and rest and not rest.startswith((b"\r", b"\n", b"\t")):
-            # One of them stays in the line, for the next value to find.
-            result += b" " * max(spaces_after - 1 - growth, 0)
-            copied += spaces_after - 1
-    return result + line[copied:]
+        if gap := _GAP_BEFORE_WORD.match(line, end):
+            # One of its spaces stays in the line, for the next value to find.
+            spare = len(gap[0]) - 1
+            result += b" " * max(spare - growth, 0)
+            copied += spare
+    return bytes(result + line[copied:])

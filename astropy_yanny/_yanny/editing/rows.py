@@ -17,7 +17,7 @@ from ..schema import Struct
 from ..writing.other_readers import note_misread_comments
 from ..writing.rows import check_line, format_cells, format_rows, splitter_for
 from .cells import Differences
-from .comments import CommentsAboveRows
+from .comments import CommentsAboveRows, RowGroups
 from .layout import Layout
 from .lines import (
     NewValue,
@@ -60,7 +60,7 @@ class RowEditor:
         self._new_splitter = splitter_for(self._columns)
         self._layout = Layout(text, self._lines, self._old_splitter)
 
-    def apply(self) -> None:
+    def apply(self, groups: RowGroups) -> None:
         """Note the changes in the text."""
         text = self._text
         fresh = self._changed_lines() | self._new_lines()  # by row
@@ -70,7 +70,7 @@ class RowEditor:
             text.replace(len(text.data), len(text.data), b"".join(fresh.values()))
         else:
             slots = slots_of(self._origins, len(self._lines))
-            comments = CommentsAboveRows(text, self._lines, self._origins)
+            comments = CommentsAboveRows(text, groups, self._lines, self._origins)
             comments.note_headings(slots, self._report)
             rearrange(text, self._lines, self._origins, slots, fresh, comments.moving)
 

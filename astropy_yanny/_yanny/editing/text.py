@@ -8,6 +8,7 @@ parts blanked out, which leaves every offset as it is.
 import codecs
 import io
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
@@ -88,6 +89,14 @@ class EditableText:
     def starts(self) -> Array:
         """The offset of each line, and then the end."""
         return line_starts(self.document, self.data)
+
+    @cached_property
+    def typedef_indices(self) -> dict[tuple[str, bool], list[int]]:
+        """The indices in `document.typedefs`, by name and by whether of an enum."""
+        indices = defaultdict(list)
+        for index, place in enumerate(self.document.typedefs):
+            indices[place.name, place.is_enum].append(index)
+        return indices
 
     def line(self, index: int) -> bytes:
         """A line's own bytes, with its continuations and its line end."""

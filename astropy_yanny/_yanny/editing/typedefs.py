@@ -16,9 +16,8 @@ _LAST_SIZE = re.compile(r"\d+(?=\s*+[\]>]$)")
 def _bodies(text: EditableText, name: str, *, is_enum: bool = False) -> Iterator[Body]:
     """Find the bodies that define a name, by their offsets in the file."""
     typedefs = text.document.typedefs
-    for index, place in enumerate(typedefs):
-        if place.name != name or place.is_enum != is_enum:
-            continue
+    for index in text.typedef_indices[name, is_enum]:
+        place = typedefs[index]
         # Typedefs may share lines, so go back to one that is the first on its line.
         first = index
         while first and typedefs[first - 1].lines.stop > typedefs[first].lines.start:
@@ -104,30 +103,40 @@ def _add_lines(
         text.insert(body.start + len(body.code), f"\n{added}".encode())
 
 
-def set_comment(
-    text: EditableText, struct: str, index: int, member: Member, report: Report
+def set_comments(
+    text: EditableText, struct: str, members: Mapping[int, Member], report: Report
 ) -> None:
-    """Give a member of this index another description or unit."""
+    """Give the members of these indices another description or unit."""
+    if not members:
+        return
     for body in _bodies(text, struct):
         spans = body.members()
-        start = body.code.rfind("\n", 0, spans[index].name[0]) + 1
-        end = body.code.find("\n", start)
-        neighbours = spans[max(index - 1, 0) : index + 2]
-        on_line = [other for other in neighbours if start <= other.name[0] < end]
-        shares_line_with_brace = end < 0
-        if shares_line_with_brace or len(on_line) > 1:
-            raise ValueError(
-                f"cannot change the description or unit of {member.name!r}: it has no "
-                f"line of its own in the typedef of {struct}"
-            )
-        code_end = body.start + len(body.code[:end].rstrip())
-        old = text.data[code_end : body.start + end + 1].rstrip(b"\r\n")
-        gap = b" "
-        if old.lstrip().startswith(b"#"):  # the new comment starts where that did
-            gap = old[: len(old) - len(old.lstrip(b" \t"))]
-        comment = text.encoded(member_comment(member, report).lstrip().encode())
-        text.replace(code_end, code_end + len(old), gap + comment)
-        _remove_wrapped_lines(text, code_end)
+        for index, member in members.items():
+            start = body.code.rfind("\n", 0, spans[index].name[0]) + 1
+            end = body.code.find("\n", start)
+            neighbours = spans[max(index - 1, 0) : index + 2]
+            on_line = [other for other in neighbours if start <= other.name[0] < end]
+            shares_line_with_brace = end < 0
+            if shares_line_with_brace or len(on_line) > 1:
+                raise ValueError(
+                    f"cannot change the description or unit of {member.name!r}: it has "
+                    f"no line of its own in the typedef of {struct}"
+                )
+            code_end = body.start + start + len(body.code[start:end].rstrip())
+            comment = member_comment(member, report).lstrip()
+            _replace_comment(text, code_end, body.start + end + 1, comment)
+
+
+def _replace_comment(
+    text: EditableText, code_end: int, line_end: int, comment: str
+) -> None:
+    """Replace what follows a member, with the lines in which that goes on."""
+    old = text.data[code_end:line_end].rstrip(b"\r\n")
+    gap = b" "
+    if old.lstrip().startswith(b"#"):  # the new comment starts where that did
+        gap = old[: len(old) - len(old.lstrip(b" \t"))]
+    text.replace(code_end, code_end + len(old), gap + text.encoded(comment.encode()))
+    _remove_wrapped_lines(text, code_end)
 
 
 def _remove_wrapped_lines(text: EditableText, member_end: int) -> None:

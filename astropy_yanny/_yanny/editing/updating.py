@@ -28,6 +28,7 @@ from ..writing.other_readers import note_missing_hints
 from ..writing.rows import format_rows
 from . import fitting, typedefs
 from .cells import compare
+from .comments import RowGroups
 from .keywords import update_preamble
 from .lines import note_removed
 from .recognizing import as_in_file, with_comments_keyword
@@ -98,6 +99,23 @@ def _is_other_spelling(old: str, new: str) -> bool:
     return old != new and bool(parse_unit(old) == parse_unit(new))
 
 
+def _with_new_comment(old: Member, new: Member) -> Member | None:
+    """The member if its description or unit changes. One that `new` lacks is kept."""
+    if not new.unit:
+        new = new._replace(unit=old.unit)
+    elif old.unit and _is_other_spelling(old.unit, new.unit):
+        new = new._replace(unit=old.unit)  # as the file spells it
+    description = booleans.without_mark(new.description)
+    if not description:
+        description = old.description
+    elif booleans.is_marked(old.description):  # a member keeps its type
+        description = booleans.with_mark(description)
+    new = new._replace(description=description)
+    ignored = Report("")
+    is_same = header.member_comment(new, ignored) == header.member_comment(old, ignored)
+    return None if is_same else new
+
+
 class _Updater:
     """Notes the changes to the structs of one file."""
 
@@ -109,7 +127,8 @@ class _Updater:
         self._text = text
         self._document = text.document
         self._report = report
-        self._amendments: dict[str, str] = defaultdict(str)  # text, by struct
+        self._row_groups = RowGroups(text)
+        self._amendments: dict[str, list[str]] = defaultdict(list)  # by struct
         self._new_enums: dict[str, Enum] = {}
         self._new_labels: dict[Enum, dict[str, None]] = defaultdict(dict)
 
@@ -123,9 +142,13 @@ class _Updater:
                 f"cannot update {struct.name}: the table lacks {listing(missing)}, "
                 "whose data would be lost. To drop a column, use overwrite=True."
             )
+        described = {}
         for index, member in enumerate(struct.members):
             fitting.check_shape(by_name[member.name], member)
-            self._update_comment(struct.name, index, member, members[member.name])
+            if changed := _with_new_comment(member, members[member.name]):
+                described[index] = changed
+                self._amend(struct.name, changed)
+        typedefs.set_comments(self._text, struct.name, described, self._report)
         added = self._add_members(table, old)
         columns = [by_name[member.name] for member in struct.members] + added
         if not columns:
@@ -136,7 +159,10 @@ class _Updater:
             what = f"rows of {struct.name}"
             note_removed(self._text, lines, differences.origins, what, self._report)
         self._make_room(struct, table, differences.written_cells())
-        RowEditor(self._text, struct, differences, table.comments, self._report).apply()
+        editor = RowEditor(
+            self._text, struct, differences, table.comments, self._report
+        )
+        editor.apply(self._row_groups)
 
     def _add_members(self, table: Declared, old: RawTable) -> list[PlainColumn]:
         """Declare the columns that a struct lacks, and return them."""
@@ -192,32 +218,13 @@ class _Updater:
         if any(column.mask is not None and column.mask.any() for column in columns):
             self.writes_masked_cells = True
 
-    def _update_comment(
-        self, struct: str, index: int, old: Member, new: Member
-    ) -> None:
-        """Change a member's description and unit. One that the table lacks is kept."""
-        if not new.unit:
-            new = new._replace(unit=old.unit)
-        elif old.unit and _is_other_spelling(old.unit, new.unit):
-            new = new._replace(unit=old.unit)  # as the file spells it
-        description = booleans.without_mark(new.description)
-        if not description:
-            description = old.description
-        elif booleans.is_marked(old.description):  # a member keeps its type
-            description = booleans.with_mark(description)
-        new = new._replace(description=description)
-        ignored = Report("")
-        if header.member_comment(new, ignored) != header.member_comment(old, ignored):
-            typedefs.set_comment(self._text, struct, index, new, self._report)
-            self._amend(struct, new)
-
     def _amend(self, struct: str, member: Member) -> None:
         """Record text that a typedef gains, in which pydl may find a struct's name."""
-        self._amendments[struct] += " " + header.member_line(member, Report(""))
+        self._amendments[struct].append(header.member_line(member, Report("")))
 
     def _extend(self, enum: Enum, column: PlainColumn, own: Enum | None) -> None:
         """Note the labels of a column, and the values to write, that the enum lacks."""
-        declared = own.labels if own else ()
+        declared = dict.fromkeys(own.labels if own else ())
         strays = undeclared_values(column, enum)
         if "" in strays:  # which can't become a label
             note_undeclared(column.name, enum, [""], self._report)

@@ -162,18 +162,21 @@ def typedef_lines(
     declared: Sequence[Declared],
     document: Document | None,
     report: Report,
-    amendments: Mapping[str, str] | None = None,
+    amendments: Mapping[str, list[str]] | None = None,
 ) -> tuple[list[str], dict[str, str]]:
     """Define new structs and their enums, in a new file or after a document's text.
 
     Also return the comments that the document's own structs need from now on, for pydl.
-    `amendments` has the text that is being added to those.
+    `amendments` has the lines that are being added to those.
     """
     lines = enums_lines(declared, document.enums if document else {}, report)
     old = document.struct_texts() if document and (declared or amendments) else {}
     before = namings({}, old)
     if amendments:
-        old = {name: text + amendments.get(name, "") for name, text in old.items()}
+        old = {
+            name: " ".join([text, *amendments.get(name, [])])
+            for name, text in old.items()
+        }
     bodies = {
         table.struct.name: [
             f"    {member_line(member, report)}" for member in table.struct.members

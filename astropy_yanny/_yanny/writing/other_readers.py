@@ -9,7 +9,10 @@ from ..._core import strings
 from ..._core.report import Report
 from ..._core.tables.plain import PlainColumn
 
-_MOST_TRIES = 256
+# One try at naming the structs looks for each name in each typedef, which takes time in
+# the square of their number. So both of these are bounded.
+_MOST_STRUCTS = 256  # of a file that gets a first try
+_MOST_LOOKS = 4096  # in all the further tries
 
 
 class _Misread(NamedTuple):
@@ -76,11 +79,13 @@ def namings(new: Mapping[str, str], old: Mapping[str, str]) -> dict[str, Naming]
     a comment. The `new` texts lack their names. The `old` ones can only get a comment.
     """
     texts = {**old, **{name: f"{text} {name};" for name, text in new.items()}}
+    if not 0 < len(texts) <= _MOST_STRUCTS:
+        return {name: Naming(name) for name in texts}
     lowered: tuple[str, ...] = ()
     hints, lost = _with_hints(texts)
     # Those whose names hold a lost struct's name may help, if they are in lower case.
     suspects = [name for name in new if any(other in name for other in lost)]
-    for choice in islice(_subsets(suspects[:_MOST_TRIES]), _MOST_TRIES):
+    for choice in islice(_subsets(suspects), _MOST_LOOKS // len(texts) ** 2):
         if not lost:
             break
         respelt = {name: f"{new[name]} {name.lower()};" for name in choice}
