@@ -1,0 +1,85 @@
+"""One law holds for every table on every route. `trips.py` states it."""
+
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+from astropy import units as u
+from astropy.table import Column, MaskedColumn, Table
+from astropy.time import Time
+from hypothesis import example, given, settings
+from law.routes import ROUTES
+from law.trips import SILENT_CHANGES, Refused, Trip
+from law.user_tables import PLAIN_COMMENTS, user_tables
+
+every_route = pytest.mark.parametrize("route", ROUTES)
+
+
+def travel(route, table):
+    with tempfile.TemporaryDirectory() as folder:
+        trip = Trip(Path(folder))
+        ROUTES[route](trip, table.copy())
+    return trip
+
+
+def enum_column(*values):
+    return Column(values, meta={"enum": {"name": "STATE", "values": ["GOOD", "BAD"]}})
+
+
+# Tables that a short run may not draw.
+QUOTES_THAT_PAIR = Table({"seeing": ['1.2 "'], "note": ["thin cloud"], "n": [1]})
+MISTYPED_LABEL = Table({"state": enum_column("GOOD", "GODO")})
+FILL_VALUES = Table(
+    {
+        "n": MaskedColumn([1, 999999], mask=[True, False], fill_value=-999),
+        "id": MaskedColumn([1, 2**53 + 1], mask=[True, False]),
+        "flag": MaskedColumn([True, True], mask=[True, False]),
+    }
+)
+MATRICES = Table({"m": np.arange(12).reshape(2, 2, 3)})
+EVERYDAY = Table(
+    {
+        "S1A:P1:x": [1.5, 2] * u.kg / u.m**3,
+        "bright": [True, False],
+        "words": [["a", "b c"]] * 2,
+        "state": enum_column("GOOD", "BAD"),
+    },
+    meta={"nSKY": 5, "comments": PLAIN_COMMENTS},
+)
+
+
+@every_route
+@settings(max_examples=settings.default.max_examples // 6)
+@given(table=user_tables(is_plain=False))
+@example(table=QUOTES_THAT_PAIR)
+@example(table=MISTYPED_LABEL)
+@example(table=FILL_VALUES)
+@example(table=MATRICES)
+def test_any_table_is_kept_or_warned_of_or_refused(route, table):
+    with suppress(Refused):
+        travel(route, table)
+
+
+@every_route
+@settings(max_examples=settings.default.max_examples // 12)
+@given(table=user_tables(is_plain=True))
+@example(table=EVERYDAY)
+def test_a_plain_table_is_kept_without_a_word(route, table):
+    assert travel(route, table).all_warnings == []
+
+
+def test_the_manual_lists_no_change_that_never_comes():
+    table = EVERYDAY.copy()
+    table["n"] = Column(
+        [1, 2], dtype="u1", unit=u.one, description="a; b", format="03d"
+    )
+    table["x"] = MaskedColumn([1.5, 2], mask=[True, False])
+    table["t"] = Time(["2020-01-02"] * 2)
+    table.meta["list"] = [1, 2]
+    seen = (
+        travel("yanny", table).silent_changes
+        | travel("sdds-ascii", table).silent_changes
+    )
+    assert seen == set(SILENT_CHANGES)
