@@ -1,7 +1,7 @@
 """String columns, between the bytes of a file and the text of a Table."""
 
 import codecs
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -12,6 +12,7 @@ from .._kernel.fields import Array, is_too_wide, pack_strings
 from . import limits
 
 _FEW_BYTES = 1 << 14
+_FEW_TEXTS = 16  # beyond which a set is quicker than comparing with each
 # The five bytes that cp1252 leaves out keep their Latin-1 meaning.
 _LEGACY = "".join(
     bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)
@@ -54,6 +55,15 @@ def longest(raw: Array) -> int:
 def joined(raw: Array) -> bytes:
     """All of some byte strings, for a quick search. A match may span two of them."""
     return b"\0".join(raw.flat) if raw.dtype == object else raw.tobytes()
+
+
+def surely_among(raw: Array, texts: Collection[str]) -> Array:
+    """Flag the byte strings that are one of a few texts. Of many texts, flag none."""
+    flags = np.zeros(raw.shape, bool)
+    if raw.dtype != object and len(texts) <= _FEW_TEXTS:
+        for text in texts:
+            flags |= raw == text.encode()
+    return flags
 
 
 def codes_of(raw: Array) -> Array:

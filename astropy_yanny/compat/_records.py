@@ -154,7 +154,7 @@ def _fits_float(values: Array) -> bool:
 
 
 def as_records(table: RawTable, dtype: DType) -> np.recarray[Any, Any]:
-    """Make a record array."""
+    """Make a record array. Without threads, a file read as `str` is a fifth slower."""
     records = np.zeros(table.rows, dtype)
     step = max(_BLOCK_BYTES // max(dtype.itemsize, 1), 1)
     is_large = table.rows > step

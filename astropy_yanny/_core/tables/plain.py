@@ -33,7 +33,10 @@ class PlainColumn:
         return replace(self, data=self.data[rows], mask=mask, row_numbers=numbers)
 
     def with_data(self, data: Array, **changes: Any) -> "PlainColumn":
-        """The column with other data. `dataclasses.replace` takes twice as long."""
+        """The column with other data.
+
+        With `dataclasses.replace`, a small write or append takes an eighth longer.
+        """
         if data is self.data and not changes:
             return self
         fields: dict[str, Any] = {**vars(self), **changes, "data": data}

@@ -82,16 +82,18 @@ def plain_meta(
         ):
             plain.name = key[:-2]  # it was marked because a parameter has its name
         old = recorded(meta, f"{plain.kind}s").get(plain.name, {})
-        parts[plain.kind].append(with_recorded_unit(plain, old))
+        take_recorded_unit(plain, old)
+        parts[plain.kind].append(plain)
     return parts["parameter"], parts["array"]
 
 
-def with_recorded_unit(plain: PlainColumn, old: Mapping[str, Any]) -> PlainColumn:
-    """A bare number is in the units that its parameter or array was read in."""
+def take_recorded_unit(plain: PlainColumn, old: Mapping[str, Any]) -> None:
+    """Set a value's unit. A bare number is in the units that it was read in."""
     if plain.unit is None:
-        text = old.get("units")
-        return replace(plain, unit=parse_unit(text or ""), unit_text=text)
-    return replace(plain, unit_text=unchanged_text(plain.unit, old))
+        plain.unit = parse_unit(old.get("units", ""))
+        plain.unit_text = old.get("units")
+    else:
+        plain.unit_text = unchanged_text(plain.unit, old)
 
 
 def plain_page(table: Table, report: Report) -> PlainPages:
@@ -234,8 +236,8 @@ def _meta_definition(
     attributes = {"type": type_name} | {key: old[key] for key in _KEPT if key in old}
     # The description's mark of booleans follows the value, which may have changed.
     described = booleans.without_mark(attributes.pop("description", None))
-    plain = replace(plain, description=plain.description or described)
-    attributes |= _attributes(plain, printf_format(format, type_name, printf))
+    printf = printf_format(format, type_name, printf)
+    attributes |= _attributes(plain, plain.description or described, printf)
     return Definition(plain.name, frozen(attributes))
 
 
@@ -254,19 +256,21 @@ def _holds(type_name: str, value: float) -> bool:
 def _column_definition(column: PlainColumn, old: Mapping[str, Any]) -> Definition:
     type_name = _natural_type(column, old)
     printf = printf_format(column.format, type_name, old.get("format_string"))
-    attributes = {"type": type_name} | _attributes(column, printf)
+    attributes = {"type": type_name} | _attributes(column, column.description, printf)
     return Definition(column.name, frozen(attributes))
 
 
-def _attributes(plain: PlainColumn, printf: str | None) -> dict[str, str]:
+def _attributes(
+    plain: PlainColumn, description: str | None, printf: str | None
+) -> dict[str, str]:
     """The labels, the format, and the units: as read, if they have not changed."""
     attributes = {}
     if symbol := plain.meta.get("symbol"):
         attributes["symbol"] = str(symbol)
     if plain.data.dtype == bool:
-        attributes["description"] = booleans.with_mark(plain.description)
-    elif plain.description:
-        attributes["description"] = plain.description
+        attributes["description"] = booleans.with_mark(description)
+    elif description:
+        attributes["description"] = description
     if plain.unit_text is not None:
         attributes["units"] = plain.unit_text
     elif plain.unit is not None and (text := format_unit(plain.unit)):

@@ -17,7 +17,7 @@ from ..._core.tables.flatten import skip_meta
 from ..._core.tables.plain import PlainColumn, cast_column
 from ..._kernel.fields import Array
 from ..schema import META_KEY, TYPES, PlainPages
-from .from_table import may_take_type, plain_columns, plain_meta, with_recorded_unit
+from .from_table import may_take_type, plain_columns, plain_meta, take_recorded_unit
 from .meta import recorded
 
 _RUN_BYTES = 4 * limits.MIB  # of small pages that are written at one go
@@ -49,7 +49,7 @@ class SplitTable:
             if column in columns and self._groups.is_constant(columns[column].data):
                 names[column] = name
                 if is_added:
-                    columns[name] = self._in_place_of_parameter(columns[name])
+                    self._replace_parameter(columns[name])
         self._parameters = self._as_parameters(columns, names)
         self._columns = list(columns.values())
         if not len(table):
@@ -95,17 +95,15 @@ class SplitTable:
                 del self.meta[key]
         return found
 
-    def _in_place_of_parameter(self, column: PlainColumn) -> PlainColumn:
+    def _replace_parameter(self, column: PlainColumn) -> None:
         """Drop a parameter's old value, and give its unit and type to the column."""
         if not _is_array(self.meta.get(column.name)):
             self.meta.pop(column.name, None)
         old = recorded(self.meta, "parameters").get(column.name, {})
-        column = with_recorded_unit(column, old)
+        take_recorded_unit(column, old)
         if may_take_type(column.data.dtype, old.get("type")):
             with suppress(ValueError):  # if that can't hold the new values
-                data = cast_column(column, TYPES[old["type"]].dtype, old["type"])
-                column = replace(column, data=data)
-        return column
+                column.data = cast_column(column, TYPES[old["type"]].dtype, old["type"])
 
     def _as_parameters(
         self, columns: dict[str, PlainColumn], names: dict[str, str]

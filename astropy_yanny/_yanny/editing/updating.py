@@ -231,8 +231,9 @@ class _Updater:
         wanted = [*declared, *filter(None, strays)]
         known = set(enum.labels)
         missing = [label for label in wanted if label not in known]
-        for label in make_enum(column, enum.name, missing).labels:
-            self._new_labels[enum][label] = None
+        new_labels = make_enum(column, enum.name, missing).labels
+        self._new_labels[enum].update(dict.fromkeys(new_labels))
+        for label in new_labels:
             if label not in declared:
                 self._report.note(
                     f"a value that the enum {enum.name} lacks becomes a label of it",

@@ -197,8 +197,9 @@ def check_labels(column: PlainColumn, enum: Enum) -> None:
 
 def undeclared_values(column: PlainColumn, enum: Enum) -> list[str]:
     """The distinct values of a column that an enum lacks, in their order."""
-    values = map(strings.decode, dict.fromkeys(column.data.ravel().tolist()))
     labels = set(enum.labels)
+    others = column.data[~strings.surely_among(column.data, labels)]
+    values = map(strings.decode, dict.fromkeys(others.tolist()))
     return [value for value in values if value not in labels]
 
 

@@ -216,12 +216,8 @@ def _check_labels(
     report: Report,
 ) -> None:
     labels = set(enum.labels)
-    if raw.dtype != object and len(labels) <= 16:
-        known = np.zeros(raw.shape, bool)
-        for label in labels:
-            known |= raw == label.encode()
-        if known.all():
-            return
+    if strings.surely_among(raw, labels).all():
+        return
     declared = {
         word: strings.decode(word) in labels for word in set(raw.ravel().tolist())
     }
