@@ -1,11 +1,12 @@
 """Install the package in every way, each in a new environment outside the checkout.
 
-It is the last commit that is installed.
+It is the last commit that is installed. The sdist's quick tests are run from it too.
 """
 
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import venv
 from pathlib import Path
@@ -31,9 +32,13 @@ def run(*command, **options):
     subprocess.run(list(map(str, command)), check=True, **options)
 
 
+def scripts_in(folder):
+    return folder / "env" / ("Scripts" if os.name == "nt" else "bin")
+
+
 def install_and_use(folder, requirement, codec, **environment):
     venv.create(folder / "env", with_pip=True)
-    scripts = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
+    scripts = scripts_in(folder)
     options = {"cwd": folder, "env": os.environ | environment}
     # Without a cache, so that no earlier build can stand in for this one.
     run(
@@ -50,6 +55,33 @@ def install_and_use(folder, requirement, codec, **environment):
     print(f"{folder.name}: reads and writes with the {codec} codec", flush=True)
 
 
+def run_tests_of(sdist, checkout, folder):
+    """Run the tests as a packager does, on the package that is installed there."""
+    with tarfile.open(sdist) as archive:
+        archive.extractall(folder, filter="data")
+    (source,) = folder.glob("astropy_yanny-*")
+    tracked = subprocess.check_output(["git", "-C", checkout, "ls-files", "tests"])
+    missing = [
+        name for name in tracked.decode().split() if not (source / name).exists()
+    ]
+    assert not missing, missing
+    run(
+        scripts_in(folder) / "pip",
+        "install",
+        "-q",
+        "--no-compile",
+        "hypothesis",
+        "pytest-astropy",
+    )
+    run(
+        scripts_in(folder) / "pytest",
+        "-q",
+        "-m",
+        "not system and not hypothesis",
+        cwd=source,
+    )
+
+
 def main():
     with tempfile.TemporaryDirectory() as name:
         top, checkout = Path(name), Path(__file__).resolve().parents[1]
@@ -60,6 +92,7 @@ def main():
         (wheel,) = top.glob("*-cp311-abi3-*.whl")
         run(sys.executable, "-m", "abi3audit", "--strict", wheel)
         install_and_use(top / "sdist", sdist, "compiled")
+        run_tests_of(sdist, top / "clone", top / "sdist")
         install_and_use(top / "wheel", wheel, "compiled")
         install_and_use(top / "git", f"git+{checkout.as_uri()}", "compiled")
         install_and_use(top / "no compiler", sdist, "python", CC="absent", CXX="absent")

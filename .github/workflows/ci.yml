@@ -26,6 +26,7 @@ jobs:
           - { os: ubuntu-latest, python: "3.11", envs: "test,oldestdeps,packaging" }
           - { os: ubuntu-latest, python: "3.11", envs: "codestyle,schemas,build_docs" }
           - { os: ubuntu-latest, python: "3.12", envs: "py312-quick,libcxx,libcxx-nocharconv" }
+          - { os: ubuntu-latest, python: "3.14", envs: py314 }
           # Processes and locks differ on these two, so they run the system tests too.
           - { os: macos-latest, python: "3.13", envs: py313 }
           - { os: windows-latest, python: "3.13", envs: py313 }

@@ -1,7 +1,7 @@
 """CERN's Python reader takes what `dialect="cern"` writes.
 
 It has the import name of the official module, so it runs in a process of its own, from
-the folder that CERN_SDDS_PATH names. tox installs it there.
+the folder that CERN_SDDS_PATH names. `tox -e test` installs it there.
 """
 
 import json
