@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ._core.files.source import Source
     from ._core.options import ReadArguments
 
-_SCREEN = 79
+_SCREEN = 79  # characters in a line
 
 
 @documents(options=described(FILE_OPTIONS))

@@ -18,7 +18,7 @@ from ._sdds import connect as sdds
 from ._sdds.mapping import momentum  # noqa: F401  (pickled units look for it)
 from ._yanny import connect as yanny
 
-_HEAD_BYTES = 4096
+_HEAD_BYTES = 4096  # from which gzip and xz give the first line
 
 
 def register() -> None:

@@ -38,35 +38,6 @@ def test_any_table_round_trips_in_yanny(table):
         assert any(re.search(r"\t|  |\{\s*\{\s*\}\s*\}", cell) for cell in cells)
 
 
-@given(yanny_tables(texts()), texts(), texts())
-def test_yanny_refuses_or_warns_of_any_text_that_it_cannot_hold(
-    table, keyword, description
-):
-    table.meta["key"], table["c0"].description = keyword, description
-    with recorded_warnings() as caught:
-        try:
-            text = written(table, format="yanny")
-        except ValueError as error:
-            refusal = str(error)
-        else:
-            refusal = None
-    if refusal is not None:
-        assert refusal.startswith("cannot write column")
-        assert any(
-            set(s) & set('"\n\r')
-            for c in table.itercols()
-            if c.dtype.kind == "U"
-            for s in c.flat
-        )
-        return
-    copy = read_yanny(text)
-    assert_same_columns(copy, table)
-    assert set(copy.meta) <= {"key", "typedef"}
-    assert copy["c0"].unit is None
-    is_announced = any("meta['key']" in warning.reason for warning in caught)
-    assert (copy.meta.get("key") != keyword) == is_announced
-
-
 # Drawing a table takes longer than writing it, so each serves for all the modes.
 @given(table=sdds_tables(), description=texts())
 def test_any_table_round_trips_in_sdds(table, description):

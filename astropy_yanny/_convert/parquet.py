@@ -18,6 +18,7 @@ from .columns import holds_strings, replace_data
 from .losses import warn_of_outside_keywords
 
 _ASTROPYS_ENTRY = "table_meta_yaml"
+# How the keys start that describe the table, and are no keywords.
 _LIBRARIES_ENTRIES = (_ASTROPYS_ENTRY, "table::len::", "pandas", "ARROW:")
 
 

@@ -1,4 +1,8 @@
-"""Read all of a file's tables by name, in any format."""
+"""Read all of a file's tables by name, in any format.
+
+Every table is the conversion's own, so the writing may change it in place. Where the
+source has something that no table takes, a warning names it.
+"""
 
 from contextlib import nullcontext
 from typing import Any

@@ -13,8 +13,8 @@ from .._kernel.fields import Array, pack_strings
 UNKNOWN = -1  # in the place of a position
 
 _CODES = range(-(2**31), 2**31)
-_MOST_TABLE_ENTRIES = 1 << 16
-_MOST_COMPARED_CODES = 32
+_MOST_TABLE_ENTRIES = 1 << 16  # of a lookup table, beyond which codes are searched
+_MOST_COMPARED_CODES = 32  # beyond which a binary search is quicker
 _CHUNK_VALUES = 1 << 16  # few enough to stay in the cache between the steps
 
 

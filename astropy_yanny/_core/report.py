@@ -1,4 +1,10 @@
-"""Collect the irregularities of one file, to warn once for each cause and column."""
+"""Collect the irregularities of one file, to warn once for each cause and column.
+
+Nothing reaches the user until `flush`. So a reader can drop what it noted on a first
+try, and a writer gives its warnings before it commits, where one that is an error still
+leaves the target as it was. Notes with the same reason and column are counted as one,
+so a reason must not hold the value at fault.
+"""
 
 from typing import Any, TypeAlias
 

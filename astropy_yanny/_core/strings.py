@@ -1,4 +1,9 @@
-"""String columns, between the bytes of a file and the text of a Table."""
+"""String columns, between the bytes of a file and the text of a Table.
+
+Inside the package a column of strings is *raw*: an array of dtype `S`, or of `bytes`
+objects where padding would take too much memory. Each value is UTF-8, or else cp1252.
+Only a finished Table has `str`.
+"""
 
 import codecs
 from collections.abc import Collection, Sequence
@@ -11,7 +16,7 @@ from .._kernel import codec
 from .._kernel.fields import Array, is_too_wide, pack_strings
 from . import limits
 
-_FEW_BYTES = 1 << 14
+_FEW_BYTES = 1 << 14  # below which numpy's calls cost more than their work
 _FEW_TEXTS = 16  # beyond which a set is quicker than comparing with each
 # The five bytes that cp1252 leaves out keep their Latin-1 meaning.
 _LEGACY = "".join(

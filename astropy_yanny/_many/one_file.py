@@ -1,4 +1,8 @@
-"""Read one file, and run `each` on it. This happens in the caller, or in any worker."""
+"""Read one file, and run `each` on it. This happens in the caller, or in any worker.
+
+An `Outcome` is all that comes back, and it can be pickled. Errors and warnings travel
+in it, so that the caller meets them in the order of the files, wherever it was read.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

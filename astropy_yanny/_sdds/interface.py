@@ -1,4 +1,9 @@
-"""The interface of the text and the binary page reader, and their shared steps."""
+"""The interface of the text and the binary page reader, and their shared steps.
+
+A page is read in three steps, which `read_page` puts together: `read_start`, then
+`read_rows`, then `end_page`. For a page that is still growing, `pages/following.py`
+repeats the second. After damage a reader stays where it stopped, and gives no more.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

@@ -10,7 +10,7 @@ from .._core.tables.slices import ascending, is_forward
 from .._core.text.reading import RowLines
 from .._kernel.fields import Field
 
-_ENDLESS = 2**62
+_ENDLESS = 2**62  # more rows than any page has
 
 
 class RowChoice(NamedTuple):

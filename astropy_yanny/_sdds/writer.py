@@ -1,4 +1,9 @@
-"""Write Tables as the pages of an SDDS file, or add them to one."""
+"""Write Tables as the pages of an SDDS file, or add them to one.
+
+The first table defines a new file's header (`declare`). Every page, that one too, is
+then given the header's types (`fit`), which refuses a value that would change. The
+tables are taken one at a time, so memory holds one page.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace

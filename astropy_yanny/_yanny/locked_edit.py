@@ -1,4 +1,9 @@
-"""Hold a file's lock from a read to the update that follows it."""
+"""Hold a file's lock from a read to the update that follows it.
+
+The file is read once, and both the tables and the update are made from those bytes. A
+writer that takes no lock may change it all the same, so it is compared with them again
+when the block ends.
+"""
 
 import io
 import os

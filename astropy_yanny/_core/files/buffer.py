@@ -1,11 +1,16 @@
-"""A part of a stream in memory, which moves on as it is read."""
+"""A part of a stream in memory, which moves on as it is read.
+
+The SDDS readers parse `data` in place, and move `position` themselves. Any method here
+may replace `data`, so an index into it holds only until the next call; `offset` always
+holds. At the stream's end a method gives less than it was asked for, and never raises.
+"""
 
 from .. import limits
 from .stream import Stream
 
-_LEAST_READ = 1 << 13
+_LEAST_READ = 1 << 13  # a smaller read takes no less time
 _SMALL_FILE = 1 << 18  # which is read at one go
-_MOST_READ_AHEAD = limits.MIB
+_MOST_READ_AHEAD = limits.MIB  # a larger one saves no more calls
 
 
 class ReadBuffer:

@@ -1,4 +1,9 @@
-"""Compress bytes, and decompress a file of one or more streams."""
+"""Compress bytes, and decompress a file of one or more streams.
+
+An append adds a stream of its own, so a file may have any number of them. A file that
+ends within a stream raises EOFError, and other damage the module's own error;
+`read_filters.explained` turns both into a `Damage`.
+"""
 
 import importlib
 from collections.abc import Callable, Iterable, Iterator
@@ -6,7 +11,7 @@ from typing import Any, TypeAlias
 
 Chunk: TypeAlias = bytes | memoryview
 
-_READ_BYTES = 1 << 16
+_READ_BYTES = 1 << 16  # of compressed data, as much as a pipe holds
 
 
 class _Streams:

@@ -1,4 +1,13 @@
-"""An open file's bytes as they are stored: on a disk, in a pipe, or still growing."""
+"""An open file's bytes as they are stored: on a disk, in a pipe, or still growing.
+
+The three classes have one interface, and `input_of` picks among them. `position` counts
+from where the file stood when it was given. `read` returns no bytes only at the end.
+`seek` goes back to any earlier position, until the reader calls `stop_recording`.
+
+An input of a local file ends before an append that is running or was killed, so no
+reader above it sees those bytes. It also keeps the size that it first found: what is
+added later is read only after `take_in`.
+"""
 
 import io
 import os
@@ -14,9 +23,9 @@ from . import signatures
 from .append_marks import UnfinishedAppend, buried_append, committed_size
 from .identity import leads_to
 
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.05  # prompt to a person, and no load over hours
 _SECONDS_TO_APPEAR = 10  # after which a name is more likely mistyped
-_REMEMBERED_BYTES = 256
+_REMEMBERED_BYTES = 256  # a few rows, which a new run will hardly repeat
 # Another class may lack `readinto`, or have one that passes its own `read` by.
 _STANDARD_FILES = (io.FileIO, io.BufferedReader, io.BufferedRandom, io.BytesIO)
 

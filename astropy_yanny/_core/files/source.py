@@ -1,4 +1,9 @@
-"""Open a path, URL or open file as a stream of plain bytes."""
+"""Open a path, URL or open file as a stream of plain bytes.
+
+`open_source` is the only way in for a reader. It puts together an input (`inputs.py`),
+which gives the bytes as they are stored, and a `Stream`, which makes them plain. It
+closes what it opened, and nothing that the caller did.
+"""
 
 import io
 import os

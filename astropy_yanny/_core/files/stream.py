@@ -24,8 +24,8 @@ from .read_filters import (
     transcoded,
 )
 
-_HEAD_BYTES = 1024
-_SIGNATURE_BYTES = 16
+_HEAD_BYTES = 1024  # as many as `signatures.kind_of` looks at
+_SIGNATURE_BYTES = 16  # enough to tell a compression or an encoding
 
 
 class Stream:

@@ -1,4 +1,8 @@
-"""Wait a moment for a file that looks cut, since a program may still be writing it."""
+"""Wait a moment for a file that looks cut, since a program may still be writing it.
+
+Only a file that has just changed is waited for, and for less than a second in all. So a
+file that really is cut gives its error at once, or nearly.
+"""
 
 import time
 
@@ -6,7 +10,7 @@ from .inputs import Input, SeekableInput
 
 _RECENT_SECONDS = 2.0  # some file systems round the time of a change to that
 _MOST_SECONDS = 0.9  # of all the waits for one file
-_POLL_SECONDS = 0.005
+_POLL_SECONDS = 0.005  # short, since a caller is held up meanwhile
 
 
 class WriterWatch:

@@ -14,7 +14,7 @@ from ..options import ReadOptions
 from ..threads import ordered_map
 from . import booleans
 
-_THREADED_BYTES = 4 * limits.MIB
+_THREADED_BYTES = 4 * limits.MIB  # below which threads cost more than they save
 
 
 @dataclass

@@ -1,4 +1,9 @@
-"""Reduce any Table to plain arrays of numbers and of byte strings, for writing."""
+"""Reduce any Table to plain arrays of numbers and of byte strings, for writing.
+
+Both writers start here, so all that they know of masks, mixins, times and objects is in
+this module. A column that can't be reduced without a change of value is a ValueError,
+which names it. The table itself is never changed.
+"""
 
 import datetime
 from collections.abc import Iterator, Sequence
@@ -298,6 +303,8 @@ def _objection(value: Any, *, is_text: bool) -> str:
     if value is None:
         remedy = 'put "" in its place' if is_text else ".astype(float) makes it NaN"
         return f"the format has no None; {remedy}, or mask the cell"
+    if is_text and isinstance(value, float) and np.isnan(value):  # a missing string
+        return 'a NaN among strings; put "" in its place, or mask the cell'
     name = type(value).__name__
     for kinds, remedy in _REMEDIES.items():
         if isinstance(value, kinds):
@@ -314,10 +321,14 @@ def _filled(
     if data.dtype.kind == "b":
         fill = False  # numpy's default is True, which would select those rows
         reason = "masked booleans are written as false"
-        report.note(reason, "Call filled() to choose.", **place)
+        report.note(
+            reason,
+            "To choose, write column.filled(True) or column.filled(False).",
+            **place,
+        )
     elif data.dtype.kind in "iu":
         fill = _integer_fill(data, fill)
-        advice = "Set the column's fill_value, or call filled(), to choose."
+        advice = "To choose, set the column's fill_value, or write column.filled(0)."
         report.note(f"masked integers are written as {fill}", advice, **place)
     else:
         fill = np.nan if data.dtype.kind == "f" else ""

@@ -1,4 +1,13 @@
-"""What a writer can ask of its target."""
+"""What a writer can ask of its target.
+
+`opening.open_target` gives a `Target` that is already locked. A writer first learns
+what it needs of the old content (`old_size`, `scan`, `old_file`). Then it makes one
+change: `write`, `append`, or `try_to_rewrite` and, if that declines, `append`.
+
+Each takes chunks that are made as they are consumed. So making one may raise, as for a
+value that is refused or a warning that is an error, and the target must then be as it
+was. Only a pipe or a device can't promise that, which is why writers use `gathered`.
+"""
 
 import io
 import os
@@ -17,7 +26,7 @@ from .appending.shared_file import SharedFile
 
 Mode: TypeAlias = Literal["create", "overwrite", "append", "update"]
 
-_GATHERED_BYTES = 1 << 16
+_GATHERED_BYTES = 1 << 16  # as much as a pipe takes in one write
 
 
 class Target(ABC):

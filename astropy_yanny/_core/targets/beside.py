@@ -1,4 +1,9 @@
-"""Hidden files beside a target: its new content, and a lock in its stead."""
+"""Hidden files beside a target: its new content, and a lock in its stead.
+
+They are in the target's own folder, since a rename can't leave a file system. The lock
+file serves where the target can't hold a lock: before it exists, and on Windows, where
+it must be closed to be replaced. Whoever holds that lock removes the file afterwards.
+"""
 
 import binascii
 import errno
@@ -13,7 +18,7 @@ from . import locks
 BUSY_SECONDS = 2.0  # for which a file that the system refuses is tried again
 
 _NAME_CHARACTERS = 40  # of a file's name, in that of a hidden file beside it
-_PAUSE_SECONDS = 0.025
+_PAUSE_SECONDS = 0.025  # between two of those tries
 
 
 def create_temporary(path: str, name: str, permissions: int) -> str:

@@ -16,8 +16,9 @@ from weakref import WeakValueDictionary
 from ..files.identity import FileKey, file_key, is_status_of, leads_to
 from .system_locks import holder_of, is_locked_by_this_process, kinds_of_lock
 
-WAIT_SECONDS = 10.0
+WAIT_SECONDS = 10.0  # for one holder; the manual promises this
 
+# The ways in which systems say that another has the lock.
 _BUSY = (errno.EACCES, errno.EAGAIN, errno.EDEADLK)
 _ACCESS = {os.O_WRONLY: "wb", os.O_RDWR: "r+b"}
 

@@ -1,4 +1,10 @@
-"""Write in place to a file that the caller opened, a pipe or a device."""
+"""Write in place to a file that the caller opened, a pipe or a device.
+
+Such a file can't be replaced. A whole file is written where it stands, and after an
+error cut back to its old size, if it can seek. For an append to a regular file, that is
+opened a second time, since the caller's may be write-only, text or in append mode. The
+append then has all the safety of one by path.
+"""
 
 import codecs
 import io

@@ -1,4 +1,9 @@
-"""Tell a regular file from one that must be written in place, and open it."""
+"""Tell a regular file from one that must be written in place, and open it.
+
+A path to a regular file, or to none, gets a `RegularFile`, which can be replaced by a
+rename. All else gets an `OpenFile`: a rename would put a plain file in the place of a
+pipe or a device, and would leave the holder of a descriptor with the old file.
+"""
 
 import errno
 import io

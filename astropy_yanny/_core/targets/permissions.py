@@ -1,4 +1,7 @@
-"""Let a new file be used by the same people as the file that it replaces."""
+"""Let a new file be used by the same people as the file that it replaces.
+
+No step may fail a write, since many file systems refuse one or another of them.
+"""
 
 import os
 import stat
@@ -18,7 +21,7 @@ _OWNER = 1
 _NAMED_USER = 2
 _OWNING_GROUP = 4
 _NAMED_GROUP = 8
-_UNNAMED = 0xFFFFFFFF
+_UNNAMED = 0xFFFFFFFF  # the number in an entry that names nobody
 
 # By whom they are for, and their number.
 _Rights: TypeAlias = dict[tuple[int, int], int]

@@ -1,4 +1,14 @@
-"""Lock a path, and then replace it by a rename or add to it in place."""
+"""Lock a path, and then replace it by a rename or add to it in place.
+
+The lock is taken in the constructor, before anything is read, and lasts as long as the
+caller's `stack`. A replacement goes in this order:
+
+    1. The new content is written to a hidden file beside the target.
+    2. That gets the old file's permissions. Until then only its owner can read it.
+    3. If it was made from the old content, that is checked to be unchanged, since a
+       writer may take no lock. For an append, what such a writer added is carried over.
+    4. It is renamed. This commits the change, and a kill before it loses nothing.
+"""
 
 import errno
 import os

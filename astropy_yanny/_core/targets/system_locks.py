@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 _LINUX_FLOCK = struct.Struct("hhqqi4x")  # type, whence, start, length and process
 _MACOS_FLOCK = struct.Struct("qqihh")  # start, length, process, type and whence
 _FAR_BYTE = 1 << 43  # Windows' locks shut readers out, so it is one that no file has
-_ANY_FILES_LENGTH = 1 << 62
+_ANY_FILES_LENGTH = 1 << 62  # and still room to add 56 random bits
 
 
 def _module(name: str) -> Any:

@@ -26,8 +26,8 @@ Splitter: TypeAlias = Callable[[bytes, int], Sequence[Sequence[bytes] | None]]
 
 LINE_END = rb"\r{0,3}\n|\r"  # all that `unify_newlines` turns into one line feed
 
-_BATCH_BYTES = limits.MIB
-_LEAST_BATCH_ROWS = 256
+_BATCH_BYTES = limits.MIB  # the work of one thread at a time
+_LEAST_BATCH_ROWS = 256  # so that very long rows don't go one at a time
 _FRACTION = "not a whole number"
 
 

@@ -16,7 +16,7 @@ _FIRST_WORD = re.compile(rb'[ \t\v\f\r]*((?:[^\s#][^\s#{"]*)?)')
 _NO_BRACES = bytes.maketrans(b"{}", b"  ")
 # Other bytes are left to the full grammar: loadtxt takes some of them for spaces.
 _VISIBLE = bytes(range(0x21, 0x7F))
-_FEW_ROWS = 8
+_FEW_ROWS = 8  # below which the full grammar is quicker than numpy
 _TAB = ord("\t")
 _LINE_FEED = ord("\n")
 _SPACE = ord(" ")

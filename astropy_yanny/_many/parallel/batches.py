@@ -10,10 +10,10 @@ from ..request import ReadRequest
 from ..sources import File
 from ..stacking.rows import Stack
 
-_MOST_FILES = 64
-_MOST_BYTES = 16 * limits.MIB
+_MOST_FILES = 64  # in a batch, so that progress shows
+_MOST_BYTES = 16 * limits.MIB  # in a batch, which a worker holds at once
 _BATCHES_PER_WORKER = 4  # at least, of the files that are left
-_COMPRESSION_RATIO = 10
+_COMPRESSION_RATIO = 10  # a rough one; it only sizes the batches
 _UNSEEN_SIZE = 2 * limits.MIB  # for a URL, or a file that only the workers can reach
 
 

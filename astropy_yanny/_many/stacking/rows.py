@@ -22,7 +22,7 @@ from ..._kernel.fields import Array, DType
 from .attributes import enum_of, merged_attributes
 
 _TIME_KINDS = {"M": "dates", "m": "time spans"}  # by numpy's letter
-_MOST_LOOSE_PARTS = 64
+_MOST_LOOSE_PARTS = 64  # joining fewer at a time would cost more calls than it saves
 _SMALL_PART_BYTES = limits.MIB  # a larger one is not worth copying twice
 
 

@@ -16,7 +16,7 @@ from ..._kernel.fields import Array, Field, Order
 from ..row_choice import RowChoice, RowPicker
 
 _CHUNK_BYTES = 1 << 18  # small enough to stay in the cache while it is taken apart
-_LEAST_CHUNK_ROWS = 64
+_LEAST_CHUNK_ROWS = 64  # so that very wide rows don't go one at a time
 _SEEK_BYTES = 1 << 15  # a smaller gap is quicker to read than to skip
 
 

@@ -15,7 +15,7 @@ _VERSION = re.compile(
     rb"\s*+SDDS(?P<number>\d{1,9})(?!\w)[^\r\n]*+(?P<cr>\r(?!\r?\n))?"
 )
 _LAST_VERSION = 6
-_CACHED_BYTES = 1 << 16
+_CACHED_BYTES = 1 << 16  # with the next, this bounds the memory that is kept
 _CACHED_HEADERS = 128
 
 

@@ -13,7 +13,8 @@ from .grammar import FIELDS, STRICT_VERSION
 _BARE = re.compile(rb"[\w.:/+\-]+")
 _BARE_FOR_CERN = re.compile(rb'[^\s"!\\,=&]+')  # whose reader keeps quotes as text
 _LONGEST_COMMAND = 1000  # the official library refuses one of 1024 bytes
-_LONGEST_STRICT_COMMAND = 16 * limits.MIB - 24
+_LONGEST_STRICT_COMMAND = 16 * limits.MIB - 24  # with the same margin
+# The fields that may be cut short, since no value depends on them.
 _DISPENSABLE = ("description", "text", "contents", "symbol", "group_name", "path")
 
 

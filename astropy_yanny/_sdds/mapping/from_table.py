@@ -1,4 +1,9 @@
-"""Choose the SDDS definitions that hold a Table, and fit later pages to them."""
+"""Choose the SDDS definitions that hold a Table, and fit later pages to them.
+
+The Table says what the data are. What `meta["__sdds__"]` recorded of the file that it
+came from, called `old` here, only fills in what a Table can't say: the type of a Python
+number, the spelling of a unit, a `character` type. So an edit always wins over it.
+"""
 
 import re
 from collections.abc import Container, Iterator, Mapping, Sequence
@@ -41,6 +46,7 @@ _TYPE_OF_DTYPE = {
 _TYPE_OF_DTYPE |= {"b1": "short", "i1": "short", "u1": "short", "f2": "float"}
 Meta: TypeAlias = Mapping[Any, Any]
 
+# Which a value in `meta` has no place for.
 _KEPT = ("symbol", "description", "group_name")
 
 

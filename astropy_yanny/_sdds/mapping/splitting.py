@@ -1,4 +1,10 @@
-"""Split a Table into pages by the values of some columns, which undoes a stack."""
+"""Split a Table into pages by the values of some columns, which undoes a stack.
+
+`meta["__sdds__"]["stacked"]` says what `page="all"` added: the name of the `page`
+column, for each parameter the name of its column or None, and the arrays that differ
+between pages. The user may have edited the table since, so each entry is checked
+against the data, and a column that doesn't fit it stays a column.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress

@@ -92,7 +92,7 @@ _LOGARITHMIC = re.compile(r"(mag|dex|dB)(\([\w ()]+(/[\w ()]+)?\))?")
 # As a product, "deg C" would be a degree times a coulomb.
 _TEMPERATURE = re.compile(r"\b(?i:deg(?:rees?)?)[ -]?([CFK])\b")
 _TEMPERATURES = {"C": "deg_C", "F": "deg_F", "K": "K"}
-_LONGEST = 200
+_LONGEST = 200  # of a text that is parsed, which bounds the recursion
 
 
 def parse_unit(text: str) -> Any:

@@ -1,7 +1,13 @@
 """An open SDDS file: its header, and its pages by number, not yet as Tables.
 
-A caller makes one request for pages, within a `with` block. The file raises any damage
-that the request meets, and gives its warnings when the block ends.
+A caller first calls `choose`, and then makes one request for pages, within a `with`
+block: `first_page`, `chosen_pages`, `each_page`, `all_pages` or `count_pages`. There is
+only one, since the source may be a pipe, which is not recorded once rows are converted.
+So any first pass, as for a page or a row counted from the end, comes before that.
+
+The readers below keep any damage and raise none. Here it is raised, or with
+`partial=True` noted, and only if the request reaches it. The warnings are given when
+the block ends without an error.
 """
 
 import operator
@@ -21,7 +27,7 @@ from .sequence import PageSequence
 
 Result = TypeVar("Result")
 
-_ENDLESS = 2**62
+_ENDLESS = 2**62  # more pages than any file has
 
 
 class PageFile:

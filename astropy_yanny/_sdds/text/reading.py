@@ -1,4 +1,9 @@
-"""Read text pages in turn, and find where each ends."""
+"""Read text pages in turn, and find where each ends.
+
+Nothing marks a page's end: a line after the counted rows may start the next page, or be
+a row too many. So the next start is at times parsed ahead, and kept until it is asked
+for. The first always is, since it may show that the header is wrong.
+"""
 
 from ..._core.errors import FormatError
 from ..._core.files.buffer import ReadBuffer

@@ -17,7 +17,7 @@ from ..row_choice import RowChoice, RowPicker
 from . import grammar as words
 from .line_cursor import LineCursor
 
-_REGROUPED_ROWS = 1 << 14
+_REGROUPED_ROWS = 1 << 14  # that are gathered for one call of the codec
 
 
 def note_extra_words(

@@ -1,4 +1,13 @@
-"""Add rows, structs and keywords at the end of a file."""
+"""Add rows, structs and keywords at the end of a file.
+
+No byte of the file changes, with one exception: if a typedef has to be amended, as for
+a longer string, the file is written anew with the addition. The file's types, keywords
+and descriptions win over the table's, and a value that doesn't fit them is refused.
+
+`_scan` is mostly given not the file, but the stand-in that it made of it last time, and
+what has been added since (see `rescanning.py`). So the document that it returns has all
+the typedefs, keywords and opening comments, but maybe none of the rows.
+"""
 
 import operator
 from collections.abc import Iterable, Iterator

@@ -1,4 +1,7 @@
-"""Fit tables to the structs that a file has, and prepare those that it lacks."""
+"""Fit tables to the structs that a file has, and prepare those that it lacks.
+
+Appends and updates share these checks, which change nothing in the file.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 

@@ -1,4 +1,9 @@
-"""Bring a file's keywords and opening comments in line with those that are given."""
+"""Bring a file's keywords and opening comments in line with those that are given.
+
+The names are already spelt as in the file (see `recognizing.py`). A keyword that is not
+given stays, and None removes one. The values of a repeated keyword are matched to its
+lines as rows are, so each keeps its comment.
+"""
 
 from collections import defaultdict
 

@@ -1,4 +1,8 @@
-"""How a struct's rows stand in columns, so that new values and rows can do the same."""
+"""How a struct's rows stand in columns, so that new values and rows can do the same.
+
+This decides only white space, so a wrong guess can't change a value. Whether a column
+is aligned to the right is judged from the struct's first rows.
+"""
 
 from collections import defaultdict
 from functools import cached_property
@@ -9,7 +13,7 @@ from ..._kernel.fields import Array
 from ..grammar.rows import RowSplitter
 from .text import EditableText
 
-_SAMPLE_ROWS = 20
+_SAMPLE_ROWS = 20  # enough to show values of several lengths
 
 # A column's index, and which word of its cell is meant: 0 for the cell's start, and
 # from 1 on an array's elements and then its closing brace.

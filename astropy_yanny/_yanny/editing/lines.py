@@ -1,4 +1,10 @@
-"""Put a struct's or a keyword's lines in a new order, and new values in a line."""
+"""Put a struct's or a keyword's lines in a new order, and new values in a line.
+
+`lines` has the index in the file of each old row, or of each value of a repeated
+keyword. `origins` has, for each new one, its place in `lines` or NEW. An old line is a
+*slot*, which ends up with any number of rows. So whatever stands between them, such as
+another struct's rows, never moves.
+"""
 
 import re
 from collections.abc import Iterable, Mapping

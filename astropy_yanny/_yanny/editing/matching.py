@@ -17,8 +17,8 @@ import numpy as np
 from ..._kernel.fields import Array
 
 NEW = -1  # the origin of a row that the file lacks
-_MOST_KEY_COLUMNS = 4
-_SAMPLE_ROWS = 256
+_MOST_KEY_COLUMNS = 4  # that are tried as identifiers, so time is linear in columns
+_SAMPLE_ROWS = 256  # from which a column's variety is judged
 
 
 def match_rows(old: Sequence[Array], new: Sequence[Array]) -> Array:

@@ -1,4 +1,12 @@
-"""Bring the rows of one struct in line with a table."""
+"""Bring the rows of one struct in line with a table.
+
+A *row* is an index into the table. Its *origin* is its index among the struct's rows in
+the file, or NEW. A row that has an origin keeps its line, in which only the cells that
+differ are replaced. A new one gets a line that is laid out like its neighbour's.
+
+A new value may pair with a quote that the line already has, so each changed line is
+split again, and the update is refused unless that gives the table's strings.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator

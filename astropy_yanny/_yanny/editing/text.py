@@ -28,7 +28,7 @@ from .line_ends import first_line_end, line_starts
 
 _LINE_END = re.compile(LINE_END)
 _CONTINUATION = re.compile(rb"\\[ \t]*+(?:%s)" % LINE_END)
-_HEAD_BYTES = 64
+_HEAD_BYTES = 64  # of the first line, which is as far as binary bytes are looked for
 _DOS_END = b"\x1a"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",

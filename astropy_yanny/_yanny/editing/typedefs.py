@@ -1,4 +1,8 @@
-"""Amend the typedefs of a file. One that is repeated is amended each time."""
+"""Amend the typedefs of a file. One that is repeated is amended each time.
+
+Every function lists changes in the text, and leaves its `document` as it was read. So a
+member is known by its index in the old struct, whatever else is being added.
+"""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence

@@ -1,4 +1,13 @@
-"""Change only what differs between a file and the tables that it is to hold."""
+"""Change only what differs between a file and the tables that it is to hold.
+
+Nothing is written here. Each step lists its changes in an `EditableText`, by offsets in
+the old bytes, so the steps don't disturb each other, and any refusal or warning comes
+before the file is touched. Only additions at one offset depend on the order of the
+steps. That is why new structs come last: new rows at the file's end must precede them.
+
+For one struct, `cells.py` finds what differs, `typedefs.py` amends the declarations,
+and `rows.py` the lines.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable

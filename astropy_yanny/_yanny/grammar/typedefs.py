@@ -43,8 +43,8 @@ _DECLARATOR = re.compile(rf"\s*+({NAME})({_SIZES})\s*+(,?)")
 _SIZE = re.compile(r"[\[<]\s*+([^\]>]*+)")
 _LABEL = re.compile(r"([^\s,=]++)(\s*+=[^,\n]*+)?")
 _C_COMMENT = re.compile(r"(?<![^\s;,])/[/*]")
-_LONGEST_UNIT = 200
-_CACHED_BYTES = 1 << 16
+_LONGEST_UNIT = 200  # longer text in brackets is a description
+_CACHED_BYTES = 1 << 16  # of a typedef that is remembered, to bound the memory
 
 
 class UnclosedTypedefError(FormatError):

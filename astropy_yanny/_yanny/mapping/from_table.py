@@ -1,4 +1,9 @@
-"""Choose the Yanny declarations that hold a Table's columns."""
+"""Choose the Yanny declarations that hold a Table's columns.
+
+`choose_struct` refuses what no Yanny file could hold, and leaves the columns in their
+own types, since an update compares in those. `with_declared_types` then converts them
+for writing.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence

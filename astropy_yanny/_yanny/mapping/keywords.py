@@ -1,4 +1,9 @@
-"""Gather a file's keywords and opening comments from the tables to be written."""
+"""Gather a file's keywords and opening comments from the tables to be written.
+
+A file has one set of keywords, but each table that was read has a copy. A result of
+`read_structs` remembers what was read, so a copy that still has that value yields to
+one that was changed. Without that memory, tables that disagree are an error.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field

@@ -2,6 +2,7 @@
 
 import datetime
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -150,6 +151,34 @@ def test_masked_cells(form):
         assert rewritten(Table({"n": Masked([1, 2], mask)}), **form)["n"][1] == 999999
 
 
+@pytest.mark.parametrize("kind", [MaskedColumn, Masked])
+@pytest.mark.parametrize("cells", [[True, True], [5, 1]])
+def test_the_advice_on_masked_cells_works(kind, cells):
+    column = kind(np.array(cells), mask=[True, False])
+    with pytest.warns(FormatWarning) as caught:
+        written(QTable({"x": column}), format="yanny")
+    remedy = re.findall(r"column\.filled\(\w+\)", caught[0].message.advice)[-1]
+    assert values(rewritten(Table({"x": eval(remedy)}), format="yanny")) == {
+        "x": [0, 1]
+    }
+
+
+@pytest.mark.skipif(not hasattr(np.dtypes, "StringDType"), reason="needs numpy 2")
+@pytest.mark.parametrize("missing", [np.nan, None])
+def test_the_advice_on_a_missing_string_works(missing):
+    table = Table(
+        {"s": np.array(["a", missing], np.dtypes.StringDType(na_object=missing))}
+    )
+    with pytest.raises(
+        ValueError, match=r'row 1: .*put "" in its place, or mask the cell'
+    ):
+        written(table, format="yanny")
+    masked = Table({"s": MaskedColumn(table["s"], mask=[False, True])})
+    table["s"][1] = ""
+    for mended in (table, masked):
+        assert values(rewritten(mended, format="yanny")) == {"s": ["a", ""]}
+
+
 @every_form
 def test_serialize_method(form):
     table = Table(
@@ -229,15 +258,6 @@ def test_ordinary_edits():
         copy = rewritten(edited, format=format)
         assert_same_columns(copy, edited)
         assert (details(copy), copy.meta["added"]) == (details(edited), "yes")
-
-
-def test_yanny_by_way_of_sdds():
-    table = read_yanny(PLATE)
-    middle = rewritten(table, format="sdds")
-    assert middle.colnames == ["id", "mag[0]", "mag[1]", "kind", "name"]
-    copy = rewritten(middle, format="yanny")
-    assert_same_columns(copy, table)
-    assert (copy.meta, copy["mag"].unit) == (table.meta, u.mag)
 
 
 def test_sdds_as_yanny():

@@ -33,7 +33,7 @@ from ...files.compression import Chunk
 from .. import system_locks
 
 _PAGE_BYTES = 4096  # every system's pages are a multiple of this
-_MOST_CLAIMED_BYTES = 16 * limits.MIB
+_MOST_CLAIMED_BYTES = 16 * limits.MIB  # a claim is built in memory and written over
 _SPOILER = b"\xff\0\xff\xff"  # as a row count it is negative, and it is not text
 
 

@@ -22,7 +22,7 @@ from ...options import read_options
 
 Result = TypeVar("Result")
 
-_MOST_FILES = 256
+_MOST_FILES = 256  # whose scans are kept; one more, and all are forgotten
 _MOST_NEW_BYTES = 64 * limits.MIB  # that are held in memory; more are streamed
 _END_BYTES = 4096  # an edit that moves the rows changes these
 

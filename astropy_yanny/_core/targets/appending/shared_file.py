@@ -1,4 +1,13 @@
-"""Append to a regular file, to which writers that take no lock may be adding too."""
+"""Append to a regular file, to which writers that take no lock may be adding too.
+
+The caller holds our lock, which keeps out only those who take it. The steps are:
+
+    1. `scan` clears what a killed append has left, waits for the end of a row that
+       another writer has begun, and gives the format's view of the file.
+    2. The caller makes the addition to fit that view. This may take long.
+    3. `append` gathers the whole addition, scans what has come meanwhile, and adds it
+       with `adding.add`. If it no longer fits, that is an OSError and nothing is added.
+"""
 
 import os
 import tempfile
