@@ -3,6 +3,7 @@ import logging
 import os
 import sys
 import threading
+import tracemalloc
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stdout
@@ -609,18 +610,20 @@ def test_a_conflict_names_the_very_file_among_those_joined_early(files):
         read_columns(files, *columns, [0.5])
 
 
-def test_small_files_are_joined_as_they_come_and_large_ones_are_not(files, monkeypatch):
-    counts = []
+def peak_bytes(paths):
+    read_many(paths[:1])  # so that no import is counted
+    tracemalloc.start()
+    try:
+        read_many(paths)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
-    def make_result(stack, _):
-        counts.extend(len(part.files) for part in stack.parts)
 
-    monkeypatch.setattr("astropy_yanny._many.run.make_result", make_result)
-    small, large = files(
-        yanny("int n;", 1), written(Table({"n": np.ones(2**19, "i4")}), format="sdds")
-    )
-    read_many([large] * 2 + [small] * 130)
-    assert counts == [1, 1, 63, 65, 1, 1]
+def test_a_small_file_takes_little_memory_until_the_end(files):
+    members = "".join(f"int n{number};" for number in range(20))
+    paths = files(yanny(members, "1 " * 20))
+    assert peak_bytes(paths * 600) - peak_bytes(paths * 200) < 400 * 6000
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs symbolic links")

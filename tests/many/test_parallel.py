@@ -23,9 +23,7 @@ from helpers import recorded_warnings, run_python, sdds, values, written, yanny
 
 from astropy_yanny import FormatError, FormatWarning, read_headers, read_many
 from astropy_yanny._many import run
-from astropy_yanny._many.parallel.batches import in_batches
 from astropy_yanny._many.parallel.errors import SentError
-from astropy_yanny._many.sources import File
 
 
 @pytest.fixture(autouse=True)
@@ -123,19 +121,27 @@ def test_how_many_workers_start(
     assert started == expected
 
 
-def test_batches_are_few_and_end_with_single_files(plates):
-    files = [File(str(number), str(plates[0])) for number in range(1000)]
-    batches = in_batches(files, workers=2)
-    assert [file for batch in batches for file in batch] == files
-    sizes = list(map(len, batches))
-    assert (sizes[0], sizes[-8:]) == (64, [1] * 8)
-    assert len(sizes) < 60
+def steps_of_progress(paths):
+    """How many files each task has, as the caller sees them come back."""
+    done = [0]
+    with ThreadPoolExecutor(2) as executor:
+        read_headers(
+            paths, executor=executor, progress=lambda count, _: done.append(count)
+        )
+    return [step for step in np.diff(done).tolist() if step]
 
 
-def test_large_files_go_in_small_batches(saved):
-    path = str(saved(bytes(2**20)))
-    assert len(in_batches([File("a.par", path)] * 1000, workers=2)[0]) == 16
-    assert len(in_batches([File("a.par.gz", path)] * 1000, workers=2)[0]) == 1
+def test_small_files_share_tasks_and_the_workers_end_together(plates, monkeypatch):
+    monkeypatch.setenv("ASTROPY_YANNY_MAX_WORKERS", "2")
+    steps = steps_of_progress(plates[:1] * 1000)
+    assert sum(steps) == 1000
+    assert len(steps) < 100
+    assert max(steps) < 100
+    assert steps[-2:] == [1, 1]
+
+
+def test_a_task_has_few_large_files(saved):
+    assert max(steps_of_progress([saved(b"k 1" + b" " * 2**22)] * 40)) < 8
 
 
 def described(table):

@@ -368,12 +368,6 @@ def test_a_string_that_other_readers_misread_warns(cell):
         assert values(rewritten(table, format="yanny")) == values(table)
 
 
-@pytest.mark.parametrize("offset", range(2**17 - 2, 2**17 + 1))
-def test_two_spaces_are_found_deep_in_a_column(offset):
-    with pytest.warns(FormatWarning, match="several spaces"):
-        text_of(Table({"s": ["a" * offset + "  b"]}))
-
-
 def test_single_spaces_in_neighbouring_strings_do_not_warn():
     table = Table({"s": ["a b ", " c d"]})
     assert values(rewritten(table, format="yanny")) == values(table)

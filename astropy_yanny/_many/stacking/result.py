@@ -7,6 +7,7 @@ import numpy as np
 from astropy.table import Table
 
 from ..._core.names import unique_name
+from ..._core.options import read_options
 from ..._core.report import Report
 from ..._core.tables.building import RawColumn, RawTable
 from ..._formats import READERS
@@ -54,7 +55,10 @@ def make_result(stack: Stack, request: ReadRequest) -> Table:
     report.flush()
     reader = READERS["sdds" if "sdds" in whole.formats else "yanny"]
     meta = reader.common_meta(whole.metas)
-    return RawTable(added | whole.columns, meta, rows).as_table(request.options)
+    options = request.options
+    if request.each is not None:  # whose tables the other options have shaped already
+        options = read_options(character_as_bytes=options["character_as_bytes"])
+    return RawTable(added | whole.columns, meta, rows).as_table(options)
 
 
 def _make_arrays(whole: FileRows, types: KeywordTypes) -> None:

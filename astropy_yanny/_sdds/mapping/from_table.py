@@ -37,13 +37,13 @@ _NAME = re.compile(r"[A-Za-z.:][A-Za-z0-9@:#+\-%._$&/\[\]]{0,255}")
 _NAME_RULE = (
     "a name starts with a letter and has only letters, digits and @:#+-%._$&/[]"
 )
-_TYPE_OF_DTYPE = {
+# SDDS has no type for these, so they take the narrowest that holds them.
+_TYPE_OF_DTYPE = {"b1": "short", "i1": "short", "u1": "short", "f2": "float"}
+_TYPE_OF_DTYPE |= {
     kind.dtype.str[1:]: name
     for name, kind in reversed(TYPES.items())
     if kind.dtype.kind != "S"
 }
-# SDDS has no type for these, so they take the narrowest that holds them.
-_TYPE_OF_DTYPE |= {"b1": "short", "i1": "short", "u1": "short", "f2": "float"}
 Meta: TypeAlias = Mapping[Any, Any]
 
 # Which a value in `meta` has no place for.
