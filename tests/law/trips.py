@@ -62,8 +62,10 @@ class Trip:
             with recorded_warnings() as caught:
                 result = function(*arguments, **options)
         except ValueError as error:
-            if any("some line breaks" in str(warning) for warning in self.warnings):
-                raise Refused(error) from error  # ECSV has made two rows of one
+            if any("ecsv does not keep" in str(warning) for warning in self.warnings):
+                raise Refused(
+                    error
+                ) from error  # the lost text has taken a cell with it
             raise
         assert self.all_warnings or not caught, f"only the reader warns: {caught}"
         return result

@@ -218,6 +218,21 @@ def structs_text(tables, *arguments, **options):
     return file.getvalue()
 
 
+def test_comments_in_an_array():
+    assert text_of(Table(meta={"comments": np.array([b"a b"])})) == "#%yanny\n# a b\n"
+    assert text_of(Table(meta={"comments": np.array("a")})) == "#%yanny\ncomments a\n"
+
+
+def test_an_append_names_the_opening_comments_that_it_leaves_out(saved):
+    path = saved("# old\n" + yanny("int n;", 1), "a.par")
+    table = Table.read(path)
+    for _ in range(2):  # the second append does not scan the whole file
+        table.write(path, append=True)
+    table.meta["comments"].append("new")
+    with pytest.warns(FormatWarning, match=r"meta\['comments'\] is not written"):
+        table.write(path, append=True)
+
+
 def test_write_structs_merges_keywords():
     first = Table({"a": [1]}, meta={"x": "1", "y": 2.0, "comments": ["c"]})
     second = Table({"b": ["ON"]}, meta={"y": 2.0, "z": "3", "comments": ["c"]})

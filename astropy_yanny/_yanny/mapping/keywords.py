@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
 
-import numpy as np
 from astropy.table import Table
 
+from ..._core import strings
 from ..._core.fits_cards import without_added_cards
 from ..._core.tables.equality import same_value
 from ..structs import Structs
@@ -71,7 +71,8 @@ def gather(
 
 def _has_comments(meta: Mapping[Any, Any]) -> bool:
     """Whether "comments" is there, and holds lines rather than a keyword's value."""
-    return isinstance(meta.get("comments"), list | tuple | np.ndarray)
+    comments = meta.get("comments")
+    return isinstance(comments, list | tuple) or getattr(comments, "ndim", 0) == 1
 
 
 def _without_comments(meta: dict[Any, Any]) -> dict[Any, Any]:
@@ -87,7 +88,10 @@ def _opening_comments(metas: list[dict[Any, Any]], read: Structs | None) -> list
         return as_read
     blocks: list[list[str]] = []
     for meta in filter(_has_comments, metas):
-        block = [str(line) for line in meta["comments"]]
+        block = [
+            strings.decode(line) if isinstance(line, bytes) else str(line)
+            for line in meta["comments"]
+        ]
         if block not in blocks:
             blocks.append(block)
     # As with a keyword, what was changed wins over the copies that were read.
