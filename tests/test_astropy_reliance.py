@@ -14,7 +14,7 @@ import pytest
 from astropy import units as u
 from astropy.coordinates import FK5, SkyCoord
 from astropy.io import fits, registry
-from astropy.table import Column, Table, represent_mixins_as_columns
+from astropy.table import Column, QTable, Table, represent_mixins_as_columns, serialize
 from astropy.utils import minversion
 from astropy.utils.console import ProgressBar
 
@@ -182,3 +182,12 @@ def test_the_fits_writer_asks_a_subclass_of_a_unit_for_its_text():
 
     table = Table({"x": [1.0]}, units={"x": Spelled(1, [u.lsec], [1])})
     assert fits.table_to_hdu(table).header["TUNIT1"] == "km"
+
+
+def test_mixins_can_be_rebuilt_from_their_columns():
+    """_convert/parquet.py"""
+    table = QTable({"x": [1.5] * u.m})
+    rebuilt = serialize._construct_mixins_from_columns(
+        represent_mixins_as_columns(table)
+    )
+    assert rebuilt["x"] == table["x"]

@@ -21,7 +21,7 @@ def has_arrays(format: str, *, of_strings: bool = True) -> bool:
     return any(name in format for name in _WITH_ARRAYS)
 
 
-def holds_strings(column: Column) -> bool:
+def holds_strings(column: Any) -> bool:
     """Whether a column has strings as objects."""
     if not isinstance(column, np.ndarray) or column.dtype != object:
         return False

@@ -8,7 +8,14 @@ flattens cells of several dimensions. Its reader knows no nulls and no categorie
 from typing import IO, Any
 
 import numpy as np
-from astropy.table import Column, MaskedColumn, Table, meta, represent_mixins_as_columns
+from astropy.table import (
+    Column,
+    MaskedColumn,
+    Table,
+    meta,
+    represent_mixins_as_columns,
+    serialize,
+)
 from astropy.utils.data_info import serialize_context_as
 from astropy.utils.exceptions import AstropyUserWarning
 
@@ -18,8 +25,10 @@ from .columns import holds_strings, replace_data
 from .losses import warn_of_outside_keywords
 
 _ASTROPYS_ENTRY = "table_meta_yaml"
+_WIDTH_ENTRY = "table::len::"  # and a column's name
+_ATTRIBUTES = ("unit", "description", "format", "meta")
 # How the keys start that describe the table, and are no keywords.
-_LIBRARIES_ENTRIES = (_ASTROPYS_ENTRY, "table::len::", "pandas", "ARROW:")
+_LIBRARIES_ENTRIES = (_ASTROPYS_ENTRY, _WIDTH_ENTRY, "pandas", "ARROW:")
 
 
 def write(table: Table, file: IO[bytes]) -> None:
@@ -48,7 +57,7 @@ def write(table: Table, file: IO[bytes]) -> None:
                 array = pyarrow.FixedSizeListArray.from_arrays(array, data.shape[1])
         arrays[name] = array
         if elements.dtype.kind in "USO":
-            metadata[f"table::len::{name}"] = str(_width(elements))
+            metadata[f"{_WIDTH_ENTRY}{name}"] = str(_width(elements))
     whole = pyarrow.table(arrays, metadata=metadata)
     pyarrow.parquet.write_table(whole, file, version="2.4")
 
@@ -84,29 +93,58 @@ def _width(strings: np.ndarray) -> int:
 
 
 def read(source: Source, filename: str) -> Table:
-    """Read a table. A null is a masked cell, and a category is its label."""
+    """Read a table. A null is a masked cell, and a category is its label.
+
+    The values are always Arrow's. astropy's entries only fill in, since other programs
+    copy them unchanged when they stack files or add a column.
+    """
     import pyarrow.parquet
 
-    arrow = pyarrow.parquet.read_table(source).flatten()
-    entries = [key.decode(errors="replace") for key in arrow.schema.metadata or {}]
+    try:
+        arrow = pyarrow.parquet.read_table(source).flatten()
+    except NotImplementedError as error:  # as for the intervals of `pandas.cut`
+        raise ValueError(
+            f"pyarrow can't read a column of {filename}: {error}"
+        ) from None
+    entries = {
+        key.decode(errors="replace"): value
+        for key, value in (arrow.schema.metadata or {}).items()
+    }
     others = [key for key in entries if not key.startswith(_LIBRARIES_ENTRIES)]
     warn_of_outside_keywords(filename, "the file's metadata", others)
-    table = Table()
-    if _ASTROPYS_ENTRY in entries:  # only astropy can rebuild its mixins
-        table = Table.read(source, format="parquet")
+    header = {}
+    if _ASTROPYS_ENTRY in entries:
+        header = meta.get_header_from_yaml(
+            entries[_ASTROPYS_ENTRY].decode().split("\n")
+        )
+    definitions = {each["name"]: each for each in header.get("datatype", ())}
+    table = Table(_range_index(arrow), meta=header.get("meta"))
     for name, chunks in zip(arrow.column_names, arrow.columns, strict=True):
-        if _ASTROPYS_ENTRY not in entries:
-            data = _values(chunks)
-            kind = MaskedColumn if np.ma.isMaskedArray(data) else Column
-            table.add_column(kind(data, name, copy=False), copy=False)
-        elif name in table.columns and _is_beyond_astropy(chunks):
-            replace_data(table, name, _values(chunks))
-    return table
+        data = _values(chunks)
+        if f"{_WIDTH_ENTRY}{name}" in entries and holds_strings(data):
+            data = _padded(data, int(entries[f"{_WIDTH_ENTRY}{name}"]))
+        known = definitions.get(name, {})
+        attributes = {key: known.get(key) for key in _ATTRIBUTES}
+        kind = MaskedColumn if np.ma.isMaskedArray(data) else Column
+        table.add_column(kind(data, name, copy=False, **attributes), copy=False)
+    return serialize._construct_mixins_from_columns(table)
 
 
-def _is_beyond_astropy(chunks: Any) -> bool:
-    is_nested = _is_list(chunks.type) and _is_list(chunks.type.value_type)
-    return is_nested or chunks.null_count > 0
+def _padded(strings: np.ndarray, width: int) -> np.ndarray:
+    """Give strings the width that they were written with, or more if one needs it."""
+    cells = np.asarray(strings).ravel()
+    kind = "S" if any(isinstance(cell, bytes) for cell in cells[:1]) else "U"
+    return strings.astype(f"{kind}{max(width, _width(cells))}")
+
+
+def _range_index(arrow: Any) -> dict[str, np.ndarray]:
+    """A named index of evenly spaced integers, for which pandas writes no column."""
+    for index in (arrow.schema.pandas_metadata or {}).get("index_columns", ()):
+        if isinstance(index, dict) and index["name"] not in (None, *arrow.column_names):
+            values = np.arange(index["start"], index["stop"], index["step"], dtype="i8")
+            if len(values) == len(arrow):  # or another program has changed the rows
+                return {str(index["name"]): values}
+    return {}
 
 
 def _is_list(kind: Any) -> bool:

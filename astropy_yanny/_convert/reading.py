@@ -123,6 +123,11 @@ def _identified(source: Any, name: str) -> str:
 def _read_ours(
     source: Any, format: str, struct: str | None, page: Any, options: ReadArguments
 ) -> Tables:
+    """Read the chosen struct or page, or else all of them, by name.
+
+    Pages that were made of structs get those names back. An open `source` must be able
+    to seek, since a file without tables is read again for its keywords.
+    """
     if format == "yanny" and page is not None:
         raise UsageError("the file has structs, not pages; use struct=")
     if format == "sdds" and struct is not None:

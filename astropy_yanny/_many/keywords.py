@@ -118,7 +118,7 @@ def converted(column: RawColumn, kind: Any, key: str, file: str) -> RawColumn:
                 f"the keyword {key!r} does not convert to {name} ({error})",
                 filename=file,
                 text=str(value),
-                advice="Mend the file, or ask for another type.",
+                advice="Mend the file, or ask for another type, such as list[float].",
             ) from None
     if all(isinstance(cell, str) for cell in cells):
         data = pack_strings([cell.encode() for cell in cells])
@@ -172,7 +172,7 @@ def _converted_value(value: Any, kind: Any) -> Any:
     if kind not in (str, bool) and not _is_numeric(kind):
         return kind(value)
     if not np.isscalar(value):
-        raise ValueError("it has several values, which take a type such as list[float]")
+        raise ValueError("it has several values")
     if kind is str:
         return str(value)
     text = str(value).strip('"').strip()

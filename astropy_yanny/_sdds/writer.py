@@ -17,6 +17,7 @@ from .._core import strings
 from .._core.files.compression import Chunk
 from .._core.files.source import Source
 from .._core.report import Report
+from .._core.tables import booleans
 from .._core.tables.equality import same_value
 from .._core.tables.plain import PlainColumn
 from .._core.targets.base import Target, gathered, mode_of
@@ -219,8 +220,12 @@ def _pages(
     An append `checks_fixed_values`. A new header has taken them from its pages.
     """
     layout = header.layout
+    marked = [n for n, each in enumerate(header.all_definitions()) if each.is_boolean]
     for run in runs:
         run = fit(run, header, number)
+        plains = [*run.parameters, *run.arrays, *run.columns]
+        for index in marked:
+            booleans.note_other_numbers(plains[index], report)
         pairs = list(zip(header.parameters, run.parameters, strict=True))
         for definition, parameter in pairs:
             if checks_fixed_values and definition.is_fixed:

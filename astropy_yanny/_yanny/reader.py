@@ -93,7 +93,7 @@ def read_structs(source: Source, options: ReadOptions) -> Structs:
 
 
 def structs_of(source: Source, options: ReadOptions) -> Structs:
-    """Read every struct, without recording the file's version."""
+    """Read every struct. `edit` calls this, since its read makes no table fresh."""
     refuse_all_but(YANNY_OPTIONS, options, "a Yanny file")
     with open_source(source, options) as stream:
         document = scan(stream, stream.report)

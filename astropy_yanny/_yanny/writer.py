@@ -121,7 +121,10 @@ def _write_update(
 ) -> None:
     """Give every warning, and then write the file anew if anything differs."""
     version = versions.current(output.name)
-    if text.is_changed and versions.is_stale(version, changes.structs):
+    is_stale = versions.is_stale(
+        version, changes.structs, has_changed_keyword=changes.has_changed_keyword
+    )
+    if text.is_changed and is_stale:
         report.note(
             "the file has changed since this process read or replaced it, so the "
             "update may undo that change",
@@ -204,11 +207,12 @@ def _choose_structs(
 def _new_file(
     declared: list[Declared], preamble: Preamble, report: Report
 ) -> Iterator[Chunk]:
-    names = {table.struct.name for table in declared}
-    values = header.keyword_values(preamble.keywords, names, report)
+    structs = {table.struct.name: table.struct for table in declared}
+    values = header.keyword_values(preamble.keywords, structs, report)
+    header.note_keywords_like_rows(values, structs, report)
     lines = [MAGIC, *header.comment_lines(preamble.opening_comments)]
     lines += header.keyword_lines(values, preamble)
-    lines += printed_lines(preamble.printed_pairs, names, report)
+    lines += printed_lines(preamble.printed_pairs, structs, report)
     definitions, _ = header.typedef_lines(declared, None, report)
     lines += definitions
     report.flush()

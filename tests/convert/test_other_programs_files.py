@@ -47,6 +47,31 @@ def test_parquet_from_pandas(tmp_path):
     }
 
 
+@pytest.mark.parametrize("plates", [[7001, 7002, 7003], [5, 9, 20]])
+def test_a_named_index_of_pandas_is_a_column(tmp_path, plates):
+    pytest.importorskip("pyarrow")
+    columns = {"plate": plates, "snr": [1.5, 2, 3]}
+    frame = pytest.importorskip("pandas").DataFrame(columns).set_index("plate")
+    frame.to_parquet(tmp_path / "a.parquet")
+    assert values(by_way_of(tmp_path / "a.parquet", "par")) == columns
+
+
+def test_our_parquet_files_after_pyarrow_has_stacked_them(tmp_path):
+    arrow = pytest.importorskip("pyarrow")
+    parquet = pytest.importorskip("pyarrow.parquet")
+    parts = []
+    for text in ("ab", "a longer one"):
+        Table({"s": [text], "x": [1.5]}, units={"x": "m"}).write(
+            tmp_path / "a.ecsv", overwrite=True
+        )
+        convert(tmp_path / "a.ecsv", path := tmp_path / "a.parquet", overwrite=True)
+        parts.append(parquet.read_table(path))
+    parquet.write_table(arrow.concat_tables(parts).append_column("n", [[1, 2]]), path)
+    found = by_way_of(path, "par")
+    assert values(found) == {"s": ["ab", "a longer one"], "x": [1.5] * 2, "n": [1, 2]}
+    assert found["x"].unit == "m"
+
+
 def test_lists_of_any_length_and_structs_from_pyarrow(tmp_path):
     arrow = pytest.importorskip("pyarrow")
     columns = {"v": [[1], [2, 3]], "c": [{"ra": 1.5}] * 2, "none": [None] * 2}

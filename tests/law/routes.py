@@ -289,7 +289,7 @@ def as_arrow(table):
         if kind and kind in "biufUM" and column.dtype.char != "g" and column.ndim == 1:
             data = np.asarray(column).astype(column.dtype.newbyteorder("="))
             mask = np.ma.getmaskarray(column)
-            given[name] = np.ma.array(data, mask=mask)
+            given[name] = np.ma.array(data, mask=mask) if mask.any() else data
             cells = data.astype(object) if kind == "U" else data
             arrays[name] = pa.array(cells, pa.string() if kind == "U" else None, mask)
             if "enum" in column.meta:

@@ -38,6 +38,7 @@ FILL_VALUES = Table(
         "flag": MaskedColumn([True, True], mask=[True, False]),
     }
 )
+KEYWORDS_LIKE_ROWS = Table({"n": [1, 2]}, meta={"229.6": 1, "TABLES": 2})
 MATRICES = Table({"m": np.arange(12).reshape(2, 2, 3)})
 EVERYDAY = Table(
     {
@@ -56,6 +57,7 @@ EVERYDAY = Table(
 @example(table=QUOTES_THAT_PAIR)
 @example(table=MISTYPED_LABEL)
 @example(table=FILL_VALUES)
+@example(table=KEYWORDS_LIKE_ROWS)
 @example(table=MATRICES)
 def test_any_table_is_kept_or_warned_of_or_refused(route, table):
     with suppress(Refused):

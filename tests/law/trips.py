@@ -63,9 +63,7 @@ class Trip:
                 result = function(*arguments, **options)
         except ValueError as error:
             if any("ecsv does not keep" in str(warning) for warning in self.warnings):
-                raise Refused(
-                    error
-                ) from error  # the lost text has taken a cell with it
+                raise Refused(error) from error  # a cell has gone with that text
             raise
         assert self.all_warnings or not caught, f"only the reader warns: {caught}"
         return result

@@ -41,6 +41,7 @@ PLAIN_KEYS = ["mjd", "plateId", "OBJECT", "run_id", "Charge"]
 ODD_KEYS = [
     *["MJD", "x", "page", "DATE-OBS", "EXTNAME", "EPOCH", "TFIELDS", "HISTORY", "END"],
     *["TABLE", "a b", "a.b", "é", "a#b", "1st", "k" * 70, "comments", 5],
+    *["229.6", "TABLES"],
 ]
 
 PLAIN_TEXTS = st.sampled_from(
@@ -203,6 +204,7 @@ def user_tables(draw, is_plain):
         comments = st.lists(ODD_TEXTS, min_size=rows, max_size=rows)
         table["#"] = np.array(draw(comments), str)
     if not is_plain and draw(st.integers(0, 5)) == 5:
-        with recorded_warnings():  # of a masked magnitude, which stays a column
-            return QTable(table)
+        with recorded_warnings() as caught:  # of a masked magnitude, at every copy
+            quantities = QTable(table)
+        return table if caught else quantities
     return table

@@ -120,6 +120,7 @@ def test_an_enum_becomes_strings():
         (Table(meta={"a": 1, "a[]": [1]}), {}, "a parameter and an array are named a"),
         (Table(meta={"a": 2**63}), {}, "can't hold 9223372036854775808"),
         (Table(meta={"a": np.array([["b"]])}), {}, "'a': CERN's reader would flatten"),
+        (Table(meta={"a": ["", "b"]}), {"mode": "ascii"}, 'pass mode="binary"'),
         (Table(meta={"a": "b c"}), {"mode": "ascii"}, 'pass mode="binary"'),
         (Table(meta={"a": 1 * u.def_unit("b,c")}), {}, "the units 'b,c'"),
     ],

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from astropy.table import Table
+from astropy.table import Table, vstack
 from helpers import read_yanny, recorded_warnings, stream, values, written, yanny
 from hypothesis import given
 from hypothesis import strategies as st
@@ -76,6 +76,16 @@ def test_a_comment_is_added_to_an_irregular_row(saved, row):
     table["#"][0] = "new"
     table.write(path, update=True)
     assert values(Table.read(path, row_comments=True)) == values(table)
+
+
+def test_a_masked_cell_removes_no_comment_in_silence(saved):
+    path = saved(TEXT, "a.par")
+    stack = vstack([Table.read(path, row_comments=True)[:2], Table.read(path)[2:]])
+    with pytest.warns(
+        FormatWarning, match="column '#': a masked cell removes"
+    ) as caught:
+        stack.write(path, update=True)
+    assert caught[0].message.count == 1
 
 
 def test_a_file_in_cp1252_stays_so(saved):

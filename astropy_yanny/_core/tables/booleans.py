@@ -6,6 +6,8 @@ updates and `compat` work on the file's own numbers.
 """
 
 from ..._kernel.fields import Array
+from ..report import Report
+from .plain import PlainColumn
 
 TYPE = "short"  # as both formats name it
 MARK = "(type: bool)"
@@ -36,3 +38,11 @@ def are_all_0_or_1(numbers: Array) -> bool:
 def restored(numbers: Array) -> Array:
     """Marked numbers as booleans, unless that would change one."""
     return numbers.astype(bool) if are_all_0_or_1(numbers) else numbers
+
+
+def note_other_numbers(added: PlainColumn, report: Report) -> None:
+    """Warn if what is added to a file's booleans would make integers of them."""
+    if not are_all_0_or_1(added.data):
+        reason = "a number other than 0 and 1 is added to booleans"
+        advice = "They will read as integers."
+        report.note(reason, advice, column=added.name, kind=added.kind)

@@ -236,7 +236,10 @@ def _characters_per_cell(data: Array) -> int:
 
 
 def stacked_lists(data: Array, mask: Array | None) -> tuple[Array, Array | None]:
-    """Make an array column, and its mask, of objects that are lists of equal length."""
+    """Make an array column, and its mask, of objects that are lists of equal length.
+
+    Anything else is returned as it came.
+    """
     present = np.ones(data.shape, bool)
     if mask is not None:
         present = ~np.broadcast_to(mask, data.shape)

@@ -54,7 +54,11 @@ def _read_with_strings(
     order: Order,
     picker: RowPicker | None,
 ) -> tuple[list[Array], int]:
-    """Rows differ in size, so take those that are whole in the buffer, and read on."""
+    """Rows differ in size, so take those that are whole in the buffer, and read on.
+
+    Returns the picked rows' columns, and how many rows were passed, picked or not.
+    Fewer than `count` means that the data has ended, or that a string's length is bad.
+    """
     sizes = sizes_of(fields)
     blocks = []
     done = 0

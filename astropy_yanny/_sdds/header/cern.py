@@ -56,8 +56,9 @@ def _check_strings(page: PlainPages, mode: str) -> None:
         if mode == "binary" and plain.data.ndim > 1:
             raise plain.refusal("CERN's reader would flatten these strings")
         words = plain.data.ravel().tolist()
-        if plain.kind == "array":  # CERN's own text files pad their lists with ""
-            words = list(filter(None, words))
+        # CERN's own text files pad the ends of their lists with "".
+        while plain.kind == "array" and words and not words[-1]:
+            words.pop()
         if mode == "ascii" and not all(map(_BARE_WORD.fullmatch, words)):
             reason = "CERN's reader takes only plain words from text"
             raise plain.refusal(f'{reason}; pass mode="binary"')

@@ -41,7 +41,11 @@ def _definition(meta: Mapping[Any, Any], key: str) -> Any:
 
 
 def common_meta(metas: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """What several tables agree on. A value counts as equal only in the same unit."""
+    """What several tables agree on. A value counts as equal only in the same unit.
+
+    A parameter that is kept gets the first table's spelling of its unit, and the enum
+    labels of all.
+    """
     common = common_entries(metas)
     for key in common.keys() - {META_KEY}:
         definitions = [_definition(meta, key) for meta in metas]

@@ -10,7 +10,7 @@ the typedefs, keywords and opening comments, but maybe none of the rows.
 """
 
 import operator
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
@@ -69,16 +69,18 @@ def append(
     preamble = as_in_file(preamble, document)
     declared = fitting.with_names(declared, document, operator.eq)
     new = fitting.new_structs(declared, document)
-    names = {*document.structs, *(table.struct.name for table in new)}
+    structs = document.structs | {table.struct.name: table.struct for table in new}
     if as_given:
-        values = header.keyword_values(preamble.keywords, names, report)
+        values = header.keyword_values(preamble.keywords, structs, report)
     else:
-        values = _new_keywords(preamble, document, names, report)
+        values = _new_keywords(preamble, document, structs, report)
+    growing = document.structs.keys() & {table.struct.name for table in declared}
+    header.note_keywords_like_rows(values, structs, report, among=growing)
     if new_comments(preamble.opening_comments, document):
         reason = "meta['comments'] is not written, since the file has other ones"
         report.note(reason, "An append can't add to the top of a file; an update can.")
     lines = header.keyword_lines(values, preamble)
-    lines += printed_lines(preamble.printed_pairs, names, report)
+    lines += printed_lines(preamble.printed_pairs, structs, report)
     definitions, hints = header.typedef_lines(new, document, report)
     lengths = {}
     for index, table in enumerate(declared):
@@ -195,7 +197,7 @@ def _addition(head: bytes, declared: list[Declared], report: Report) -> Iterator
 
 
 def _new_keywords(
-    preamble: Preamble, document: Document, structs: set[str], report: Report
+    preamble: Preamble, document: Document, structs: Container[str], report: Report
 ) -> dict[str, list[str]]:
     """Return the keywords that the file lacks, and note those in which it differs."""
     others = {
@@ -243,10 +245,7 @@ def _fitted(
         if not (as_given and are_floats):
             column = column.with_data(cast_column(column, member.dtype, member.type))
         if member.type == booleans.TYPE and booleans.is_marked(member.description):
-            if not booleans.are_all_0_or_1(column.data):
-                reason = "a number other than 0 and 1 is added to booleans"
-                advice = "The whole column will read as integers."
-                report.note(reason, advice, column=column.name)
+            booleans.note_other_numbers(column, report)
         enum = None if as_given else document.enum_of(member)
         if enum and (strays := undeclared_values(column, enum)):
             if enum != table.enums.get(member.name):

@@ -6,6 +6,7 @@ lines as rows are, so each keeps its comment.
 """
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..._core.tables.equality import same_value
 from ..._kernel.fields import Array
 from ..grammar.document import keyword_span, split_keyword
 from ..mapping.keywords import Preamble
+from ..schema import Struct
 from ..writing import header
 from .lines import (
     NewValue,
@@ -30,7 +32,7 @@ from .text import EditableText
 def update_preamble(
     text: EditableText,
     preamble: Preamble,
-    structs: set[str],
+    structs: Mapping[str, Struct],
     report: Report,
     *,
     remove_rows: bool,
@@ -50,6 +52,7 @@ def update_preamble(
         if value is not None and not same_value(document.keywords.get(key), value)
     }
     values = header.keyword_values(changed, structs, report)
+    header.note_keywords_like_rows(values, structs, report)
     _add_comments(text, preamble.opening_comments)
     new = {key: texts for key, texts in values.items() if key not in document.keywords}
     if new:
@@ -65,11 +68,11 @@ def update_preamble(
             old = [_value_in(text, index) for index in lines]
             texts = values.get(key, old)
             has_changed |= texts != old
-            found = _origins_of_values(old, texts)
+            origins = _origins_of_values(old, texts)
             if not remove_rows:
                 what = f"values of the keyword {key}"
-                note_removed(text, np.array(lines), found, what, report)
-            _update_keyword(text, key, np.array(lines), found, texts, preamble)
+                note_removed(text, np.array(lines), origins, what, report)
+            _update_keyword(text, key, np.array(lines), origins, texts, preamble)
     return has_changed
 
 
@@ -109,23 +112,27 @@ def _origins_of_values(old: list[str], new: list[str]) -> Array:
     """For each new value of a keyword, find the index of an old one, or `NEW`."""
     old_table = [np.array(old, object)[:, None]]
     new_table = [np.array(new, object)[:, None]]
-    found = match_rows(old_table, new_table)
-    if (found == NEW).all():  # then the first line keeps its comment
-        found[0] = 0
-    return found
+    origins = match_rows(old_table, new_table)
+    if (origins == NEW).all():  # then the first line keeps its comment
+        origins[0] = 0
+    return origins
 
 
 def _update_keyword(
     text: EditableText,
     key: str,
     lines: Array,
-    found: Array,
+    origins: Array,
     values: list[str],
     preamble: Preamble,
 ) -> None:
-    """Give a keyword's `lines` new values, whose origins among them are `found`."""
+    """Give new values to the keyword whose lines have these indices.
+
+    For each value, `origins` has its place in `lines`, or NEW. A line that no value
+    claims is removed.
+    """
     fresh = {}
-    for row, (origin, value) in enumerate(zip(found.tolist(), values, strict=True)):
+    for row, (origin, value) in enumerate(zip(origins.tolist(), values, strict=True)):
         if origin == NEW:
             line = header.joined(header.keyword_lines({key: [value]}, preamble))
             fresh[row] = text.encoded(line)
@@ -137,7 +144,7 @@ def _update_keyword(
             comment = header.keyword_comment(key, value, preamble)
             line = _with_comment(text, line, comment)
         fresh[row] = line
-    rearrange(text, lines, found, slots_of(found, len(lines)), fresh, tops={})
+    rearrange(text, lines, origins, slots_of(origins, len(lines)), fresh, tops={})
 
 
 def _with_value(text: EditableText, line: bytes, key: str, value: str) -> bytes:

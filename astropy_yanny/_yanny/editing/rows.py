@@ -108,8 +108,15 @@ class RowEditor:
                 old = self._old_splitter.comment(line)
                 if strings.decode(old) != strings.decode(comment):
                     changed[row] = comment
-        rows = np.array(list(changed), int)
-        note_misread_comments(self._comments.some_rows(rows), self._report)
+        written = self._comments.some_rows(np.array(list(changed), int))
+        note_misread_comments(written, self._report)
+        if written.mask is not None and written.mask.any():  # as vstack leaves them
+            self._report.note(
+                "a masked cell removes its row's comment",
+                'If that is meant, fill it with "". Without the column, all are kept.',
+                column=written.name,
+                count=int(written.mask.sum()),
+            )
         return changed
 
     def _new_lines(self) -> dict[int, bytes]:

@@ -71,9 +71,9 @@ def update(
     declared = fitting.with_names(declared, document, set.issubset)
     removed = [key for key, value in preamble.keywords.items() if value is None]
     new = fitting.new_structs(declared, document, removed)
-    names = {*document.structs, *(table.struct.name for table in new)}
+    structs = document.structs | {table.struct.name: table.struct for table in new}
     has_changed_keyword = update_preamble(
-        text, preamble, names, report, remove_rows=remove_rows
+        text, preamble, structs, report, remove_rows=remove_rows
     )
     updater = _Updater(text, report, remove_rows=remove_rows)
     known = [table for table in declared if table.struct.name in document.structs]

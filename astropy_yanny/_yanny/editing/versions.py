@@ -76,12 +76,18 @@ def record_update(
             stamps[struct] = _stamp(status)
 
 
-def is_stale(version: Version | None, structs: Collection[str]) -> bool:
-    """Whether a struct, or with none the keywords, was read from another version."""
+def is_stale(
+    version: Version | None, structs: Collection[str], *, has_changed_keyword: bool
+) -> bool:
+    """Whether an update of these structs may undo a change since they were read.
+
+    A struct that was never read, or none at all, can undo only that of a keyword.
+    """
     if version is None:
         return False
     stamps = _records.get(version.path, {})
-    recorded = (stamps.get(struct) for struct in structs or [_KEYWORDS])
+    of_unread = stamps.get(_KEYWORDS) if has_changed_keyword else None
+    recorded = [stamps.get(struct, of_unread) for struct in structs] or [of_unread]
     return any(stamp not in (None, version.stamp) for stamp in recorded)
 
 

@@ -4,8 +4,8 @@ The format takes any line for a keyword, so these would leave their table unseen
 """
 
 import re
-from collections.abc import Container, Mapping
-from functools import lru_cache
+from collections.abc import Callable, Container, Mapping
+from functools import lru_cache, partial
 from itertools import islice
 
 from ..._core import strings
@@ -22,6 +22,35 @@ _MOST_EDITS = 2
 _MOST_STRUCTS = 100  # that a line is compared with, so that time stays linear
 
 
+class RowLikeness:
+    """Judges the lines of keywords against a file's structs."""
+
+    def __init__(self, structs: Mapping[str, Struct]) -> None:
+        self._structs = structs
+        self._candidates = list(islice(structs.values(), _MOST_STRUCTS))
+        self._fewest_words = min((len(s.members) for s in self._candidates), default=0)
+
+    def reason(
+        self, text: bytes, *, among: Callable[[Struct], bool], line: int
+    ) -> str | None:
+        """Say why a line may be a row, given whose rows it stands `among`."""
+        words = text.split()
+        if self._structs and _NUMBER.fullmatch(words[0]):
+            return "a row that has lost its struct's name"
+        if len(words) < self._fewest_words or _is_qualified(words[0], self._structs):
+            return None
+        for struct in self._candidates:
+            reason = _likeness_to_row(
+                text,
+                struct,
+                is_among_rows=among(struct),
+                is_below_typedef=line > struct.line,
+            )
+            if reason:
+                return reason
+        return None
+
+
 def note_lost_rows(
     lines: Lines,
     keyword_lines: Array,
@@ -32,25 +61,16 @@ def note_lost_rows(
     """Warn of each keyword that looks like a row. Lines are given by their indices."""
     if not structs:
         return
-    candidates = list(islice(structs.values(), _MOST_STRUCTS))
-    fewest_words = min(len(struct.members) for struct in candidates)
+
+    def is_among_rows(index: int, struct: Struct) -> bool:
+        own = rows[struct.name]
+        return len(own) > 0 and bool(own[0] < index < own[-1])
+
+    likeness = RowLikeness(structs)
     for index, line, text in lines.each(keyword_lines):
-        words = text.split()
-        reason = None
-        if _NUMBER.fullmatch(words[0]):
-            reason = "a row that has lost its struct's name"
-        elif len(words) >= fewest_words and not _is_qualified(words[0], structs):
-            for struct in candidates:
-                own = rows[struct.name]
-                reason = _likeness_to_row(
-                    text,
-                    struct,
-                    is_among_rows=len(own) > 0 and own[0] < index < own[-1],
-                    is_below_typedef=line > struct.line,
-                )
-                if reason:
-                    break
-        if reason:
+        if reason := likeness.reason(
+            text, among=partial(is_among_rows, index), line=line
+        ):
             advice = "It is kept as a keyword; if it is a row, correct the name."
             report.note(reason, advice, line=line, text=text)
 

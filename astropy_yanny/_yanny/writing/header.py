@@ -1,6 +1,7 @@
 """Write a Yanny file's comments, keywords and typedefs, so that text stays text."""
 
 import re
+import sys
 from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -14,11 +15,12 @@ from ..._core.report import Report
 from ..._core.tables.flatten import skip_meta
 from ..._core.text.writing import format_number
 from ..grammar.document import Document, resembles_row, split_keyword
+from ..grammar.lost_rows import RowLikeness
 from ..grammar.typedefs import UNIT_MARK, split_unit
 from ..mapping.from_table import Declared, note_undeclared, undeclared_values
 from ..mapping.keywords import Preamble
 from ..mapping.units import format_unit
-from ..schema import MAGIC, Enum, Member
+from ..schema import MAGIC, Enum, Member, Struct
 from .other_readers import namings
 
 _BREAK = re.compile(r"\r\n|[\n\r\0\ud800-\udfff]")
@@ -61,6 +63,33 @@ def keyword_values(
         except ValueError as error:
             skip_meta(key, str(error), report)
     return written
+
+
+def note_keywords_like_rows(
+    values: Mapping[str, list[str]],
+    structs: Mapping[str, Struct],
+    report: Report,
+    *,
+    among: Container[str] | None = None,
+) -> None:
+    """Warn of the keywords of which a read will warn, since they look like rows.
+
+    They go above the typedefs, or in an append `among` the rows of some structs.
+    """
+    likeness = RowLikeness(structs)
+    line = 0 if among is None else sys.maxsize
+    for key, texts in values.items():
+        for text in texts:
+            reason = likeness.reason(
+                f"{key} {text}".encode(),
+                among=lambda struct: struct.name in (among or ()),
+                line=line,
+            )
+            if reason:
+                report.note(
+                    f"meta[{key!r}] looks like {reason}",
+                    "It reads back as a keyword, with a warning; rename it.",
+                )
 
 
 def keyword_lines(values: Mapping[str, Iterable[str]], preamble: Preamble) -> list[str]:

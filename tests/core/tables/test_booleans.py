@@ -80,3 +80,10 @@ def test_a_parameter_that_becomes_a_number_loses_the_mark():
     table = read_sdds(written(Table(meta={"on": True}), format="sdds"))
     table.meta["on"] = np.int16(1)
     assert type(read_sdds(written(table, format="sdds")).meta["on"]) is int
+
+
+def test_a_page_of_other_numbers_is_added_to_booleans_with_a_warning(tmp_path):
+    Table({"ok": [True]}).write(tmp_path / "a.sdds")
+    Table({"ok": [0]}).write(tmp_path / "a.sdds", append=True)
+    with pytest.warns(FormatWarning, match="column 'ok': a number other than 0 and 1"):
+        Table({"ok": [2]}).write(tmp_path / "a.sdds", append=True)

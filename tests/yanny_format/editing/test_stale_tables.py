@@ -309,6 +309,13 @@ def test_another_struct_hides_no_change(two_structs):
     assert updates_with_a_warning(a, two_structs)
 
 
+def test_an_old_keyword_under_a_new_structs_name(path):
+    table = Table.read(path)
+    path.write_bytes(TEXT.replace("mjd 1", "mjd 55").encode())
+    with pytest.warns(FormatWarning, match="has changed since"):
+        table.write(path, struct="COPY", update=True)
+
+
 def test_updates_of_keywords_alone(path):
     Table.read(path)
     for mjd in (22, 333):
