@@ -87,4 +87,6 @@ def _announces(warning, change):
     for pattern, kinds in _NARROW_WARNINGS.items():
         if re.search(pattern, reason) and change.kind not in kinds:
             return False
+    if change.kind == "enum" and f"enum {change.detail[0]['name']} lacks" in reason:
+        return True  # the new label comes to every column of that enum
     return change.kind != "true" and repr(change.name) in str(warning)
