@@ -20,6 +20,7 @@ from astropy.utils.exceptions import AstropyUserWarning
 from ..._core import fits_cards, strings
 from ..._core.errors import FormatError, warn
 from ..._core.files.source import Source
+from ..._core.names import unique_name
 from ..columns import holds_strings, texts_of
 from ..containers import Tables, free_name, is_page_name
 from ..losses import warn_of_outside_keywords
@@ -101,16 +102,37 @@ def _binary_table(bare: Table) -> tuple[Any, dict[str, int]]:
     """Return an extension that has these columns, and their checksums."""
     if not bare.columns:  # for which astropy's writer divides by zero on Windows
         return fits.BinTableHDU(), {}
+    # astropy writes through Python's buffers, which allow no ":" in a field's name.
+    taken = set(bare.colnames)
+    own_names = {
+        unique_name(name.replace(":", "_"), taken): name
+        for name, column in bare.columns.items()
+        if ":" in name and isinstance(column, Column)
+    }
+    stand_ins = {name: stand_in for stand_in, name in own_names.items()}
+    names = [stand_ins.get(name, name) for name in bare.colnames]
+    stored, checksums = _stored(Table(list(bare.itercols()), names=names, copy=False))
+    # Its data are never looked at, so they are written on as they are.
+    extension = fits.HDUList.fromstring(stored, uint=True)[1]
+    for key in extension.header["TTYPE*"]:
+        if extension.header[key] in own_names:
+            extension.header[key] = own_names[extension.header[key]]
+    return extension, {own_names.get(key, key): crc for key, crc in checksums.items()}
+
+
+def _stored(bare: Table) -> tuple[bytes, dict[str, int]]:
+    """Return a FITS file that has these columns, and their checksums."""
     long_texts = {c.name: np.asarray(c) for c in filter(holds_strings, bare.itercols())}
     for key in long_texts:
         bare[key] = Column(np.zeros(len(bare), "S1"), unit=bare[key].unit)
     buffer = io.BytesIO()
     bare.write(buffer, format="fits")
-    stored = buffer.getvalue()
-    # From an HDU of its own, since one whose data were looked at is encoded anew.
-    checksums = _checksums(fits.HDUList.fromstring(stored)[1])
-    extension = fits.HDUList.fromstring(stored, uint=True)[1]
-    return _with_variable_text(extension, long_texts), checksums
+    checksums = _checksums(fits.HDUList.fromstring(buffer.getvalue())[1])
+    if long_texts:
+        extension = fits.HDUList.fromstring(buffer.getvalue(), uint=True)[1]
+        buffer = io.BytesIO()
+        _with_variable_text(extension, long_texts).writeto(buffer)
+    return buffer.getvalue(), checksums
 
 
 def _checksums(extension: Any) -> dict[str, int]:
@@ -126,8 +148,6 @@ def _checksums(extension: Any) -> dict[str, int]:
 
 def _with_variable_text(extension: Any, texts: dict[str, np.ndarray]) -> Any:
     """Give each string its own length, in the columns that are too wide to pad."""
-    if not texts:
-        return extension
     columns = [
         fits.Column(c.name, "PA()", c.unit, array=texts[c.name])
         if c.name in texts
