@@ -269,6 +269,12 @@ def astropy_reads_our_fits(trip, table):
 
 def from_astropy(trip, table, source_format):
     source = path_of(trip, "source", source_format)
+    if any(
+        getattr(column, "dtype", np.dtype("f8")).kind == "T"
+        for column in table.itercols()
+    ):
+        if source_format == "parquet":  # astropy's writer can crash Python on these
+            return
     options = {"hdf5": {"path": "data", "serialize_meta": True}}.get(source_format, {})
     try:
         with recorded_warnings():

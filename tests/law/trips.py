@@ -54,6 +54,8 @@ class Trip:
         except ValueError as error:
             assert self._files() == before, "a refusal has changed a file"
             raise Refused(error) from error
+        # tox turns these on, and astropy's readers give them.
+        caught = [each for each in caught if not isinstance(each, EncodingWarning)]
         self.warnings += caught
         self.all_warnings += caught
 

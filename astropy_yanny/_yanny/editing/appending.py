@@ -74,8 +74,7 @@ def append(
         values = header.keyword_values(preamble.keywords, structs, report)
     else:
         values = _new_keywords(preamble, document, structs, report)
-    growing = document.structs.keys() & {table.struct.name for table in declared}
-    header.note_keywords_like_rows(values, structs, report, among=growing)
+    header.note_keywords_like_rows(values, structs, report)
     if new_comments(preamble.opening_comments, document):
         reason = "meta['comments'] is not written, since the file has other ones"
         report.note(reason, "An append can't add to the top of a file; an update can.")

@@ -1,7 +1,6 @@
 """Write a Yanny file's comments, keywords and typedefs, so that text stays text."""
 
 import re
-import sys
 from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -66,26 +65,14 @@ def keyword_values(
 
 
 def note_keywords_like_rows(
-    values: Mapping[str, list[str]],
-    structs: Mapping[str, Struct],
-    report: Report,
-    *,
-    among: Container[str] | None = None,
+    values: Mapping[str, list[str]], structs: Mapping[str, Struct], report: Report
 ) -> None:
-    """Warn of the keywords of which a read will warn, since they look like rows.
-
-    They go above the typedefs, or in an append `among` the rows of some structs.
-    """
+    """Warn of the keywords that a read takes for rows, even above the typedefs."""
     likeness = RowLikeness(structs)
-    line = 0 if among is None else sys.maxsize
     for key, texts in values.items():
         for text in texts:
-            reason = likeness.reason(
-                f"{key} {text}".encode(),
-                among=lambda struct: struct.name in (among or ()),
-                line=line,
-            )
-            if reason:
+            line = f"{key} {text}".encode()
+            if reason := likeness.reason(line, among=lambda _: False, line=0):
                 report.note(
                     f"meta[{key!r}] looks like {reason}",
                     "It reads back as a keyword, with a warning; rename it.",
