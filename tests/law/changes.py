@@ -14,7 +14,8 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
-OUR_ENTRIES = ("typedef", "TYPEDEF", "__sdds__")
+OUR_ENTRIES = ("typedef", "TYPEDEF", "EXTNAME", "__sdds__")
+OLD_VALUE = "old"  # of each keyword in a file that is to be updated
 
 
 class Change(NamedTuple):
@@ -200,6 +201,8 @@ def _keyword_change(key, value, meta):
     if isinstance(value, Mapping) or value is None:
         return None if value == found else "keyword"
     unit = getattr(value, "unit", None)
+    if isinstance(found, str) and found == OLD_VALUE:
+        return "keyword"
     if isinstance(value, np.ndarray) and value.dtype.kind == "M":
         is_same = np.array_equal(np.array(found, value.dtype), value)
         return "Mixins" if is_same else "keyword"

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from astropy.table import Column, Table
 from helpers import SDDS_MODES, form_id, recorded_warnings
+from law.changes import OLD_VALUE
 from law.trips import Refused
 from law.user_tables import PLAIN_COMMENTS
 
@@ -127,12 +128,16 @@ def with_other_cells(table):
     old = table.copy()
     for name in old.colnames[::2]:
         old[name] = old[name][np.roll(np.arange(len(old)), 1)]
-    old.meta = {key: "old" for key in old.meta if key != "comments"}
+    old.meta = {key: OLD_VALUE for key in old.meta if key != "comments"}
     return old
 
 
 def with_other_rows(table):
-    return table[np.arange(len(table))[::-2].repeat(2)]
+    rows = list(np.arange(len(table))[::-2].repeat(2))
+    # An update warns only of a masked cell that it writes, so the file gets one first.
+    for column in table.itercols():
+        rows += list(np.nonzero(getattr(column, "mask", [False]))[0][:1])
+    return table[np.array(rows, int)]
 
 
 def with_one_bare_column(table):

@@ -35,6 +35,7 @@ FILL_VALUES = Table(
     {
         "n": MaskedColumn([1, 999999], mask=[True, False], fill_value=-999),
         "id": MaskedColumn([1, 2**53 + 1], mask=[True, False]),
+        "pair": MaskedColumn([[1, 999999]] * 2, mask=[[True, False]] * 2),
         "flag": MaskedColumn([True, True], mask=[True, False]),
     }
 )

@@ -13,7 +13,7 @@ from typing import IO, Any
 
 import numpy as np
 from astropy.io import fits
-from astropy.table import Column, Table
+from astropy.table import Column, MaskedColumn, Table
 from astropy.units import UnrecognizedUnit
 from astropy.utils.exceptions import AstropyUserWarning
 
@@ -64,7 +64,11 @@ def _extension(name: str, table: Table) -> Any:
         bare[key] = _storable(key, column)
         if not isinstance(column.unit, UnrecognizedUnit):  # to FITS, "Tm" is a length
             bare[key].unit = fits_extras.fits_unit(column.unit)
+    nulls = _fill_integers(bare)
     extension, checksums = _binary_table(bare)
+    for card in extension.header["TTYPE*"].cards:
+        if card.value in nulls:
+            extension.header[card.keyword.replace("TTYPE", "TNULL")] = nulls[card.value]
     extension.name = name
     cards, without_card = keywords.cards_of(table.meta)
     extension.header[fits_cards.LONG_STRINGS] = "OGIP 1.0"
@@ -192,23 +196,35 @@ def _storable(name: str, column: Any) -> Any:
             AstropyUserWarning(f"the masked booleans of {name!r} are written as false")
         )
         return data & ~column.mask
-    if data.dtype.kind in "iu":
-        return _with_null(name, data, column)
-    return np.ma.array(data, mask=column.mask)
+    fill_value = column.fill_value if data.dtype.kind in "iu" else None
+    return np.ma.array(data, mask=column.mask, fill_value=fill_value)
 
 
-def _with_null(name: str, data: np.ndarray, column: Any) -> Any:
-    """Mask integers with a TNULL that no true value has: their own, if it will do."""
-    limits = np.iinfo(data.dtype)
-    taken = data[~column.mask]
+def _fill_integers(bare: Table) -> dict[str, int]:
+    """Fill the masked integers, and return each such column's TNULL.
+
+    astropy would take 999999 for an array column, even if that is among its values.
+    """
+    nulls = {}
+    for name, column in list(bare.columns.items()):
+        if isinstance(column, MaskedColumn) and column.dtype.kind in "iu":
+            nulls[name] = _free_integer(column)
+            bare[name] = column.filled(nulls[name])
+    return nulls
+
+
+def _free_integer(column: MaskedColumn) -> int:
+    """An integer that no true value has: the column's fill value, if that will do."""
+    limits = np.iinfo(column.dtype)
+    taken = np.asarray(column)[~column.mask]
     for null in (int(column.fill_value), limits.min, limits.max):
         if limits.min <= null <= limits.max and null not in taken:
-            return np.ma.array(data, mask=column.mask, fill_value=null)
+            return null
     # One of the integers that follow a value is free, unless the type is full.
     free = np.setdiff1d(taken[taken < limits.max] + 1, taken)
     if not len(free):
-        raise ValueError(f"{name!r} has every integer of its type; none can be TNULL")
-    return np.ma.array(data, mask=column.mask, fill_value=free[0])
+        raise ValueError(f"{column.name!r} has every integer, so none can be its TNULL")
+    return int(free[0])
 
 
 @_any_names()
