@@ -1,1 +1,1 @@
-"""The `astropy-yanny` command, built on the public functions alone."""
+"""The `astropy-yanny` command: the public functions, and a few helpers of `_core`."""

@@ -2,8 +2,8 @@
 
 For each struct that this process has read, or written in a new file, the file's size
 and time at that moment are recorded. Only such a read or write makes a record. An
-update moves those records on that it leaves true. An append and `edit` leave them all,
-so they count as changes, like anyone's.
+update renews the records of the tables that it has not made stale. An append and `edit`
+renew none, so they count as changes, like anyone's.
 """
 
 import os
