@@ -235,7 +235,7 @@ def _keyword_change(key, value, meta):
 
 def _comment_lines(text):
     text = text.decode() if isinstance(text, bytes) else str(text)
-    return [line.strip() for line in re.split("\r\n?|\n", text)]
+    return [line.strip() for line in re.split("\r\n?|[\n\0\ud800-\udfff]", text)]
 
 
 def _is_alike(value, found):

@@ -1,5 +1,6 @@
 """Every way from a table to a file and back. A route takes a `Trip` and a table."""
 
+import io
 import pickle
 from functools import partial
 
@@ -56,7 +57,7 @@ def there_and_on(trip, table, first, second):
     found = new_file(trip, new_file(trip, table, first, "first"), second)
     if not trip.all_warnings and all(column.ndim == 1 for column in found.itercols()):
         if isinstance(table.meta.get("comments", []), list):
-            found.write(trip.folder / "new.csv")
+            found.write(io.StringIO(), format="ascii.csv")
 
 
 def by_a_detour(trip, table, format, detour):
@@ -234,7 +235,7 @@ def for_cern(trip, table):
 
 def astropy_reads(path, format):
     """What astropy's own reader sees. It may warn of what only `convert` knows."""
-    options = {}
+    options = {"encoding": "utf-8"} if format == "ecsv" else {}
     if format == "fits":
         has_times = b"TCTYP" in path.read_bytes()
         options = {"mask_invalid": False, "astropy_native": has_times}

@@ -40,6 +40,7 @@ FILL_VALUES = Table(
     }
 )
 KEYWORDS_LIKE_ROWS = Table({"n": [1, 2]}, meta={"229.6": 1, "TABLES": 2})
+ODD_BREAKS = Table({"s": ["", "a\x85b"]}, meta={"comments": ["c\0d", "e\udcfff"]})
 MATRICES = Table({"m": np.arange(12).reshape(2, 2, 3)})
 EVERYDAY = Table(
     {
@@ -59,6 +60,7 @@ EVERYDAY = Table(
 @example(table=MISTYPED_LABEL)
 @example(table=FILL_VALUES)
 @example(table=KEYWORDS_LIKE_ROWS)
+@example(table=ODD_BREAKS)
 @example(table=MATRICES)
 def test_any_table_is_kept_or_warned_of_or_refused(route, table):
     with suppress(Refused):

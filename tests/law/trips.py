@@ -91,4 +91,6 @@ def _announces(warning, change):
             return False
     if change.kind == "enum" and f"enum {change.detail[0]['name']} lacks" in reason:
         return True  # the new label comes to every column of that enum
+    if change.kind == "rows" and "ecsv does not keep some line breaks" in reason:
+        return True  # the column that it names has a cell that is now two rows
     return change.kind != "true" and repr(change.name) in str(warning)

@@ -400,6 +400,7 @@ def test_hard_links_and_open_readers_see_an_append(log):
         assert numbers(link) == numbers(reader) == [1, 2]
 
 
+@linux  # under Wine, the counters are those of its server
 @pytest.mark.skipif(
     not os.path.exists("/proc/self/io"), reason="needs Linux's counters"
 )
