@@ -219,7 +219,7 @@ def _keyword_change(key, value, meta):
         return "Keywords in SDDS" if "__sdds__" in meta else "Keywords in Yanny"
     if not all(isinstance(text, str) for text in after.flat):
         return "keyword"
-    if key == "comments" and before.ndim == 1:
+    if key == "comments" and before.ndim > 0:
         lines = [line for text in value for line in _comment_lines(text)]
         return (
             "Comments" if lines == [text.strip() for text in after.flat] else "keyword"

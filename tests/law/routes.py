@@ -56,7 +56,8 @@ def there_and_on(trip, table, first, second):
     """A table of either format can be written in both, and by astropy as text."""
     found = new_file(trip, new_file(trip, table, first, "first"), second)
     if not trip.all_warnings and all(column.ndim == 1 for column in found.itercols()):
-        if isinstance(table.meta.get("comments", []), list):
+        comments = table.meta.get("comments", [])
+        if isinstance(comments, list) and all(isinstance(c, str) for c in comments):
             found.write(io.StringIO(), format="ascii.csv")
 
 

@@ -41,6 +41,7 @@ FILL_VALUES = Table(
 )
 KEYWORDS_LIKE_ROWS = Table({"n": [1, 2]}, meta={"229.6": 1, "TABLES": 2})
 ODD_BREAKS = Table({"s": ["", "a\x85b"]}, meta={"comments": ["c\0d", "e\udcfff"]})
+NUMBERS_AS_COMMENTS = Table({"n": [1, 2]}, meta={"comments": [[1], [2]]})
 MATRICES = Table({"m": np.arange(12).reshape(2, 2, 3)})
 EVERYDAY = Table(
     {
@@ -61,6 +62,7 @@ EVERYDAY = Table(
 @example(table=FILL_VALUES)
 @example(table=KEYWORDS_LIKE_ROWS)
 @example(table=ODD_BREAKS)
+@example(table=NUMBERS_AS_COMMENTS)
 @example(table=MATRICES)
 def test_any_table_is_kept_or_warned_of_or_refused(route, table):
     with suppress(Refused):
