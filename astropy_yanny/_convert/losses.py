@@ -52,7 +52,13 @@ def warn_of_outside_keywords(filename: str, place: str, keys: Iterable[str]) -> 
 
 
 def warn_of_rounding(table: Table, format: str) -> None:
-    """Name the columns of floats, if the format's writer chooses their digits."""
+    """Name the floats whose digits the format's writer chooses."""
+    # astropy keeps `meta` as YAML, which has only doubles.
+    for key, value in table.meta.items():
+        is_long = isinstance(value, np.longdouble) and not np.isnan(value)
+        if is_long and value != float(value):
+            reason = f"{format} rounds the longdouble of the keyword {key!r}"
+            warn(AstropyUserWarning(f"{reason}. SDDS and Yanny keep every digit."))
     arrays = {k: c for k, c in table.columns.items() if isinstance(c, np.ndarray)}
     names = [name for name, array in arrays.items() if array.dtype.kind == "f"]
     if names and short_name(format) in _ROUNDING:

@@ -19,6 +19,7 @@ from astropy.table import (
 from astropy.utils.data_info import serialize_context_as
 from astropy.utils.exceptions import AstropyUserWarning
 
+from .._core import strings
 from .._core.errors import warn
 from .._core.files.source import Source
 from .columns import holds_strings, replace_data
@@ -82,14 +83,16 @@ def _arrow(elements: np.ndarray, nulls: np.ndarray | None = None) -> Any:
     import pyarrow
 
     native = elements.astype(elements.dtype.newbyteorder("="), copy=False)
+    if strings.has_inner_nul(native):  # at which pyarrow would cut a padded string
+        native = native.astype(object)
     array = pyarrow.array(native, mask=nulls)
     return array.combine_chunks() if isinstance(array, pyarrow.ChunkedArray) else array
 
 
-def _width(strings: np.ndarray) -> int:
-    if strings.dtype == object:
-        return max(map(len, strings), default=1)
-    return strings.itemsize // (4 if strings.dtype.kind == "U" else 1)
+def _width(texts: np.ndarray) -> int:
+    if texts.dtype == object:
+        return max(map(len, texts), default=1)
+    return texts.itemsize // (4 if texts.dtype.kind == "U" else 1)
 
 
 def read(source: Source, filename: str) -> Table:
@@ -127,14 +130,15 @@ def read(source: Source, filename: str) -> Table:
         attributes = {key: known.get(key) for key in _ATTRIBUTES}
         kind = MaskedColumn if np.ma.isMaskedArray(data) else Column
         table.add_column(kind(data, name, copy=False, **attributes), copy=False)
-    return serialize._construct_mixins_from_columns(table)
+    # That may be a QTable, but all the other sources give columns with units.
+    return Table(serialize._construct_mixins_from_columns(table), copy=False)
 
 
-def _padded(strings: np.ndarray, width: int) -> np.ndarray:
+def _padded(texts: np.ndarray, width: int) -> np.ndarray:
     """Give strings the width that they were written with, or more if one needs it."""
-    cells = np.asarray(strings).ravel()
+    cells = np.asarray(texts).ravel()
     kind = "S" if any(isinstance(cell, bytes) for cell in cells[:1]) else "U"
-    return strings.astype(f"{kind}{max(width, _width(cells))}")
+    return texts.astype(f"{kind}{max(width, _width(cells))}")
 
 
 def _range_index(arrow: Any) -> dict[str, np.ndarray]:

@@ -57,6 +57,14 @@ def longest(raw: Array) -> int:
     return int(lengths(raw).max(initial=0))
 
 
+def has_inner_nul(column: Array) -> bool:
+    """Whether a column of fixed-width strings has a NUL that is not their padding."""
+    if column.dtype.kind not in "SU" or not column.itemsize:
+        return False
+    codes = column.ravel().view(np.uint8 if column.dtype.kind == "S" else np.uint32)
+    return bool(np.count_nonzero(codes) != lengths(column).sum())
+
+
 def joined(raw: Array) -> bytes:
     """All of some byte strings, for a quick search. A match may span two of them."""
     return b"\0".join(raw.flat) if raw.dtype == object else raw.tobytes()
@@ -175,10 +183,8 @@ def encode_column(column: Array) -> Array:
         narrow = codec.narrow_ascii(native)
         if narrow is not None:
             return narrow
-    elif column.dtype.kind == "S" and column.itemsize:
-        has_inner_nul = np.count_nonzero(codes_of(column)) != lengths(column).sum()
-        if not has_inner_nul:
-            return np.ascontiguousarray(column)
+    elif column.dtype.kind == "S" and column.itemsize and not has_inner_nul(column):
+        return np.ascontiguousarray(column)
     encoded: list[bytes] = []
     for value in column.ravel().tolist():
         row = len(encoded) // (column.size // len(column))

@@ -4,8 +4,9 @@ import datetime
 
 import numpy as np
 import pytest
+from astropy import units as u
 from astropy.io import fits
-from astropy.table import MaskedColumn, Table
+from astropy.table import MaskedColumn, QTable, Table
 from astropy.time import Time
 from helpers import recorded_warnings, stream, values
 
@@ -21,6 +22,14 @@ def fits_file(tmp_path, *columns, primary=None):
     table = fits.BinTableHDU.from_columns(columns)
     fits.HDUList([primary or fits.PrimaryHDU(), table]).writeto(tmp_path / "a.fits")
     return tmp_path / "a.fits"
+
+
+def test_the_quantities_of_parquet_are_columns_like_any(tmp_path):
+    pytest.importorskip("pyarrow")
+    pytest.importorskip("pandas")
+    QTable({"v": [[1.5, 2]] * u.m}).write(tmp_path / "a.parquet")
+    found = by_way_of(tmp_path / "a.parquet", "csv")
+    assert values(found) == {"v[0]": [1.5], "v[1]": [2]}
 
 
 def test_parquet_from_pandas(tmp_path):

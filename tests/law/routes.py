@@ -289,7 +289,18 @@ def from_astropy(trip, table, source_format):
         given = astropy_reads(source, source_format)
     except Exception:  # what astropy can't write or read is no source
         return
+    if source_format == "fits":
+        end_strings_at_nul(given)
     convert_to_all(trip, given, source, source_format)
+
+
+def end_strings_at_nul(table):
+    """The FITS standard says so, but astropy reads on."""
+    for column in table.itercols():
+        if isinstance(column, Column) and column.dtype.kind == "S":
+            cells = np.asarray(column)
+            for index in np.ndindex(cells.shape):
+                cells[index] = cells[index].partition(b"\0")[0]
 
 
 def as_arrow(table):

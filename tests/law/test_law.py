@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from astropy import units as u
-from astropy.table import Column, MaskedColumn, Table
+from astropy.table import Column, MaskedColumn, QTable, Table
 from astropy.time import Time
 from hypothesis import example, given, settings
 from law.routes import ROUTES
@@ -41,7 +41,11 @@ FILL_VALUES = Table(
 )
 KEYWORDS_LIKE_ROWS = Table({"n": [1, 2]}, meta={"229.6": 1, "TABLES": 2})
 ODD_BREAKS = Table({"s": ["", "a\x85b"]}, meta={"comments": ["c\0d", "e\udcfff"]})
+TWO_LINES = Table({"v": Column([[1, 2], [3, 4]], description="one\ntwo")})
 NUMBERS_AS_COMMENTS = Table({"n": [1, 2]}, meta={"comments": [[1], [2]]})
+INNER_NUL = Table({"s": ["a\0b", "c"]})
+LONG_KEYWORD = Table({"n": [1, 2]}, meta={"third": np.longdouble(1) / 3})
+NO_VECTORS = QTable({"v": np.zeros((0, 3)) * u.m})
 MATRICES = Table({"m": np.arange(12).reshape(2, 2, 3)})
 EVERYDAY = Table(
     {
@@ -63,6 +67,10 @@ EVERYDAY = Table(
 @example(table=KEYWORDS_LIKE_ROWS)
 @example(table=ODD_BREAKS)
 @example(table=NUMBERS_AS_COMMENTS)
+@example(table=TWO_LINES)
+@example(table=INNER_NUL)
+@example(table=LONG_KEYWORD)
+@example(table=NO_VECTORS)
 @example(table=MATRICES)
 def test_any_table_is_kept_or_warned_of_or_refused(route, table):
     with suppress(Refused):

@@ -30,7 +30,8 @@ def without_padding(data: np.ndarray) -> np.ndarray:
 def has_controls(data: np.ndarray) -> bool:
     """Whether some string of an array has a control character."""
     found = codes(data)
-    return bool(((found > 0) & (found < 32)).any() or (found == 127).any())
+    has_others = ((found > 0) & (found < 32)).any() or (found == 127).any()
+    return bool(has_others) or strings.has_inner_nul(data)
 
 
 def escaped(texts: list[str]) -> list[str]:
