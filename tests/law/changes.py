@@ -188,7 +188,8 @@ def _meta_changes(given, found):
     for key in found.keys() - given.keys():
         yield Change("Our entries" if key in OUR_ENTRIES else "keyword", key, "is new")
     for key, value in given.items():
-        if key in OUR_ENTRIES or (key == "comments" and repr(value) == "[]"):
+        is_no_comment = key == "comments" and np.array(value, object).shape == (0,)
+        if key in OUR_ENTRIES or is_no_comment:
             continue
         if key not in found:
             yield Change("keyword", key, "is lost")

@@ -91,8 +91,8 @@ def _announces(warning, change):
             return False
     if change.kind == "enum" and f"enum {change.detail[0]['name']} lacks" in reason:
         return True  # the new label comes to every column of that enum
-    if change.kind == "rows" and "ecsv does not keep some line breaks" in reason:
-        return True  # the column that it names has a cell that is now two rows
+    if change.kind == "rows" and re.search("ecsv does not keep .*line", reason):
+        return True  # the lines of a cell in the column that it names have made rows
     if change.kind == "description" and repr(change.name.split("[")[0]) in str(warning):
         return True  # the elements of an array share one
     return change.kind != "true" and repr(change.name) in str(warning)
