@@ -18,9 +18,10 @@ from .commands import run_check, run_convert, run_info, run_show
 
 _NAME = "astropy-yanny"
 _EXPECTED = (OSError, ValueError, LookupError, TypeError, ImportError, IORegistryError)
-# The library's options that a command may have as flags of the same name.
+# The library's options that a command may have as flags, mostly of the same name.
 _OPTIONS = (
-    "encoding escape_formulas format input_format mode overwrite page partial struct"
+    "columns encoding escape_formulas exclude_names format input_format mode name "
+    "overwrite page partial split_by struct"
 ).split()
 
 
@@ -92,6 +93,10 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("output", metavar="OUT")
     _add_choices(command)
     command.add_argument(
+        "--exclude", dest="exclude_names", metavar="NAME", nargs="+", help="not these"
+    )
+    command.add_argument("--name", help="of the one table that is written")
+    command.add_argument(
         "--input-format", metavar="FORMAT", help="of IN, if not evident"
     )
     command.add_argument("--format", help="of OUT, if its extension does not tell")
@@ -99,6 +104,9 @@ def _parser() -> argparse.ArgumentParser:
         "--row-comments", action="store_true", help="of Yanny, as a column named #"
     )
     command.add_argument("--mode", choices=("ascii", "binary"), help="of SDDS pages")
+    command.add_argument(
+        "--split-by", metavar="NAME", nargs="+", help="an SDDS page for each value"
+    )
     command.add_argument(
         "--escape-formulas",
         action="store_true",
@@ -116,7 +124,7 @@ def _flags_for(advice: str, arguments: argparse.Namespace) -> list[str]:
     """The command's flags for the options that some advice names, as in `page=`."""
     named = [word.lstrip('"').partition("=")[:2] for word in advice.split()]
     return [
-        "--" + option.replace("_", "-")
+        "--" + option.removesuffix("_names").replace("_", "-")
         for option in _OPTIONS
         if (option, "=") in named and option in arguments
     ]

@@ -2,60 +2,65 @@
 
 import re
 import warnings
-from typing import IO, Any, TypeAlias
+from contextlib import suppress
+from typing import IO, Any
 
+import astropy.units as u
+import numpy as np
 from astropy.table import Column, Table
+from astropy.utils.exceptions import AstropyUserWarning
 
-from .._core.files.source import Source
-from .columns import holds_strings, replace_data
-from .losses import warn_of_outside_keywords
-
-Tables: TypeAlias = dict[str, Table]
+from .._core import strings
+from .._core.errors import RefusedColumnError, warn
+from .columns import holds_strings, texts_of, widen
+from .losses import warn_of_leftovers
+from .record import UNLISTED_TYPE, FoundTables, Reading, Tables, Writing
 
 # The types that VOTable lacks, and those that it gets in their place.
 _VOTABLE_TYPES = {"i1": "i2", "u2": "i4", "u4": "i8", "u8": "i8", "f2": "f4"}
+_NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_ASTROPYS_DATASET = ".__table_column_meta__"  # which ends the name of a table's header
 
 
-def page_names(count: int) -> list[str]:
-    """The names that SDDS pages go by."""
-    return [f"PAGE{number}" for number in range(count)]
-
-
-def is_page_name(name: str) -> bool:
-    """Whether a name is one of those that `page_names` gives."""
-    return re.fullmatch(r"PAGE\d+", name) is not None
-
-
-def free_name(name: str | None, tables: Tables) -> str:
-    """A name that no earlier table of the file has."""
-    if not name:
-        name = "TABLE"
-    while name in tables:
-        name += f"_{len(tables)}"
-    return name
-
-
-def read_hdf5(path: Source, filename: str) -> Tables:
+def read_hdf5(source: Any, job: Reading) -> FoundTables:
     """Read every table, in the order of their creation if the file keeps that."""
     import h5py
 
-    tables: Tables = {}
+    tables = []
+    others = []
 
     def visit(group: Any) -> None:
-        warn_of_outside_keywords(filename, f"the group {group.name}", group.attrs)
-        for name, item in group.items():
+        place = f"the keywords of the group {group.name}"
+        warn_of_leftovers(job.filename, place, group.attrs)
+        for name, item in group.items():  # which gives None for a link to nothing
             if isinstance(item, h5py.Group):
                 visit(item)
-            elif item.dtype.names:
-                table = Table.read(group, format="hdf5", path=name)
-                tables[free_name(name, tables)] = table
+            elif isinstance(item, h5py.Dataset) and item.dtype.names:
+                tables.append((name, _hdf5_table(group, name)))
+            elif not name.endswith(_ASTROPYS_DATASET):
+                others.append(f"{group.name.rstrip('/')}/{name}")
 
-    with h5py.File(path, "r") as file:
+    with h5py.File(source, "r") as file:
         visit(file)
+    warn_of_leftovers(job.filename, "these datasets or links", others)
     return tables
 
 
-def write_hdf5(tables: Tables, target: IO[bytes]) -> None:
+def _hdf5_table(group: Any, name: str) -> Table:
+    import h5py
+
+    table = Table.read(group, format="hdf5", path=name)
+    for key, value in group[name].attrs.items():
+        if key in table.meta and np.asarray(value).dtype.kind == "S":
+            texts = texts_of(np.asarray(value))
+            table.meta[key] = texts if np.ndim(value) else strings.decode(bytes(value))
+    for key, column in table.columns.items():
+        if isinstance(column, Column) and h5py.check_enum_dtype(column.dtype):
+            table[key].meta[UNLISTED_TYPE] = "enum"
+    return table
+
+
+def write_hdf5(tables: Tables, target: IO[bytes], job: Writing) -> None:
     """Write a dataset for each table."""
     import h5py
 
@@ -66,43 +71,71 @@ def write_hdf5(tables: Tables, target: IO[bytes]) -> None:
             table.write(file, format="hdf5", path=name or "TABLE", serialize_meta=True)
 
 
-def read_votable(path: Source, filename: str) -> Tables:
+def read_votable(source: Any, job: Reading) -> FoundTables:
     """Read every table."""
-    from astropy.io import votable
+    from astropy.io.votable import exceptions, parse
 
-    tables: Tables = {}
-    file = votable.parse(path)
+    with warnings.catch_warnings():
+        # Of astropy's many remarks, these tell of a cut string and a clipped integer.
+        warnings.simplefilter("ignore", exceptions.VOWarning)
+        warnings.simplefilter("always", exceptions.W46)
+        warnings.simplefilter("always", exceptions.W51)
+        file = parse(source, verify="warn")
     items = [*file.iter_fields_and_params(), *file.iter_info()]
     keys = [item.name for item in items if hasattr(item, "value")]  # unlike a column
-    warn_of_outside_keywords(filename, "PARAM and INFO elements", keys)
+    warn_of_leftovers(job.filename, "the keywords of PARAM and INFO elements", keys)
+    tables = []
     for element in file.iter_tables():
         table = element.to_table(use_names_over_ids=True)
         for key in ("ID", "name"):
             table.meta.pop(key, None)
-        tables[free_name(element.name, tables)] = table
+        tables.append((element.name or "", table))
     return tables
 
 
-def write_votable(tables: Tables, target: IO[bytes]) -> None:
+def write_votable(tables: Tables, target: IO[bytes], job: Writing) -> None:
     """Write one resource that has all the tables."""
     from astropy.io.votable import exceptions, tree
 
     file = tree.VOTableFile()
     resource = tree.Resource()
     file.resources.append(resource)
-    for name, table in tables.items():
-        _widen_for_votable(table)
-        with warnings.catch_warnings():  # of the ID that is made of a name like x[0]
-            warnings.simplefilter("ignore", exceptions.W03)
+    with warnings.catch_warnings():
+        # Of the ID that is made of a name like x[0], and of units without their column.
+        for remark in (exceptions.W03, exceptions.W50, u.UnitsWarning):
+            warnings.simplefilter("ignore", remark)
+        for name, table in tables.items():
             resource.tables.append(tree.TableElement.from_table(file, table))
-        resource.tables[-1].name = name or None
-    file.to_xml(target)
+            resource.tables[-1].name = name or None
+        file.to_xml(target)
 
 
-def _widen_for_votable(table: Table) -> None:
+def is_votable_array(column: Any) -> bool:
+    """Whether astropy keeps an array. It writes a matrix's dimensions in reverse."""
+    cell = column.shape[1:]
+    return column.dtype.kind not in "USO" and cell == cell[::-1]
+
+
+def check_votable(table: Table, job: Writing) -> None:
+    """Widen the types that VOTable lacks, and refuse or warn of what else it does."""
     for name, column in list(table.columns.items()):
         if isinstance(column, Column) and column.dtype.str[1:] in _VOTABLE_TYPES:
-            wider = column.data.astype(_VOTABLE_TYPES[column.dtype.str[1:]])
-            if column.dtype.kind == "u" and (wider < 0).any():
-                raise ValueError(f"it has no type for the integers of {name!r}")
-            replace_data(table, name, wider)
+            widen(table, name, _VOTABLE_TYPES[column.dtype.str[1:]])
+        texts = [name, str(column.info.description), *texts_of(column)]
+        if any(map(_NOT_XML.search, texts)):
+            raise RefusedColumnError("XML can't hold its control characters", name)
+        if getattr(column, "unit", None) is not None:
+            _warn_of_respelling(name, column.unit)
+
+
+def _warn_of_respelling(name: str, unit: Any) -> None:
+    """Warn if a unit will come back as another, or as a number times others."""
+    text = str(unit)
+    with warnings.catch_warnings(action="ignore"):
+        with suppress(ValueError, TypeError):
+            text = unit.to_string("vounit")
+        back = u.Unit(text, format="vounit", parse_strict="silent")
+    has_same_factor = getattr(back, "scale", 1) == getattr(unit, "scale", 1)
+    if str(back) != str(unit) and not (back == unit and has_same_factor):
+        reason = f"VOTable has no spelling for the unit {unit} but {text!r}"
+        warn(AstropyUserWarning(f"column {name!r}: {reason}. FITS and ECSV keep it."))

@@ -1,5 +1,6 @@
 """Warn of what a conversion loses, above all of the values that a text format changes.
 
+A format's record lists the losses and the checks that apply to it.
 tests/convert/test_text_formats.py holds these rules against astropy's readers.
 """
 
@@ -9,84 +10,74 @@ from itertools import takewhile
 from typing import Any
 
 import numpy as np
-from astropy.table import Table
+from astropy.table import Column, Table
 from astropy.utils.exceptions import AstropyUserWarning
 
 from .._core.errors import warn
 from .._core.names import listing
-from .columns import texts_of
-from .text import short_name
-
-_WITH_COMMENTS = "ascii basic commented_header ecsv no_header rdb tab".split()
-_QUOTED = [*_WITH_COMMENTS, "csv"]
-_MARKUP = "html jsviewer votable".split()
-_TEX = "aastex latex".split()
-_FRAMED = "fixed_width fixed_width_no_header mrt".split()
-_UNFRAMED = "fixed_width_two_line ipac rst tdat".split()
-_ONE_LINE = _TEX + _FRAMED + _UNFRAMED
-_RESERVING = [*_TEX, "ipac", "tdat"]  # only these lose printable text
+from .._core.numbers import cast_exactly
+from .columns import holds_text, texts_of
+from .record import Writing
 
 _OTHER_BREAKS = "\r\v\f\x1c-\x1e\x85\u2028\u2029"  # those of `str.splitlines`
 _BREAK = re.compile(f"[\n{_OTHER_BREAKS}]")
-# What is lost, how to find it, and in which formats.
-_LOSSES = [
-    ("spaces at the ends of a string", r"\A\s|\s\Z", _QUOTED + _MARKUP + _ONE_LINE),
-    ("line breaks", f"[\n{_OTHER_BREAKS}]", _ONE_LINE),
-    ("some line breaks", rf"[{_OTHER_BREAKS}]|\s\n|\n\s", _QUOTED),
-    ("a line of a string that starts with #", "\n#", _WITH_COMMENTS),
-    ("some line breaks", f"[{_OTHER_BREAKS}]", ["html", "jsviewer", "pandas.csv"]),
-    ("control characters", "[\0-\x08\x0b-\x1f]", ["votable"]),
-    ("%, & and outer braces", r"[%&]|\A\{.*\}\Z", _TEX),
-    ("a final backslash", r"\\\Z", ["tdat"]),
-    ("the word null", r"\Anull\Z", ["ipac"]),
-]
-_ROUNDING = ("mrt", "pandas.html", "pandas.json")
+# What is lost of a string, and how to find it.
+END_SPACES = ("spaces at the ends of a string", r"\A\s|\s\Z")
+ANY_BREAK = ("line breaks", f"[\n{_OTHER_BREAKS}]")
+ODD_BREAK = ("some line breaks", f"[{_OTHER_BREAKS}]")
+QUOTED_BREAK = ("some line breaks", rf"[{_OTHER_BREAKS}]|\s\n|\n\s")
+HASH_LINE = ("a line of a string that starts with #", "\n#")
+RETURN = ("a carriage return", "\r")
+TEX_MARKUP = ("%, & and outer braces", r"[%&]|\A\{.*\}\Z")
+FINAL_BACKSLASH = ("a final backslash", r"\\\Z")
+NULL = ("the word null", r"\Anull\Z")
+_OF_PRINTABLE_TEXT = {TEX_MARKUP, FINAL_BACKSLASH, NULL}
 _ADVICE = "Parquet, HDF5 and SDDS keep every string."
 
 
-def warn_of_outside_keywords(filename: str, place: str, keys: Iterable[str]) -> None:
-    """Name the keywords of a source that belong to none of its tables."""
-    if names := list(dict.fromkeys(keys)):
-        reason = f"the keywords of {place} are in no table, so are not converted"
+def warn_of_leftovers(filename: str, what: str, names: Iterable[str]) -> None:
+    """Name the keywords or other parts of a source that are in none of its tables."""
+    if names := list(dict.fromkeys(names)):
+        reason = f"{what} are in no table, so are not converted"
         warn(AstropyUserWarning(f"{filename}: {reason}: {listing(names)}"))
 
 
-def warn_of_rounding(table: Table, format: str) -> None:
-    """Name the floats whose digits the format's writer chooses."""
+def longdoubles(table: Table, job: Writing) -> None:
+    """Name the keywords and columns that will be read back as doubles."""
     # astropy keeps `meta` as YAML, which has only doubles.
-    for key, value in table.meta.items():
-        is_long = isinstance(value, np.longdouble) and not np.isnan(value)
-        if is_long and value != float(value):
-            reason = f"{format} rounds the longdouble of the keyword {key!r}"
-            warn(AstropyUserWarning(f"{reason}. SDDS and Yanny keep every digit."))
+    values = {f"keyword {key!r}": value for key, value in table.meta.items()}
+    if not job.format.has_types:
+        values |= {f"column {name!r}": data for name, data in table.columns.items()}
+    for place, value in values.items():
+        if isinstance(value, np.longdouble | Column) and value.dtype.char == "g":
+            if cast_exactly(np.ravel(value), np.dtype(float))[1] is not None:
+                reason = f"{job.format.name} rounds the longdouble of the {place}"
+                warn(AstropyUserWarning(f"{reason}. SDDS keeps every digit."))
+
+
+def rounded_floats(table: Table, job: Writing) -> None:
+    """Name the floats whose digits the format's writer chooses."""
     arrays = {k: c for k, c in table.columns.items() if isinstance(c, np.ndarray)}
-    names = [name for name, array in arrays.items() if array.dtype.kind == "f"]
-    if names and short_name(format) in _ROUNDING:
-        reason = f"{format} may round the floats of {listing(names)}"
+    if names := [name for name, array in arrays.items() if array.dtype.kind == "f"]:
+        reason = f"{job.format.name} may round the floats of {listing(names)}"
         warn(AstropyUserWarning(f"{reason}. CSV and ECSV keep every digit."))
 
 
-def warn_of_lost_text(table: Table, format: str) -> None:
+def lost_text(table: Table, job: Writing) -> None:
     """Warn once for each loss and column, whose name counts as one of its strings."""
-    name = short_name(format)
-    losses = [(loss, pattern) for loss, pattern, names in _LOSSES if name in names]
-    if not losses:
+    format = job.format
+    if not format.lost_text:
         return
-    texts = {key: texts_of(column) for key, column in table.columns.items()}
-    for key, cells in texts.items():
-        suspects = [key, *cells]
-        if name not in _RESERVING:  # a short cut
+    for key, column in table.columns.items():
+        suspects = [key, *texts_of(column)]
+        if _OF_PRINTABLE_TEXT.isdisjoint(format.lost_text):  # a short cut
             suspects = [s for s in suspects if s != s.strip() or not s.isprintable()]
-        for loss, pattern in losses:
+        for loss, pattern in format.lost_text:
             lost = list(filter(re.compile(pattern).search, suspects))
-            _warn(f"column {key!r}: {format} does not keep {loss}", lost)
-    if name == "ecsv":
-        _warn_of_breaks_in_header(table)
-    if name in _UNFRAMED:
-        _warn_of_lost_rows(table, texts, format)
+            _warn(f"column {key!r}: {format.name} does not keep {loss}", lost)
 
 
-def _warn_of_breaks_in_header(table: Table) -> None:
+def breaks_in_header(table: Table, job: Writing) -> None:
     """ECSV's reader drops the blank lines by which YAML may spell a line break."""
     entries = {f"meta[{key!r}]": value for key, value in table.meta.items()}
     for name, column in table.columns.items():
@@ -106,15 +97,24 @@ def _strings_in(value: Any) -> Iterator[str]:
             yield from _strings_in(item)
 
 
-def _warn_of_lost_rows(table: Table, texts: dict[str, list[str]], format: str) -> None:
-    """Without quotes or a frame, a row may look like a comment or a blank line."""
-    leading = list(takewhile(bool, texts.values()))  # the columns before any numbers
-    starts = ["".join(cells).lstrip() for cells in zip(*leading, strict=True)]
-    if short_name(format) != "ipac":  # whose comments start otherwise
-        comments = [s for s in [*table.colnames[:1], *starts] if s.startswith("#")]
-        _warn(f"{format} does not keep a row that starts with #", comments)
-    if short_name(format) != "tdat" and all(texts.values()):  # its rows end in a bar
-        _warn(f"{format} does not keep a row of empty strings", [""] * starts.count(""))
+def comment_rows(table: Table, job: Writing) -> None:
+    """Without quotes or a frame, a row may look like a comment."""
+    starts = [*table.colnames[:1], *_starts_of_rows(table)]
+    comments = [start for start in starts if start.startswith("#")]
+    _warn(f"{job.format.name} does not keep a row that starts with #", comments)
+
+
+def blank_rows(table: Table, job: Writing) -> None:
+    """Without quotes or a frame, a row may look like a blank line."""
+    if all(map(holds_text, table.itercols())):
+        blanks = [""] * _starts_of_rows(table).count("")
+        _warn(f"{job.format.name} does not keep a row of empty strings", blanks)
+
+
+def _starts_of_rows(table: Table) -> list[str]:
+    """The strings of each row that come before any number."""
+    leading = takewhile(bool, map(texts_of, table.itercols()))
+    return ["".join(cells).lstrip() for cells in zip(*leading, strict=True)]
 
 
 def _warn(reason: str, lost: list[str]) -> None:

@@ -5,6 +5,8 @@ refuses strings that are objects, splits an array column row by row, which is sl
 flattens cells of several dimensions. Its reader knows no nulls and no categories.
 """
 
+import re
+from decimal import Decimal
 from typing import IO, Any
 
 import numpy as np
@@ -21,21 +23,28 @@ from astropy.utils.exceptions import AstropyUserWarning
 
 from .._core import strings
 from .._core.errors import warn
-from .._core.files.source import Source
 from .columns import holds_strings, replace_data
-from .losses import warn_of_outside_keywords
+from .losses import warn_of_leftovers
+from .record import UNLISTED_TYPE, FoundTables, Reading, Tables, Writing
 
 _ASTROPYS_ENTRY = "table_meta_yaml"
 _WIDTH_ENTRY = "table::len::"  # and a column's name
 _ATTRIBUTES = ("unit", "description", "format", "meta")
 # How the keys start that describe the table, and are no keywords.
 _LIBRARIES_ENTRIES = (_ASTROPYS_ENTRY, _WIDTH_ENTRY, "pandas", "ARROW:")
+# Arrow can't take the nulls out of these types.
+_STAND_INS = {
+    "null": "string",
+    "string_view": "large_string",
+    "binary_view": "large_binary",
+}
 
 
-def write(table: Table, file: IO[bytes]) -> None:
-    """Write a table, with its `meta` and the attributes of its columns."""
+def write(tables: Tables, file: IO[bytes], job: Writing) -> None:
+    """Write the one table, with its `meta` and the attributes of its columns."""
     import pyarrow.parquet
 
+    (table,) = tables.values()
     nulls = _take_masks_of_nested(table)
     with serialize_context_as("parquet"):  # which makes a column of each mask
         plain = represent_mixins_as_columns(table)
@@ -95,7 +104,7 @@ def _width(texts: np.ndarray) -> int:
     return texts.itemsize // (4 if texts.dtype.kind == "U" else 1)
 
 
-def read(source: Source, filename: str) -> Table:
+def read(source: Any, job: Reading) -> FoundTables:
     """Read a table. A null is a masked cell, and a category is its label.
 
     The values are always Arrow's. astropy's entries only fill in, since other programs
@@ -103,18 +112,13 @@ def read(source: Source, filename: str) -> Table:
     """
     import pyarrow.parquet
 
-    try:
-        arrow = pyarrow.parquet.read_table(source).flatten()
-    except NotImplementedError as error:  # as for the intervals of `pandas.cut`
-        raise ValueError(
-            f"pyarrow can't read a column of {filename}: {error}"
-        ) from None
+    arrow = pyarrow.parquet.read_table(source).flatten()
     entries = {
         key.decode(errors="replace"): value
         for key, value in (arrow.schema.metadata or {}).items()
     }
     others = [key for key in entries if not key.startswith(_LIBRARIES_ENTRIES)]
-    warn_of_outside_keywords(filename, "the file's metadata", others)
+    warn_of_leftovers(job.filename, "the keywords of the file's metadata", others)
     header = {}
     if _ASTROPYS_ENTRY in entries:
         header = meta.get_header_from_yaml(
@@ -122,7 +126,11 @@ def read(source: Source, filename: str) -> Table:
         )
     definitions = {each["name"]: each for each in header.get("datatype", ())}
     table = Table(_range_index(arrow), meta=header.get("meta"))
-    for name, chunks in zip(arrow.column_names, arrow.columns, strict=True):
+    for field, chunks in zip(arrow.schema, arrow.columns, strict=True):
+        name = field.name
+        if unlisted := _unlisted_type(field):
+            table[name] = Column(length=len(arrow), meta={UNLISTED_TYPE: unlisted})
+            continue
         data = _values(chunks)
         if f"{_WIDTH_ENTRY}{name}" in entries and holds_strings(data):
             data = _padded(data, int(entries[f"{_WIDTH_ENTRY}{name}"]))
@@ -131,7 +139,8 @@ def read(source: Source, filename: str) -> Table:
         kind = MaskedColumn if np.ma.isMaskedArray(data) else Column
         table.add_column(kind(data, name, copy=False, **attributes), copy=False)
     # That may be a QTable, but all the other sources give columns with units.
-    return Table(serialize._construct_mixins_from_columns(table), copy=False)
+    table = Table(serialize._construct_mixins_from_columns(table), copy=False)
+    return [(str(table.meta.get("typedef", "")), table)]
 
 
 def _padded(texts: np.ndarray, width: int) -> np.ndarray:
@@ -151,11 +160,18 @@ def _range_index(arrow: Any) -> dict[str, np.ndarray]:
     return {}
 
 
-def _is_list(kind: Any) -> bool:
-    from pyarrow import types
+def _unlisted_type(field: Any) -> str | None:
+    """Name any extension type in a column, such as a period, that is stored as numbers.
 
-    tests = (types.is_list, types.is_large_list, types.is_fixed_size_list)
-    return any(test(kind) for test in tests)
+    Arrow knows such a type only if its library has been imported.
+    """
+    kind = getattr(field.type, "storage_type", field.type)
+    name = (field.metadata or {}).get(b"ARROW:extension:name", b"").decode()
+    name = getattr(field.type, "extension_name", name)
+    if name and not re.search(r"^\w*(string|binary)", str(kind)):
+        return str(name)
+    inner = (_unlisted_type(kind.field(index)) for index in range(kind.num_fields))
+    return next(filter(None, inner), None)
 
 
 def _values(array: Any) -> np.ndarray:
@@ -166,12 +182,18 @@ def _values(array: Any) -> np.ndarray:
     kind = array.type
     if types.is_dictionary(kind):
         return _values(array.cast(kind.value_type))
-    if types.is_null(kind):
-        return _values(array.cast(pyarrow.string()))
+    if str(kind) in _STAND_INS:
+        return _values(array.cast(pyarrow.type_for_alias(_STAND_INS[str(kind)])))
     is_null = np.asarray(array.is_null())
-    present = array.drop_null() if array.null_count else array
     # With a null among them, numpy would get integers as doubles.
-    values = _cells_of_lists(present) if _is_list(kind) else np.array(present)
+    if hasattr(kind, "value_field") and not types.is_map(kind):
+        values = _cells_of_lists(array)
+    elif types.is_decimal(kind):
+        values = _doubles_or_texts(array.drop_null().to_pylist())
+    elif types.is_time(kind) or str(kind) == "extension<arrow.uuid>":
+        values = np.array(list(map(str, array.drop_null().to_pylist())), object)
+    else:
+        values = np.array(array.drop_null() if array.null_count else array)
     if not array.null_count:
         return values
     cells = np.zeros((len(array), *values.shape[1:]), values.dtype)
@@ -182,13 +204,20 @@ def _values(array: Any) -> np.ndarray:
     return masked
 
 
+def _doubles_or_texts(decimals: list[Decimal]) -> np.ndarray:
+    """Decimals as doubles if each prints the same, or else as text."""
+    if all(Decimal(repr(float(decimal))) == decimal for decimal in decimals):
+        return np.array(decimals, float)
+    return np.array(list(map(str, decimals)), object)
+
+
 def _cells_of_lists(lists: Any) -> np.ndarray:
-    """Lists of one length are an array column. Others are objects, an array each."""
+    """The lists that are not null: an array column, or if they differ an array each."""
     from pyarrow import compute
 
     elements = _values(compute.list_flatten(lists))
-    lengths = np.asarray(compute.list_value_length(lists))
+    lengths = np.asarray(compute.list_value_length(lists).drop_null())
     length = getattr(lists.type, "list_size", lengths.max(initial=0))
     if (lengths == length).all():
-        return elements.reshape(len(lists), length, *elements.shape[1:])
+        return elements.reshape(len(lengths), length, *elements.shape[1:])
     return np.fromiter(np.split(elements, lengths.cumsum()[:-1]), object)

@@ -1,148 +1,171 @@
-"""Write named tables in any format."""
+"""Write named tables in any format.
 
-import io
+Every conversion passes here: names are fitted, a column that the target has no place
+for is refused, and what else will be lost is warned of. All of that comes from the
+target's `Format`.
+"""
+
 import os
-from typing import Any
+from collections.abc import Iterable
+from typing import IO, Any
 
 from astropy.io import registry
 from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
 from astropy.utils.misc import NOT_OVERWRITING_MSG
 
-from .._core.errors import UsageError, printable, warn
+from .._core.errors import RefusedColumnError, UsageError, printable, warn
 from .._core.files.signatures import compression_for, has_suffix
 from .._core.files.source import Source, name_of
-from .._core.names import listing
-from .._core.tables.equality import same_value
 from .._core.targets.base import mode_of
 from .._core.targets.opening import open_target
-from .._sdds.connect import write_pages
-from .._yanny.connect import write_structs
 from .._yanny.mapping.keywords import NOT_KEYWORDS
-from . import containers, formulas, losses, parquet, text
-from .columns import settle_objects, spell_dates, split_arrays
-from .containers import Tables, page_names
-from .fits import extensions
+from . import columns, losses, names
+from .formats import format_named
+from .ours import choice_needed
+from .record import UNLISTED_TYPE, Format, Tables, Writing
 
-_WRITERS = {
-    "fits": extensions.write,
-    "hdf5": containers.write_hdf5,
-    "votable": containers.write_votable,
-}
-_KEEP_META = ("fits", "hdf5", "ecsv", "parquet")
-
-
-class _Memory(io.BytesIO):
-    """A file for astropy's writers, which takes text too and makes UTF-8 of it."""
-
-    def write(self, data: Any) -> int:
-        return super().write(data.encode() if isinstance(data, str) else data)
+_FORMAT_OF_OPTION = {"mode": "SDDS", "split_by": "SDDS", "escape_formulas": "CSV"}
 
 
 def target_format(
-    target: Source,
-    format: str | None,
-    mode: str | None,
-    *,
-    overwrite: bool,
-    escape_formulas: bool,
-) -> str:
+    target: Source, format_name: str | None, options: dict[str, Any], *, overwrite: bool
+) -> Format:
     """Settle the format, and refuse what can be refused before anything is read."""
-    name = name_of(target)
-    shown = printable(name)
-    if format is None:
-        formats = registry.identify_format("write", Table, name, None, [name], {})
-        if not formats:  # astropy knows .csv, but not .CSV
-            suffix = os.path.splitext(name)[1].lower()
-            formats = registry.identify_format(
-                "write", Table, suffix, None, [suffix], {}
-            )
-        if mode and formats == ["yanny"] and not has_suffix(name, ".par"):
-            formats = []  # mode= wins over what the file holds now
-        if len(formats) != 1 and not mode:
-            raise UsageError(f"the format of {shown} is not evident; pass format=")
-        format = str(formats[0] if formats else "sdds")
-    if mode and format != "sdds":
-        raise UsageError(f"mode= is for SDDS, but {shown} is to be {format}")
-    if escape_formulas and not formulas.is_csv(format):
-        raise UsageError(
-            f"escape_formulas=True is for CSV, but {shown} is to be {format}"
-        )
-    if format not in ("yanny", "sdds", "fits") and compression_for(name):
-        raise UsageError(f"astropy does not compress {format}")
-    if not (overwrite or hasattr(target, "write")) and os.path.lexists(name):
+    path = name_of(target)
+    shown = printable(path)
+    asks_for_sdds = any(_FORMAT_OF_OPTION[option] == "SDDS" for option in options)
+    format = format_named(format_name or _evident_format(path, asks_for_sdds))
+    for option in options:
+        if option not in format.options:
+            reason = f"{option}= is for {_FORMAT_OF_OPTION[option]}"
+            raise UsageError(f"{reason}, but {shown} is to be {format.name}")
+    if compression_for(path) and not format.compresses:
+        raise UsageError(f"astropy does not compress {format.name}")
+    if not (overwrite or hasattr(target, "write")) and os.path.lexists(path):
         raise FileExistsError(NOT_OVERWRITING_MSG.format(shown))
     return format
+
+
+def _evident_format(path: str, asks_for_sdds: bool) -> str:
+    """The extension decides, then an option of SDDS, then what the file holds now."""
+    lower_suffix = os.path.splitext(path)[1].lower()  # astropy knows .csv, not .CSV
+    found = _formats_claiming(path) or _formats_claiming(lower_suffix)
+    is_by_content = found == ["yanny"] and not has_suffix(path, ".par")
+    if asks_for_sdds and (is_by_content or not found):
+        return "sdds"
+    if len(found) != 1:
+        raise UsageError(
+            f"the format of {printable(path)} is not evident; pass format="
+        )
+    return found[0]
+
+
+def _formats_claiming(path: str) -> list[str]:
+    return list(registry.identify_format("write", Table, path, None, [path], {}))
+
+
+def with_name(tables: Tables, name: str) -> Tables:
+    """Give the one table the name that the user has chosen."""
+    if len(tables) > 1:
+        raise choice_needed(tables, "name= is for one")
+    (table,) = tables.values()
+    table.meta["typedef"] = name  # in a format that has keywords, but no names
+    return {name: table}
 
 
 def write_tables(
     tables: Tables,
     target: Source,
-    format: str,
-    mode: Any,
+    format: Format,
+    options: dict[str, Any],
     *,
     overwrite: bool,
-    escape_formulas: bool,
 ) -> None:
     """Write all the tables, or ask for a choice if the format can't hold them.
 
     The tables are adapted to the format in place, to spare a copy of them.
     """
-    if format == "yanny":
-        _write_yanny(tables, target, overwrite)
-    elif format == "sdds":
-        if len({tuple(table.colnames) for table in tables.values()}) > 1:
-            raise _choice_needed(tables, "an SDDS file has only one layout")
-        for name in set(page_names(len(tables))).intersection(tables):
-            if tables[name].meta.get("typedef") == name:  # a name that we gave
-                del tables[name].meta["typedef"]
-        write_pages(list(tables.values()), target, mode=mode, overwrite=overwrite)
-    else:
-        _write_with_astropy(tables, target, format, overwrite, escape_formulas)
-
-
-def _write_with_astropy(
-    tables: Tables, target: Source, format: str, overwrite: bool, escape_formulas: bool
-) -> None:
-    if len(tables) > 1 and format not in _WRITERS:
-        raise _choice_needed(tables, f"{format} holds only one")
-    for table in tables.values():
-        if not table.columns and format != "fits" and "ecsv" not in format:
-            raise ValueError(f"{format} can't hold a table that has only keywords")
-        settle_objects(table)
-        if format != "parquet":
-            spell_dates(table)
-        split_arrays(table, format)
-        if not any(name in format for name in _KEEP_META):
-            _strip_for_plain_format(table, format)
-        if escape_formulas:
-            formulas.escape_formulas(table)
-        elif formulas.is_csv(format):
-            formulas.warn_of_formulas(table)
-        losses.warn_of_rounding(table, format)
-        losses.warn_of_lost_text(table, format)
+    if len(tables) > 1 and not format.holds_several:
+        raise choice_needed(tables, f"{format.name} holds only one")
+    source_names = [name for table in tables.values() for name in table.colnames]
+    own_names: dict[str, str] = {}
     try:
-        content = _file_content(tables, format)
-    except (Warning, MemoryError):  # the first, if the user has made it an error
-        raise
-    except Exception as error:  # each library has errors of its own
-        message = f"cannot write {name_of(target)} as {format}: {error}"
-        raise ValueError(printable(message)) from error
-    with open_target(target, mode_of(overwrite=overwrite, append=False)) as output:
-        output.write([content])
+        for table in tables.values():
+            _fit_types(table, format)
+        tables = names.with_fitting_names(tables, format)
+        new_names = names.rename_columns(tables, format)
+        own_names = {new: old for old, new in new_names.items()}
+        if keys := options.get("split_by"):
+            options = options | {"split_by": [new_names.get(key, key) for key in keys]}
+        job = Writing(format, overwrite, options, own_names)
+        if format.is_ours:
+            format.write(tables, target, job)
+        else:
+            _write_foreign(tables, target, job)
+    except RefusedColumnError as error:
+        raise _with_advice(error, source_names, own_names) from None
 
 
-def _file_content(tables: Tables, format: str) -> bytes:
-    """Make the file in memory, since astropy's writers don't replace one safely."""
-    file = _Memory()
-    first = next(iter(tables.values()))
-    if format in _WRITERS:
-        _WRITERS[format](tables, file)
-    elif format == "parquet":
-        parquet.write(first, file)
-    else:
-        text.write(first, file, format)
-    return file.getvalue()
+def _fit_types(table: Table, format: Format) -> None:
+    """Give the columns forms that the format holds, or refuse them."""
+    if not table.columns and not format.holds_only_keywords:
+        reason = f"{format.name} can't hold a table that has only keywords"
+        if "__sdds__" in table.meta:
+            reason += '; page="all" makes columns of the parameters that vary'
+            reason += ", and of those that columns= names"
+        raise ValueError(reason)
+    if not format.is_ours:
+        columns.settle_objects(table, keeps_nulls=format.has_objects)
+    for name, column in table.columns.items():
+        if kind := (column.info.meta or {}).get(UNLISTED_TYPE):
+            raise RefusedColumnError(f"its type {kind} is not converted", name)
+        if (kind := columns.kind_of(column)) in format.lacks:
+            raise RefusedColumnError(f"{format.name} has no type for its {kind}", name)
+    if format.names_its_rows:  # so that only the elements of no array are renamed
+        columns.join_arrays(table, has_types=True)
+
+
+def _with_advice(
+    error: RefusedColumnError, source_names: Iterable[str], own_names: dict[str, str]
+) -> ValueError:
+    """Word a refusal for a user who has no Table to mend, but the source's names."""
+    written_names = {name: name for name in source_names} | own_names
+    name = written_names.get(error.column)
+    for written, own in written_names.items():
+        if name is None and error.column.startswith((f"{written}[", f"{written}.")):
+            name = own  # of which it is an element or a component
+    name = name or error.column
+    row = "" if error.row is None else f", row {error.row}"
+    return ValueError(
+        f"cannot write column {name!r}{row}: {error.reason}. "
+        f"To leave it out, pass exclude_names=[{name!r}]."
+    )
+
+
+def _write_foreign(tables: Tables, target: Source, job: Writing) -> None:
+    format = job.format
+    for table in tables.values():
+        if not format.has_dates:
+            columns.spell_dates(table)
+        columns.split_arrays(table, format.holds_array)
+        if not format.has_meta:
+            _strip_for_plain_format(table, format.name)
+        for check in (*format.checks, losses.longdoubles, losses.lost_text):
+            check(table, job)
+
+    def fill(file: IO[bytes]) -> None:
+        try:
+            format.write(tables, file, job)
+        # A warning is raised if the user has made it an error.
+        except (RefusedColumnError, UsageError, Warning, OSError, MemoryError):
+            raise
+        except Exception as error:  # each library has errors of its own
+            message = f"cannot write {name_of(target)} as {format.name}: {error}"
+            raise ValueError(printable(message)) from error
+
+    with open_target(target, mode_of(overwrite=job.overwrite, append=False)) as output:
+        output.write_with(fill)
 
 
 def _strip_for_plain_format(table: Table, format: str) -> None:
@@ -153,41 +176,5 @@ def _strip_for_plain_format(table: Table, format: str) -> None:
     if table.meta:
         keys = printable(", ".join(map(str, table.meta)))
         warn(AstropyUserWarning(f"{format} has no place for the keywords {keys}"))
-
-
-def _choice_needed(tables: Tables, reason: str) -> UsageError:
-    choice = f"struct=, among {listing(tables)}"
-    if list(tables) == page_names(len(tables)):
-        choice = f"page=, from 0 to {len(tables) - 1} or 'all'"
-    return UsageError(
-        f"there are {len(tables)} tables, but {reason}; choose with {choice}"
-    )
-
-
-def _write_yanny(tables: Tables, path: Source, overwrite: bool) -> None:
-    """Write a struct for each table.
-
-    Structs share their keywords, so one that differs gets its struct's name before it.
-    """
-    metas = [table.meta for table in tables.values()]
-    if len(metas) == 1:
-        ((name, table),) = tables.items()
-        is_struct = bool(name) and bool(table.columns or "typedef" in table.meta)
-        struct = name if is_struct else None
-        table.write(path, format="yanny", struct=struct, overwrite=overwrite)
-        return
-    keywords = {}
-    for key in dict.fromkeys(key for meta in metas for key in meta):
-        # `write_structs` gathers the opening comments from the tables itself.
-        is_comments = key == "comments" and isinstance(metas[0].get(key, []), list)
-        if key in NOT_KEYWORDS or is_comments:
-            continue
-        values = {name: t.meta[key] for name, t in tables.items() if key in t.meta}
-        first, *others = values.values()
-        is_shared = len(values) == len(tables)
-        if is_shared and all(same_value(first, other) for other in others):
-            keywords[key] = first
-        else:
-            for name, value in values.items():
-                keywords[f"{name.upper()}.{key}"] = value
-    write_structs(tables, path, keywords, overwrite=overwrite)
+    if not isinstance(table.meta.get("comments"), list):  # as astropy's writers need
+        table.meta.pop("comments", None)

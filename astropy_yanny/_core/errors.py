@@ -132,6 +132,18 @@ class UnknownColumnError(KeyError, ValueError):
     __str__ = ValueError.__str__  # KeyError's would put the message in quotes
 
 
+class RefusedColumnError(ValueError):
+    """A column can't be written. Its parts let `convert` give advice of its own."""
+
+    def __init__(
+        self, message: str, column: str = "", reason: str = "", row: int | None = None
+    ) -> None:
+        super().__init__(message)
+        self.column = column
+        self.reason = reason or message
+        self.row = row
+
+
 class UsageError(ValueError):
     """The options ask for what can't be done, or leave a choice open."""
 

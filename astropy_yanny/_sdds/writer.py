@@ -62,7 +62,7 @@ def write_pages(
     """Write each table as it comes."""
     if isinstance(tables, Table):
         raise TypeError("expected a list of tables; write one with Table.write")
-    keys = _split_keys(split_by)
+    keys = split_keys(split_by)
     if dialect not in (None, "cern"):
         raise ValueError(f'dialect must be "cern" or None, not {dialect!r}')
     is_for_cern = dialect == "cern"
@@ -103,7 +103,8 @@ def _taken_apart(
     return split.meta, split.runs()
 
 
-def _split_keys(split_by: str | Iterable[str] | None) -> list[str] | None:
+def split_keys(split_by: str | Iterable[str] | None) -> list[str] | None:
+    """Check the user's `split_by`, and make a list of it."""
     if split_by is None:
         return None
     is_several = isinstance(split_by, Iterable) and not isinstance(split_by, str)

@@ -156,14 +156,19 @@ def test_types_that_votable_lacks(tmp_path, dtype):
 
 def test_an_integer_past_those_of_votable_is_refused(tmp_path):
     Table({"n": [2**63]}).write(tmp_path / "a.ecsv")
-    with pytest.raises(ValueError, match="no type for the integers of 'n'"):
+    with pytest.raises(ValueError, match=r"column 'n': .* past 2\*\*63"):
         convert(tmp_path / "a.ecsv", stream(""), format="votable")
 
 
 @pytest.mark.parametrize("suffix", ["ecsv", "csv"])
-def test_the_times_of_fits_keep_their_nanoseconds_as_text(tmp_path, suffix):
-    text = "2020-08-10T17:47:18.145923475"
-    Table({"t": Time([text], location=(0, 0))}).write(source := tmp_path / "a.fits")
-    with recorded_warnings():  # of the keywords that CSV has no place for
-        convert(source, target := tmp_path / f"a.{suffix}")
-    assert text in target.read_text("utf-8")
+def test_a_time_keeps_its_own_format_as_text(tmp_path, suffix):
+    for day, is_rounded in [(59000.5, False), (59000 + 1 / 3, True)]:
+        time = Time([59000], [day - 59000], format="mjd") + is_rounded * 100 * u.ns
+        exact = {"serialize_method": "jd1_jd2", "overwrite": True}
+        Table({"t": time}).write(source := tmp_path / "source.ecsv", **exact)
+        with recorded_warnings() as said:
+            convert(source, target := tmp_path / f"a.{suffix}", overwrite=True)
+        assert float(target.read_text("utf-8").split()[-1]) == time.mjd[0]
+        assert ["'t': the time format mjd" in str(w) for w in said] == [
+            True
+        ] * is_rounded

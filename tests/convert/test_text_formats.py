@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from astropy.table import Table
+from astropy.table import Column, Table
 from astropy.utils import minversion
 from helpers import read_sdds, recorded_warnings, sdds, stream, values, written, yanny
 
@@ -86,6 +86,8 @@ def test_a_warning_is_given_for_just_the_strings_that_are_lost(format):
         pytest.skip("astropy does not have it")
     lost, told = [], []
     for string in ODD_STRINGS:
+        if (format, string) == ("votable", "a\x1bb"):  # which is refused
+            continue
         cells = ["xyzzy", string, "plugh"]
         with recorded_warnings() as found:
             text = converted({"s": cells}, format)
@@ -94,6 +96,12 @@ def test_a_warning_is_given_for_just_the_strings_that_are_lost(format):
         if any("does not keep" in str(warning) for warning in found):
             told.append(string)
     assert told == lost
+
+
+@pytest.mark.parametrize("column", [["a\x1bb"], Column([1], description="a\x1bb")])
+def test_what_would_spoil_xml_is_refused(column):
+    with pytest.raises(ValueError, match="column 's': XML can't hold"):
+        converted({"s": column}, "votable")
 
 
 def test_a_warning_names_the_column_and_counts_the_strings():
@@ -178,11 +186,6 @@ def test_text_is_decoded_as_by_our_own_readers(format, encoding):
     columns = {"s": ["né", "5 €"], "n": [1, 2]}
     text = "\r\n".join(converted(columns, format).splitlines())
     assert values(from_text(text.encode(encoding), format)) == columns
-
-
-def test_csv_with_semicolons_is_not_taken_for_one_column_in_silence():
-    with pytest.warns(UserWarning, match="no comma.*'a;b'"):
-        converted("a;b\n1;2\n", "ascii.ecsv")
 
 
 def test_an_extension_in_capitals(saved, tmp_path):

@@ -1,12 +1,14 @@
 """What `convert` writes conforms to the FITS standard, and still comes back whole."""
 
 import json
+import re
 import shutil
 import subprocess
 
 import pytest
 from astropy.io import fits
 from astropy.table import Table
+from astropy.utils import minversion
 from helpers import read_sdds, recorded_warnings, stream, values, written, yanny
 
 from astropy_yanny import convert, read_keywords
@@ -25,6 +27,9 @@ TABLES = {
         for value in VALUES
     },
     "long keywords": Table({"n": [1]}, meta={"K": "it's " * 50, "long_name": "x" * 99}),
+    "quotes at a line's end": Table(
+        {"n": [1]}, meta={f"K{n}": "x" * n + "'s " + "y" * 40 for n in range(60, 70)}
+    ),
     "controls in keywords": Table({"n": [1]}, meta={"K": "a\tb", "L": "a\n\x7f"}),
     "only keywords": Table(meta={"k": "v"}),
     "no rows": Table({"n": [1], "s": ["a"]})[:0],
@@ -96,12 +101,36 @@ def test_astropy_sees_the_names_as_they_are(tmp_path):
     assert values(Table.read(tmp_path / "a.fits")) == values(TABLES["names"])
 
 
-@pytest.mark.parametrize("name", ["βx", "a\tb", "x" * 69, "'" * 35])
-def test_a_name_that_no_card_can_hold_is_refused(tmp_path, name):
+@pytest.mark.parametrize(
+    ("name", "ttype"),
+    [("βx", "betax"), ("a\tb", "a_b"), ("x" * 69, "x" * 60), ("'" * 35, "col")],
+)
+def test_a_name_that_no_card_can_hold_is_changed_and_comes_back(tmp_path, name, ttype):
     source = f'n,"{name}"\n1,2\n'
-    with pytest.raises(ValueError, match="can't hold the name of the column"):
-        convert(stream(source), tmp_path / "a.fits", input_format="ascii.csv")
-    assert not (tmp_path / "a.fits").exists()
+    with pytest.warns(UserWarning, match=re.escape(f"{name!r} becomes {ttype!r}")):
+        convert(stream(source), path := tmp_path / "a.fits", input_format="ascii.csv")
+    assert Table.read(path).colnames == ["n", ttype]
+    convert(path, back := stream(""), format="ascii.ecsv")
+    assert Table.read(back.getvalue().decode(), format="ascii.ecsv").colnames[1] == name
+
+
+@pytest.mark.parametrize("name", ["x" * 68, "'" * 34])
+def test_the_longest_name_that_a_card_holds_stays(tmp_path, name):
+    convert(stream(f"{name}\n1\n"), tmp_path / "a.fits", input_format="csv")
+    assert fits.getval(tmp_path / "a.fits", "TTYPE1", 1) == name
+
+
+@pytest.mark.parametrize("key", ["K", "long_name"])
+def test_a_long_keyword_is_not_broken_within_a_doubled_quote(tmp_path, key):
+    if len(key) > 8 and not minversion("astropy", "7.1"):
+        pytest.skip("astropy gives no long value to a HIERARCH card")
+    meta = {f"{key}{n}": "x" * n + "'s " + "y" * 40 for n in range(50, 70)}
+    source = written(Table({"n": [1]}, meta=meta), format="sdds")
+    convert(stream(source), path := tmp_path / "a.fits")
+    header = fits.getheader(path, 1)
+    assert {key: header[key] for key in meta} == meta
+    lines = re.findall(".{80}", "".join(header.cards[key].image for key in meta))
+    assert all(line.count("'") % 2 == 0 for line in lines)
 
 
 def test_a_name_that_astropy_advises_against_gives_no_warning():

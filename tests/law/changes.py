@@ -7,6 +7,7 @@ or a word in lower case for what was lost. No code of the package is used here.
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from decimal import Decimal, InvalidOperation
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,11 +36,11 @@ class Cells:
     info: Any
 
 
-def table_changes(given, found, *, only_values=False):
+def table_changes(given, found, *, only_values=False, is_typed=True):
     if len(given) != len(found):
         yield Change("rows", None, (len(given), len(found)))
         return
-    yield from _column_changes(given, found, only_values)
+    yield from _column_changes(given, found, only_values, is_typed)
     if not only_values:
         yield from _meta_changes(given.meta, found.meta)
 
@@ -72,7 +73,7 @@ def _parts(table, *, with_elements):
     return parts
 
 
-def _column_changes(given, found, only_values):
+def _column_changes(given, found, only_values, is_typed):
     before, after = (_parts(table, with_elements=False) for table in (given, found))
     if list(before) != list(after):
         before, after = (_parts(table, with_elements=True) for table in (given, found))
@@ -86,6 +87,11 @@ def _column_changes(given, found, only_values):
         if name not in after:
             continue
         new = after[name]
+        if not is_typed and _sort(old.data) == "text":
+            old = replace(old, mask=old.mask | (old.data == ""))
+        if not is_typed and _is_retyped(old, new):
+            yield Change("Types", old.owner)
+            old = replace(old, data=new.data)
         if old.info is None or old.data.dtype.kind == "M":
             changes = _mixin_changes(old, new)
         elif only_values:
@@ -94,6 +100,28 @@ def _column_changes(given, found, only_values):
             changes = [*_value_changes(old, new), *_attribute_changes(old, new)]
         for kind, detail in changes:
             yield Change(kind, old.owner, detail)
+
+
+def _is_retyped(old, new):
+    """Whether cells have another type, but are what the same text spells."""
+    if old.data.dtype == new.data.dtype or old.data.shape != new.data.shape:
+        return False
+    is_present = ~(old.mask | new.mask)
+    texts = [
+        cell.decode() if isinstance(cell, bytes) else str(cell)
+        for cell in old.data[is_present]
+    ]
+    if _sort(new.data) == "text":
+        return _sort(old.data) != "text" and texts == new.data[is_present].tolist()
+    numbers = [Decimal(str(number)) for number in new.data[is_present]]
+    return all(map(_spells, texts, numbers))
+
+
+def _spells(text, number):
+    try:
+        return Decimal(text) == number or (Decimal(text).is_nan() and number.is_nan())
+    except InvalidOperation:
+        return False
 
 
 def _mixin_changes(old, new):
@@ -120,6 +148,8 @@ def _plain(value):
         return value.as_integer_ratio()
     if isinstance(value, int | np.integer | np.bool_):
         return (int(value), 1)
+    if isinstance(value, np.ndarray):  # a list of any length, in which a null is NaN
+        return [_plain(item) for item in value.tolist()]
     return repr(value) if isinstance(value, complex | np.complexfloating) else value
 
 
@@ -153,9 +183,11 @@ def _value_changes(old, new):
             elif was_masked and _sort(old.data) == "bool" and found:
                 yield "true", None  # which no warning excuses
             else:
-                yield ("mask" if was_masked else "value"), (given, found)
+                is_text = _sort(old.data) == "text"
+                kind = "mask" if was_masked else "text" if is_text else "value"
+                yield kind, (given, found)
         elif _plain(given) != _plain(found):
-            yield "value", (given, found)
+            yield ("text" if _sort(old.data) == "text" else "value"), (given, found)
 
 
 def _respelt(comment):
@@ -169,14 +201,15 @@ def _attribute_changes(old, new):
             is_pure = new.unit is None and old.unit == u.one
             yield ("Units" if is_pure else "unit"), (old.unit, new.unit)
     elif old.unit != new.unit:
-        is_recognized = isinstance(old.unit, u.UnrecognizedUnit) and str(
-            old.unit
-        ) == str(new.unit)
+        # VOTable's reader defines a unit for a name that it doesn't know.
+        is_recognized = str(old.unit) == str(new.unit)
         yield "Units" if is_recognized else "unit", (old.unit, new.unit)
     texts = [cells.info.description or "" for cells in (old, new)]
     if texts[0] != texts[1]:
         is_respelt = _respelt(texts[0]) == _respelt(texts[1])
-        yield ("Comments" if is_respelt else "description"), texts
+        is_rewrapped = texts[0].split() == texts[1].split()
+        kind = "Wrapping" if is_rewrapped else "description"
+        yield ("Comments" if is_respelt else kind), texts
     if old.info.format and old.info.format != new.info.format:
         yield "Display", None
     enums = [(cells.info.meta or {}).get("enum") for cells in (old, new)]

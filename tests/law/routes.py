@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from astropy.io.fits.card import Undefined
 from astropy.table import Column, Table
 from helpers import SDDS_MODES, form_id, recorded_warnings
 from law.changes import OLD_VALUE
@@ -21,9 +22,14 @@ SUFFIXES = {
     "hdf5": ".hdf5",
     "parquet": ".parquet",
     "ecsv": ".ecsv",
+    "csv": ".csv",
+    "votable": ".xml",
 }
 OURS = ["yanny", "sdds"]
 OTHERS = ["fits", "hdf5", "parquet", "ecsv"]
+WITHOUT_KEYWORDS = ["csv", "votable"]
+_ASTROPYS_NAMES = {"votable": "votable"}  # where the extension does not tell
+_TYPES_OF_LISTS = ("u1", "i2", "i4", "i8", "f4", "f8")
 _EXTRAS = {"hdf5": ["h5py"], "parquet": ["pyarrow", "pandas"]}
 NEIGHBOUR = """\
 typedef struct { int k; char note[8]; } NEIGHBOUR;
@@ -37,8 +43,8 @@ def path_of(trip, name, format):
     return trip.folder / (name + SUFFIXES[format])
 
 
-def options_to_read(table):
-    return {"row_comments": True} if "#" in table.colnames else {}
+def options_to_read(table, format="yanny"):
+    return {"row_comments": True} if "#" in table.colnames and format == "yanny" else {}
 
 
 def new_file(trip, table, format, name="new", **options):
@@ -237,6 +243,8 @@ def for_cern(trip, table):
 def astropy_reads(path, format):
     """What astropy's own reader sees. It may warn of what only `convert` knows."""
     options = {"encoding": "utf-8"} if format == "ecsv" else {}
+    if format == "votable":
+        options = {"use_names_over_ids": True}
     if format == "fits":
         has_times = b"TCTYP" in path.read_bytes()
         options = {"mask_invalid": False, "astropy_native": has_times}
@@ -254,8 +262,15 @@ def convert_and_back(trip, table, ours, other):
     given = new_file(trip, table, ours, "source")
     source, back = (path_of(trip, name, ours) for name in ("source", "back"))
     middle = path_of(trip, "middle", other)
-    trip.write(convert, source, middle, **options_to_read(given))
-    check_values_in(trip, given, middle, other)
+    trip.write(
+        convert,
+        source,
+        middle,
+        format=_ASTROPYS_NAMES.get(other),
+        **options_to_read(given),
+    )
+    if other != "csv":  # which astropy misreads
+        check_values_in(trip, given, middle, other)
     trip.write(convert, middle, back)
     trip.check(given, trip.read(Table.read, back, **options_to_read(given)), other)
 
@@ -283,6 +298,7 @@ def from_astropy(trip, table, source_format):
         if source_format == "parquet":  # astropy's writer can crash Python on these
             return
     options = {"hdf5": {"path": "data", "serialize_meta": True}}.get(source_format, {})
+    options["format"] = _ASTROPYS_NAMES.get(source_format)
     try:
         with recorded_warnings():
             table.write(source, **options)
@@ -291,6 +307,11 @@ def from_astropy(trip, table, source_format):
         return
     if source_format == "fits":
         end_strings_at_nul(given)
+        for key, value in given.meta.items():
+            if isinstance(value, Undefined):  # a card without a value
+                given.meta[key] = ""
+    if source_format == "votable":
+        given.meta.clear()  # of the ID that astropy gives a table
     convert_to_all(trip, given, source, source_format)
 
 
@@ -343,18 +364,49 @@ def from_arrow(trip, table, writer):
     convert_to_all(trip, given, source, "parquet")
 
 
-def convert_to_all(trip, given, source, source_format):
+def from_unequal_lists(trip, table, source_format):
+    """Each column of numbers becomes lists of its first values, the masked ones too."""
+    source = path_of(trip, "source", source_format)
+    given = Table()
+    for name, column in Table(table).columns.items():
+        if isinstance(column, Column) and column.dtype.str[1:] in _TYPES_OF_LISTS:
+            data = np.ma.ravel(column.data).astype(column.dtype.str[1:])
+            lists = [data[:length] for length in (1, 2, len(data))]
+            if len(data) > 1 and name.isidentifier() and name.isascii():
+                given[name] = np.fromiter(lists, object)
+    if not given.columns:
+        return
+    if source_format == "parquet":
+        import pyarrow as pa
+        from pyarrow import parquet
+
+        arrays = {
+            name: pa.array(
+                [cell.tolist() for cell in lists],
+                pa.list_(pa.from_numpy_dtype(lists[0].dtype)),
+            )
+            for name, lists in given.columns.items()
+        }
+        parquet.write_table(pa.table(arrays), source)
+    else:
+        for lists in given.itercols():
+            lists[:] = [np.asarray(cell) for cell in lists]
+        given.write(source)
+    convert_to_all(trip, given, source, source_format, WITHOUT_KEYWORDS)
+
+
+def convert_to_all(trip, given, source, source_format, more_formats=()):
     refusal = None
-    for format in [*OURS, *OTHERS]:
+    for format in [*OURS, *OTHERS, *more_formats]:
         trip.forget()
         target = path_of(trip, "target", format)
         try:
-            trip.write(convert, source, target)
+            trip.write(convert, source, target, format=_ASTROPYS_NAMES.get(format))
         except Refused as error:
             refusal = error
             continue
         if format in OURS:
-            found = trip.read(Table.read, target, **options_to_read(given))
+            found = trip.read(Table.read, target, **options_to_read(given, format))
             trip.check(given, found, source_format, format)
         else:
             check_values_in(trip, given, target, format)
@@ -391,14 +443,16 @@ def _routes():
     yield "chosen-parameters", chosen_parameters
     yield "cern", for_cern
     for ours in OURS:
-        for other in OTHERS:
+        for other in OTHERS + WITHOUT_KEYWORDS:
             yield (
                 f"convert-{ours}-{other}",
                 partial(convert_and_back, ours=ours, other=other),
             )
     yield "astropy-reads-our-fits", astropy_reads_our_fits
-    for format in OTHERS:
+    for format in [*OTHERS, "votable"]:
         yield f"from-astropy-{format}", partial(from_astropy, source_format=format)
+    for format in ("fits", "parquet"):
+        yield f"from-lists-{format}", partial(from_unequal_lists, source_format=format)
     for writer in ("pandas", "pyarrow"):
         yield f"from-{writer}", partial(from_arrow, writer=writer)
 

@@ -10,7 +10,7 @@ from astropy import units as u
 from astropy.table import Column, MaskedColumn, QTable, Table
 from astropy.time import Time
 from hypothesis import example, given, settings
-from law.routes import ROUTES
+from law.routes import ROUTES, WITHOUT_KEYWORDS
 from law.trips import SILENT_CHANGES, Refused, Trip
 from law.user_tables import PLAIN_COMMENTS, user_tables
 
@@ -19,7 +19,7 @@ every_route = pytest.mark.parametrize("route", ROUTES)
 
 def travel(route, table):
     with tempfile.TemporaryDirectory() as folder:
-        trip = Trip(Path(folder))
+        trip = Trip(Path(folder), table)
         ROUTES[route](trip, table.copy())
     return trip
 
@@ -79,12 +79,43 @@ def test_any_table_is_kept_or_warned_of_or_refused(route, table):
         travel(route, table)
 
 
-@every_route
+# Lists of unequal length are not plain.
+@pytest.mark.parametrize("route", [name for name in ROUTES if "lists" not in name])
 @settings(max_examples=settings.default.max_examples // 12)
 @given(table=user_tables(is_plain=True))
 @example(table=EVERYDAY)
 def test_a_plain_table_is_kept_without_a_word(route, table):
-    assert travel(route, table).all_warnings == []
+    if route.endswith(tuple(WITHOUT_KEYWORDS)):
+        table = table.copy()
+        table.meta.clear()
+    said = list(map(str, travel(route, table).all_warnings))
+    if route.endswith("csv"):  # where "" beside "007" is a missing number
+        said = [text for text in said if "masked integers" not in text]
+    assert said == []
+
+
+@pytest.mark.parametrize("crash", [lambda *_: 1 / 0, lambda *_: int("no number")])
+@pytest.mark.parametrize(
+    ("route", "function"),
+    [
+        ("from-astropy-ecsv", "_convert.parquet._take_masks_of_nested"),
+        ("convert-sdds-fits", "_convert.fits.extensions._refuse_cut"),
+        ("sdds-ascii", "_sdds.writer.declare"),
+    ],
+)
+def test_a_crash_is_no_refusal(monkeypatch, route, function, crash):
+    monkeypatch.setattr(f"astropy_yanny.{function}", crash)
+    with pytest.raises((AssertionError, ZeroDivisionError)):
+        travel(route, MATRICES)
+
+
+def test_a_warning_excuses_only_the_change_that_it_speaks_of(tmp_path):
+    given = Table({"n": MaskedColumn([1, 2], mask=[True, False])})
+    trip = Trip(tmp_path, given)
+    trip.write(given.write, tmp_path / "a.par")
+    trip.check(given, Table({"n": [999999, 2]}), "yanny")
+    with pytest.raises(AssertionError, match="in silence"):
+        trip.check(given, Table({"n": [999999, 3]}), "yanny")
 
 
 def test_the_manual_lists_no_change_that_never_comes():
@@ -95,8 +126,7 @@ def test_the_manual_lists_no_change_that_never_comes():
     table["x"] = MaskedColumn([1.5, 2], mask=[True, False])
     table["t"] = Time(["2020-01-02"] * 2)
     table.meta["list"] = [1, 2]
-    seen = (
-        travel("yanny", table).silent_changes
-        | travel("sdds-ascii", table).silent_changes
-    )
+    table["w"] = Column([1, 2], description="many words " * 20 + "in all")
+    routes = ("yanny", "sdds-ascii", "convert-yanny-csv", "convert-yanny-votable")
+    seen = {title for route in routes for title in travel(route, table).silent_changes}
     assert seen == set(SILENT_CHANGES)

@@ -14,21 +14,26 @@ from typing import IO, Any
 import numpy as np
 from astropy.io import fits
 from astropy.table import Column, MaskedColumn, Table
+from astropy.time import TIME_SCALES
 from astropy.units import UnrecognizedUnit
 from astropy.utils.exceptions import AstropyUserWarning
 
 from ..._core import fits_cards, strings
-from ..._core.errors import FormatError, warn
-from ..._core.files.source import Source
+from ..._core.errors import FormatError, RefusedColumnError, UsageError, warn
 from ..._core.names import unique_name
-from ..columns import holds_strings, texts_of
-from ..containers import Tables, free_name, is_page_name
-from ..losses import warn_of_outside_keywords
+from ..columns import holds_strings, replace_data, texts_of, widen
+from ..losses import warn_of_leftovers
+from ..ours import is_page_name
+from ..record import UNLISTED_TYPE, FoundTables, Reading, Tables, Writing
 from . import extras as fits_extras
-from . import keywords, spelling
+from . import keywords, nulls, spelling
 
 _VARIABLE_TEXT = re.compile(r"1?[PQ]A")
 _LONGEST_NAME = 68  # the room for a string in one card, where a quote is doubled
+_MOST_COLUMNS = 999
+_TIME_SCALES = [scale.upper() for scale in TIME_SCALES]  # as TCTYP has them
+# astropy's reader masks the wrong cells of an unsigned column that has a true TNULL.
+_SIGNED_TYPES = {"u2": "i4", "u4": "i8", "u8": "i8"}
 
 
 @contextmanager
@@ -42,18 +47,35 @@ def _any_names() -> Iterator[None]:
 
 
 @_any_names()
-def write(tables: Tables, file: IO[bytes]) -> None:
+def write(tables: Tables, file: IO[bytes], job: Writing) -> None:
     """Write a FITS file with a binary table extension for each table."""
-    extensions = [_extension(name, table) for name, table in tables.items()]
-    fits.HDUList([fits.PrimaryHDU(), *extensions]).writeto(file)
+    file.write(fits.PrimaryHDU().header.tostring().encode())
+    for name, table in tables.items():
+        header, data = _extension(name, table, job.own_names)
+        file.write(header.tostring().encode())
+        file.write(data)
 
 
-def _extension(name: str, table: Table) -> Any:
+def fits_a_card(name: str) -> bool:
+    """Whether a TTYPE or EXTNAME card would give this name back."""
+    is_short = len(name.replace("'", "''")) <= _LONGEST_NAME
+    return is_short and name.isascii() and name.isprintable() and name == name.rstrip()
+
+
+def _extension(name: str, table: Table, own_names: dict[str, str]) -> tuple[Any, Any]:
+    """Return an extension's header, and the bytes that follow it."""
+    if len(table.columns) > _MOST_COLUMNS:
+        raise UsageError(
+            f"the table {name!r} has {len(table.columns)} columns, and FITS holds only "
+            f"{_MOST_COLUMNS}; choose some with columns= or exclude_names="
+        )
+    for key, column in list(table.columns.items()):
+        if np.ma.is_masked(column) and column.dtype.str[1:] in _SIGNED_TYPES:
+            widen(table, key, _SIGNED_TYPES[column.dtype.str[1:]])
     bare = Table()
     attributes = {}
     escaped = []
     for key, column in table.columns.items():
-        _check_name(key)
         if not isinstance(column, Column):  # a mixin, which astropy has ways for
             bare[key] = column
             continue
@@ -61,51 +83,38 @@ def _extension(name: str, table: Table) -> Any:
         if spelling.has_controls(np.asarray(column)):
             column = _with_escapes(column)
             escaped.append(key)
-        bare[key] = _storable(key, column)
+        bare.add_column(_storable(key, column), name=key, copy=False)
         if not isinstance(column.unit, UnrecognizedUnit):  # to FITS, "Tm" is a length
             bare[key].unit = fits_extras.fits_unit(column.unit)
-    nulls = _fill_integers(bare)
-    extension, checksums = _binary_table(bare)
-    for card in extension.header["TTYPE*"].cards:
-        if card.value in nulls:
-            extension.header[card.keyword.replace("TTYPE", "TNULL")] = nulls[card.value]
-    extension.name = name
+    tnulls = _fill_integers(bare)
+    header, data, checksums = _binary_table(bare)
+    for card in header["TTYPE*"].cards:
+        if card.value in tnulls:
+            header[f"TNULL{card.keyword[5:]}"] = tnulls[card.value]
+    header["EXTNAME"] = (name.upper(), "extension name")
     cards, without_card = keywords.cards_of(table.meta)
-    extension.header[fits_cards.LONG_STRINGS] = "OGIP 1.0"
+    header[fits_cards.LONG_STRINGS] = "OGIP 1.0"
     for card in cards:
-        extension.header.append(card, end=True)
+        header.append(card, end=True)
     typedef = str(table.meta.get("typedef", ""))
     extras = fits_extras.Extras(
         order=list(table.meta),
         meta=without_card,
         columns=attributes,
-        struct=extension.name if typedef.upper() == extension.name else "",
+        struct=name.upper() if typedef.upper() == name.upper() else "",
         tunits={key: fits_extras.tunit_of(bare[key].unit) for key in attributes},
         checksums=checksums,
-        names={},
+        names={key: own_names[key] for key in table.colnames if key in own_names},
         escaped=escaped,
     )
-    extension.header.append((fits_cards.EXTRAS, fits_extras.to_text(extras)))
-    return extension
+    header.append((fits_cards.EXTRAS, fits_extras.to_text(extras)))
+    return header, data
 
 
-def _check_name(name: str) -> None:
-    """Refuse a column's name that a TTYPE card would not give back."""
-    if not (name.isascii() and name.isprintable()):
-        reason = "it is not printable ASCII"
-    elif name.endswith(" "):
-        reason = "it ends with a space"
-    elif len(name.replace("'", "''")) > _LONGEST_NAME:
-        reason = f"it has more than {_LONGEST_NAME} characters"
-    else:
-        return
-    raise ValueError(f"FITS can't hold the name of the column {name!r}: {reason}")
-
-
-def _binary_table(bare: Table) -> tuple[Any, dict[str, int]]:
-    """Return an extension that has these columns, and their checksums."""
+def _binary_table(bare: Table) -> tuple[Any, Any, dict[str, int]]:
+    """Return a header for these columns, their bytes and their checksums."""
     if not bare.columns:  # for which astropy's writer divides by zero on Windows
-        return fits.BinTableHDU(), {}
+        return fits.BinTableHDU().header, b"", {}
     # astropy writes through Python's buffers, which allow no ":" in a field's name.
     taken = set(bare.colnames)
     own_names = {
@@ -116,12 +125,14 @@ def _binary_table(bare: Table) -> tuple[Any, dict[str, int]]:
     stand_ins = {name: stand_in for stand_in, name in own_names.items()}
     names = [stand_ins.get(name, name) for name in bare.colnames]
     stored, checksums = _stored(Table(list(bare.itercols()), names=names, copy=False))
-    # Its data are never looked at, so they are written on as they are.
-    extension = fits.HDUList.fromstring(stored, uint=True)[1]
-    for key in extension.header["TTYPE*"]:
-        if extension.header[key] in own_names:
-            extension.header[key] = own_names[extension.header[key]]
-    return extension, {own_names.get(key, key): crc for key, crc in checksums.items()}
+    file = io.BytesIO(stored)
+    fits.Header.fromfile(file)  # the primary one
+    header = fits.Header.fromfile(file)
+    for key in header["TTYPE*"]:
+        if header[key] in own_names:
+            header[key] = own_names[header[key]]
+    data = memoryview(stored)[file.tell() :]
+    return header, data, {own_names.get(k, k): crc for k, crc in checksums.items()}
 
 
 def _stored(bare: Table) -> tuple[bytes, dict[str, int]]:
@@ -130,7 +141,14 @@ def _stored(bare: Table) -> tuple[bytes, dict[str, int]]:
     for key in long_texts:
         bare[key] = Column(np.zeros(len(bare), "S1"), unit=bare[key].unit)
     buffer = io.BytesIO()
-    bare.write(buffer, format="fits")
+    if all(isinstance(c, Column) and not c.dtype.names for c in bare.itercols()):
+        extension = fits.table_to_hdu(bare, character_as_bytes=True)
+        extension.writeto(buffer)
+        for column in extension.columns:  # or freeing it would copy every column first
+            del column.array
+        del extension
+    else:
+        bare.write(buffer, format="fits")
     checksums = _checksums(fits.HDUList.fromstring(buffer.getvalue())[1])
     if long_texts:
         extension = fits.HDUList.fromstring(buffer.getvalue(), uint=True)[1]
@@ -177,7 +195,7 @@ def _storable(name: str, column: Any) -> Any:
     """A column's values, in a type that FITS holds exactly."""
     data = np.asarray(column)
     if data.dtype.kind in "UO" and spelling.codes(data).max(initial=0) > 127:
-        raise ValueError(f"FITS can't hold the text of {name!r}: not ASCII")
+        raise RefusedColumnError("FITS can't hold text that is not ASCII", name)
     if holds_strings(column):  # which are too wide to pad
         return data
     if data.dtype.kind == "U":  # many times as fast as `astype`
@@ -187,8 +205,6 @@ def _storable(name: str, column: Any) -> Any:
         warn(AstropyUserWarning(f"FITS drops the spaces that end strings of {name!r}"))
     if data.dtype == np.int8:  # which astropy would write as logical
         data = data.astype(np.int16)
-    if data.dtype.char == "g":
-        raise ValueError(f"FITS has no type for the longdouble of {name!r}")
     if not np.ma.is_masked(column):
         return data
     if data.dtype.kind == "b":  # astropy would make them true
@@ -205,12 +221,12 @@ def _fill_integers(bare: Table) -> dict[str, int]:
 
     astropy would take 999999 for an array column, even if that is among its values.
     """
-    nulls = {}
+    tnulls = {}
     for name, column in list(bare.columns.items()):
         if isinstance(column, MaskedColumn) and column.dtype.kind in "iu":
-            nulls[name] = _free_integer(column)
-            bare[name] = column.filled(nulls[name])
-    return nulls
+            tnulls[name] = _free_integer(column)
+            bare[name] = column.filled(tnulls[name])
+    return tnulls
 
 
 def _free_integer(column: MaskedColumn) -> int:
@@ -223,26 +239,38 @@ def _free_integer(column: MaskedColumn) -> int:
     # One of the integers that follow a value is free, unless the type is full.
     free = np.setdiff1d(taken[taken < limits.max] + 1, taken)
     if not len(free):
-        raise ValueError(f"{column.name!r} has every integer, so none can be its TNULL")
+        raise RefusedColumnError("it has every integer, so none is TNULL", column.name)
     return int(free[0])
 
 
 @_any_names()
-def read(source: Source, filename: str) -> Tables:
+def read(source: Any, job: Reading) -> FoundTables:
     """Read every table extension."""
-    tables: Tables = {}
+    tables = []
     with fits.open(source, memmap=False, uint=True, character_as_bytes=True) as hdus:
+        _refuse_cut(hdus)
         for number, hdu in enumerate(hdus):
             if isinstance(hdu, fits.BinTableHDU | fits.TableHDU):
-                name, table = _named_table(hdu, _extras(hdu, number, filename))
-                tables[free_name(name, tables)] = table
+                tables.append(_named_table(hdu, _extras(hdu, number, job.filename)))
             elif hdu.size:
                 reason = f"HDU {number} is not a table, so is not converted"
-                warn(AstropyUserWarning(f"{filename}: {reason}"))
+                warn(AstropyUserWarning(f"{job.filename}: {reason}"))
             else:
                 keys = [key for key in hdu.header if keywords.is_users(key)]
-                warn_of_outside_keywords(filename, f"HDU {number}", keys)
+                warn_of_leftovers(job.filename, f"the keywords of HDU {number}", keys)
     return tables
+
+
+def _refuse_cut(hdus: Any) -> None:
+    """Look at the file's end, since astropy stops without an error at a bad header."""
+    last = hdus[-1].fileinfo()
+    file = last["file"]
+    file.seek(0, io.SEEK_END)
+    if file.tell() < last["datLoc"] + hdus[-1].size:
+        raise ValueError(f"the file ends within HDU {len(hdus) - 1}")
+    file.seek(last["datLoc"] + last["datSpan"])
+    if (start := file.read(8)) and b"XTENSION".startswith(start):
+        raise ValueError(f"the header of HDU {len(hdus)} is cut or damaged")
 
 
 def _extras(extension: Any, number: int, filename: str) -> fits_extras.Extras | None:
@@ -264,13 +292,10 @@ def _extras(extension: Any, number: int, filename: str) -> fits_extras.Extras | 
 def _named_table(
     extension: Any, extras: fits_extras.Extras | None
 ) -> tuple[str, Table]:
-    variable_texts = _variable_text_as_bytes(extension.header)  # before data are read
+    table, checksums = _table(extension, is_ours=extras is not None)
     if extras is None:
-        table = _table(extension, variable_texts)
         # Table.write leaves a struct's name in this card.
         return str(table.meta.pop("TYPEDEF", extension.name)), table
-    checksums = _checksums(extension)  # before `_table` rewrites the strings
-    table = _table(extension, variable_texts)
     table.meta = fits_extras.filled_meta(table.meta, extras)
     fits_extras.fill_columns(table, extras, checksums)
     name = extension.name
@@ -298,12 +323,24 @@ def _variable_text_as_bytes(header: Any) -> set[str]:
     return names
 
 
-def _table(extension: Any, variable_texts: set[str]) -> Table:
-    has_times = any(column.coord_type for column in extension.columns)
+def _table(extension: Any, *, is_ours: bool) -> tuple[Table, dict[str, int]]:
+    """Read an extension's table, and if it is ours the checksums of its columns."""
+    # These change the header, so come before the data are read.
+    variable_texts = _variable_text_as_bytes(extension.header)
+    tnulls, unreadable = nulls.take_cards(extension.header)
+    checksums = _checksums(extension) if is_ours else {}  # before strings are rewritten
+    stored = extension.data.view(np.ndarray)
+    masks = {name: nulls.take_mask(stored[name], null) for name, null in tnulls.items()}
+    has_times = any(c.coord_type in _TIME_SCALES for c in extension.columns)
     table = Table.read(
         extension, format="fits", mask_invalid=False, astropy_native=has_times
     )
-    table.meta.pop("EXTNAME", None)
+    table.meta = keywords.plain_meta(table.meta)
+    for name, null in tnulls.items():
+        data = nulls.masked(name, table[name].data, masks[name], null, is_ours=is_ours)
+        replace_data(table, name, data)
+    for name in unreadable:
+        table[name].meta[UNLISTED_TYPE] = "with this TZERO, TSCAL or TNULL"
     for column in table.itercols():
         if isinstance(column, np.ndarray) and column.dtype.kind == "S":
             np.asarray(column)[...] = spelling.without_padding(np.asarray(column))
@@ -311,4 +348,4 @@ def _table(extension: Any, variable_texts: set[str]) -> Table:
             column[:] = [
                 strings.decode(bytes(cell).partition(b"\0")[0]) for cell in column
             ]
-    return table
+    return table, checksums

@@ -16,8 +16,8 @@ struct, tunits, checksums
 escaped
     The columns whose strings are stored with escapes.
 names
-    Written empty. In a stored file it may give a column's own name for its TTYPE, such
-    as `u-g` for `u_g`. The other entries know such a column by its TTYPE.
+    The own name of each column that has another TTYPE, such as `λ` for `col`. The
+    other entries know such a column by its TTYPE.
 
 A file may lack all but the first three.
 """

@@ -50,6 +50,16 @@ def is_users(key: str) -> bool:
     return bool(key) and not is_structural(key)
 
 
+def plain_meta(cards: dict[str, Any]) -> dict[str, Any]:
+    """The keywords of astropy's `meta`. One without a value is "", as in Yanny."""
+    meta = {}
+    for key, value in cards.items():
+        is_spacing = not key and not "".join(value).strip()
+        if key != "EXTNAME" and not is_spacing:
+            meta[key] = "" if isinstance(value, fits.card.Undefined) else value
+    return meta
+
+
 def cards_of(meta: dict[Any, Any]) -> tuple[list[Any], dict[Any, Any]]:
     """Return a card for each entry that can have one, and the other entries."""
     cards = {}  # by the key in upper case, since FITS programs ignore letter case
@@ -74,11 +84,24 @@ def _card(key: Any, value: Any) -> Any:
     with warnings.catch_warnings(), suppress(ValueError, Warning, fits.VerifyError):
         warnings.simplefilter("error")
         card = fits.Card(key if _is_standard(key, value) else f"HIERARCH {key}", value)
+        card = _with_whole_quotes(card)
         read = fits.Card.fromstring(card.image)
         is_text = card.image.isascii() and card.image.isprintable()
         if is_text and (read.keyword, repr(read.value)) == (key, repr(value)):
             return card
     return None
+
+
+def _with_whole_quotes(card: Any) -> Any:
+    """Break a long string anew, if astropy has broken it within a doubled quote."""
+    if all(line.count("'") % 2 == 0 for line in re.findall(".{80}", card.image)):
+        return card
+    # Even if all are quotes, 33 characters fit a line.
+    parts = [part.replace("'", "''") for part in re.findall(".{1,33}", card.value)]
+    lines = [card.image.partition("'")[0] + "'&'"]
+    lines += [f"CONTINUE  '{part}&'" for part in parts[:-1]]
+    lines.append(f"CONTINUE  '{parts[-1]}'")
+    return fits.Card.fromstring("".join(line.ljust(80) for line in lines))
 
 
 def _is_standard(key: str, value: str | float) -> bool:

@@ -5,6 +5,7 @@ which gives the bytes as they are stored, and a `Stream`, which makes them plain
 closes what it opened, and nothing that the caller did.
 """
 
+import errno
 import io
 import os
 from collections.abc import Iterator
@@ -139,6 +140,9 @@ def rereadable(source: Source, options: ReadOptions) -> Source:
                 return _copy(remote, name)
         if os.path.isfile(name) or not os.path.exists(name):
             return name
+        if os.path.isdir(name):  # as for a Parquet dataset
+            reason = "Is a directory; pass its files one at a time"
+            raise IsADirectoryError(errno.EISDIR, reason, name)
         with open(name, "rb") as pipe:
             return _copy(pipe, name)
     is_plain = isinstance(file.read(0), bytes) and is_seekable(file) and not file.tell()

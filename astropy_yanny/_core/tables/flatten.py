@@ -212,7 +212,7 @@ def _flatten_array(
         fill = None
     if data.dtype.kind == "m":
         remedy = "convert it with column / np.timedelta64(1, 's') * u.s"
-        raise plain.refusal(f"the format has no type for {data.dtype}; {remedy}")
+        raise plain.refusal(f"the format has no type for {data.dtype}", remedy=remedy)
     if data.dtype.kind not in "biufUSO":
         raise plain.refusal(f"the format has no type for {data.dtype}")
     if mask is not None:
@@ -286,7 +286,8 @@ def _from_objects(plain: PlainColumn, data: Array, mask: Array | None) -> Array:
             odd = next((n for n, shape in enumerate(shapes) if shape != shapes[0]), 0)
             reason = "an array needs lists of one length in every row"
             raise plain.refusal(reason, rows[odd])
-        raise plain.refusal(_objection(value, is_text=is_text), row)
+        reason, remedy = _objection(value, is_text=is_text)
+        raise plain.refusal(reason, row, remedy)
     if is_text:
         return data
     numbers = array_of(values)
@@ -301,19 +302,19 @@ def _from_objects(plain: PlainColumn, data: Array, mask: Array | None) -> Array:
     return result
 
 
-def _objection(value: Any, *, is_text: bool) -> str:
+def _objection(value: Any, *, is_text: bool) -> tuple[str, str]:
     """Say why an object can't be written among strings or numbers, and what to do."""
     if value is None:
         remedy = 'put "" in its place' if is_text else ".astype(float) makes it NaN"
-        return f"the format has no None; {remedy}, or mask the cell"
+        return "the format has no None", f"{remedy}, or mask the cell"
     if is_text and isinstance(value, float) and np.isnan(value):  # a missing string
-        return 'a NaN among strings; put "" in its place, or mask the cell'
+        return "a NaN among strings", 'put "" in its place, or mask the cell'
     name = type(value).__name__
     for kinds, remedy in _REMEDIES.items():
         if isinstance(value, kinds):
-            return f"a {name} in a column of objects; convert it with {remedy}"
+            return f"a {name} in a column of objects", f"convert it with {remedy}"
     others = "strings" if is_text else "numbers"
-    return f"a {name} where {others} are expected; .astype(str) makes text of all"
+    return f"a {name} where {others} are expected", ".astype(str) makes text of all"
 
 
 def _filled(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._kernel.fields import Array, DType
+from ..errors import RefusedColumnError
 from ..numbers import cast_exactly, shortest_double
 
 
@@ -51,12 +52,20 @@ class PlainColumn:
         """Whether the column holds strings."""
         return self.data.dtype.kind in "SO"
 
-    def refusal(self, reason: str, row: int | None = None) -> ValueError:
-        """Make the error for what can't be written faithfully."""
-        place = f"{self.kind} {self.name!r}"
-        if row is not None and self.kind == "column":
-            place += f", row {self.row_number(row)}"
-        return ValueError(f"cannot write {place}: {reason}")
+    def refusal(
+        self, reason: str, row: int | None = None, remedy: str = ""
+    ) -> ValueError:
+        """Make the error for what can't be written. A `remedy` is done to the Table."""
+        why = f"{reason}; {remedy}" if remedy else reason
+        if self.kind != "column":
+            return ValueError(f"cannot write {self.kind} {self.name!r}: {why}")
+        place = f"column {self.name!r}"
+        if row is not None:
+            row = self.row_number(row)
+            place += f", row {row}"
+        return RefusedColumnError(
+            f"cannot write {place}: {why}", self.name, reason, row
+        )
 
 
 def cast_column(column: PlainColumn, dtype: DType, type_name: str) -> Array:

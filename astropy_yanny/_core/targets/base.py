@@ -2,7 +2,8 @@
 
 `opening.open_target` gives a `Target` that is already locked. A writer first learns
 what it needs of the old content (`old_size`, `scan`, `old_file`). Then it makes one
-change: `write`, `append`, or `try_to_rewrite` and, if that declines, `append`.
+change: `write`, `write_with`, `append`, or `try_to_rewrite` and, if that declines,
+`append`.
 
 Each takes chunks that are made as they are consumed. So making one may raise, as for a
 value that is refused or a warning that is an error, and the target must then be as it
@@ -12,7 +13,7 @@ was. Only a pipe or a device can't promise that, which is why writers use `gathe
 import io
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import IO, Any, Literal, TypeAlias
 
 from .. import limits
@@ -45,6 +46,12 @@ class Target(ABC):
     @abstractmethod
     def write(self, chunks: Iterable[Chunk]) -> None:
         """Write a whole file."""
+
+    def write_with(self, fill: Callable[[IO[bytes]], object]) -> None:
+        """Write a whole file by a function, which gets an empty one that can seek."""
+        content = io.BytesIO()
+        fill(content)
+        self.write([content.getvalue()])
 
     @abstractmethod
     def append(self, chunks: Iterable[Chunk]) -> None:

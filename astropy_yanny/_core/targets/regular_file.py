@@ -13,9 +13,10 @@ caller's `stack`. A replacement goes in this order:
 import errno
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from itertools import chain
+from typing import IO
 
 from ..errors import FormatWarning, warn
 from ..files import signatures
@@ -109,13 +110,22 @@ class RegularFile(Target):
             )
             advice = "What it adds from now on is lost, until it opens the file again."
             warn(FormatWarning(reason, filename=self.name, advice=advice))
+        self._write_beside(lambda file: file.writelines(chunks))
+
+    def write_with(self, fill: Callable[[IO[bytes]], object]) -> None:
+        if self._compression:
+            super().write_with(fill)
+        else:
+            self._write_beside(fill)
+
+    def _write_beside(self, fill: Callable[[IO[bytes]], object]) -> None:
         # Until it gets the old file's permissions, nobody else may read the new one.
         permissions = 0o600 if self._status else 0o666
         temporary = beside.create_temporary(self._path, self.name, permissions)
         try:
             # It is empty. "wb" would truncate it, after which ext4 flushes on closing.
-            with open(temporary, "ab") as file:
-                file.writelines(chunks)
+            with open(temporary, "r+b") as file:
+                fill(file)
             self.new_status = os.stat(temporary)
             if self._status or not self._take_free_name(temporary):
                 self._replace_with(temporary)

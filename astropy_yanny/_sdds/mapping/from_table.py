@@ -33,9 +33,9 @@ from .spelling import format_unit, is_text_of, suits_text, unchanged_text
 from .units import parse_unit
 
 # What the official library takes for a name.
-_NAME = re.compile(r"[A-Za-z.:][A-Za-z0-9@:#+\-%._$&/\[\]]{0,255}")
+NAME = re.compile(r"[A-Za-z.:][A-Za-z0-9@:#+\-%._$&/\[\]]{0,255}")
 _NAME_RULE = (
-    "a name starts with a letter and has only letters, digits and @:#+-%._$&/[]"
+    "a name starts with a letter, . or : and has only letters, digits and @:#+-%._$&/[]"
 )
 # SDDS has no type for these, so they take the narrowest that holds them.
 _TYPE_OF_DTYPE = {"b1": "short", "i1": "short", "u1": "short", "f2": "float"}
@@ -58,8 +58,8 @@ def plain_columns(table: Table, report: Report) -> list[PlainColumn]:
     check_distinct(columns)
     known = recorded(table.meta, "columns")
     for column in columns:
-        if not _NAME.fullmatch(column.name):
-            raise column.refusal(f"{_NAME_RULE}; rename it")
+        if not NAME.fullmatch(column.name):
+            raise column.refusal(_NAME_RULE, remedy="rename it")
         column.unit_text = unchanged_text(column.unit, known.get(column.name, {}))
     return columns
 
@@ -73,7 +73,7 @@ def plain_meta(
         if key == META_KEY:
             continue
         try:
-            if not isinstance(key, str) or not _NAME.fullmatch(key):
+            if not isinstance(key, str) or not NAME.fullmatch(key):
                 raise ValueError(_NAME_RULE)
             plain = flatten_value(key, value, report)
         except ValueError as error:

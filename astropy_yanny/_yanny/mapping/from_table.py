@@ -49,6 +49,16 @@ class Declared(NamedTuple):
     comments: PlainColumn | None = None  # that end the rows
 
 
+def is_struct_name(name: str) -> bool:
+    """Whether a struct can have this name."""
+    return bool(TYPE_NAME.fullmatch(name)) and name.lower() != "typedef"
+
+
+def is_member_name(name: str) -> bool:
+    """Whether a member can have this name."""
+    return name.isprintable() and bool(_NAME.fullmatch(name))
+
+
 def declare(name: str | None, table: Table, enums: Enums, report: Report) -> Declared:
     """Work out the struct of a table, and convert its columns to its types."""
     return with_declared_types(choose_struct(name, table, enums, report, report))
@@ -73,7 +83,7 @@ def choose_struct(
     is_named = name is not None
     if name is None:
         name = "TABLE"
-    if not TYPE_NAME.fullmatch(name) or name.lower() == "typedef":
+    if not is_struct_name(name):
         raise ValueError(f"{name!r} can't be the name of a struct; pass one as struct=")
     columns = _regrouped(flatten(table, "yanny", mask_report))
     comments = next((c for c in columns if c.name == ROW_COMMENTS), None)
@@ -83,8 +93,8 @@ def choose_struct(
     members = []
     used: dict[str, Enum] = {}
     for column in columns:
-        if not (column.name.isprintable() and _NAME.fullmatch(column.name)):
-            raise column.refusal("a member can't have that name; rename it")
+        if not is_member_name(column.name):
+            raise column.refusal("a member can't have that name", remedy="rename it")
         if column.data.ndim > 2:
             raise column.refusal("an array can have only one dimension")
         if column.name in enums:

@@ -144,6 +144,7 @@ def check_line(
         index = (with_quotes or changed)[0]
         raise columns[index].refusal(
             f"a quote in {' '.join(wanted[index])[:80]!r} would pair with a later one "
-            "in its line, and the format has no escape. Write '' in its place.",
+            "in its line, and the format has no escape",
             row,
+            remedy="write '' in its place",
         )

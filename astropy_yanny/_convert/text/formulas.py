@@ -6,9 +6,9 @@ import numpy as np
 from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
 
-from .._core.errors import warn
-from .columns import replace_data, texts_of
-from .text import short_name
+from ..._core.errors import warn
+from ..columns import replace_data, texts_of
+from ..record import Writing
 
 _FORMULA_START = re.compile(r"\s*+[=+@-]\s*+\S")
 # A sign before a number, an angle or a time: -5e-3, -12:30:00, +05d30m, +05 30 00.
@@ -16,9 +16,12 @@ _SIGNED_VALUE = re.compile(r"""\s*+[+-]\.?\d[\d\s.,:dhms°'"]*+(?:[eE][+-]?\d++)
 _ONLY_SIGNS = re.compile(r"[\s+-]++")  # as "--" for a missing value
 
 
-def is_csv(format: str) -> bool:
-    """Whether one of astropy's formats is plain CSV."""
-    return short_name(format) in ("csv", "pandas.csv")
+def check(table: Table, job: Writing) -> None:
+    """Warn of the formulas, or escape them if the user has asked for that."""
+    if job.options.get("escape_formulas"):
+        _escape_formulas(table)
+    else:
+        _warn_of_formulas(table)
 
 
 def _is_formula(text: str) -> bool:
@@ -31,7 +34,7 @@ def _escaped(text: str) -> str:
     return f"'{text}" if _is_formula(text) else text
 
 
-def warn_of_formulas(table: Table) -> None:
+def _warn_of_formulas(table: Table) -> None:
     """Warn once for each column that has a formula as its name or in a cell."""
     for name, column in table.columns.items():
         formulas = list(filter(_is_formula, [name, *texts_of(column)]))
@@ -44,7 +47,7 @@ def warn_of_formulas(table: Table) -> None:
             warn(AstropyUserWarning(message))
 
 
-def escape_formulas(table: Table) -> None:
+def _escape_formulas(table: Table) -> None:
     """Put a `'` before each formula, which makes a spreadsheet take it as text."""
     for name, column in list(table.columns.items()):
         texts = texts_of(column)

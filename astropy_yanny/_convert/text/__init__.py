@@ -1,0 +1,1 @@
+"""CSV, and the other text formats of astropy."""
