@@ -12,7 +12,7 @@ from ._registry import register as _register
 from ._sdds.connect import iter_pages, read_pages, read_parameters, write_pages
 from ._yanny.connect import edit, read_keywords, read_structs, write_structs
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "FormatError",

@@ -1,12 +1,12 @@
 """The front door of each format, for the code that works on files of either."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Protocol
 
 from ._core.files import signatures
 from ._core.files.stream import Stream
 from ._core.options import ReadOptions
-from ._core.tables.building import RawTable
+from ._core.tables.building import RawColumn, RawTable
 from ._core.tables.summary import Summary
 from ._sdds import reader as sdds
 from ._yanny import reader as yanny
@@ -26,16 +26,20 @@ class Reader(Protocol):
         A selected name that the file lacks is no error, since another file may have it.
         """
 
-    def read_keyword_rows(self, stream: Stream, /) -> RawTable:
-        """Read the keywords as columns, with a row for the file or for each page."""
+    def read_keyword_rows(self, stream: Stream, keys: Collection[str], /) -> RawTable:
+        """Read the keywords as columns, with a row for the file or for each page.
+
+        An SDDS array is among them only if it is one of the `keys`.
+        """
 
     def summarize(self, stream: Stream, /) -> Summary:
         """Describe the file without converting a row."""
 
-    def keyword_attributes(
-        self, meta: Mapping[Any, Any], key: str, /
-    ) -> dict[str, Any]:
-        """What a column that holds an entry of `meta` has as its unit and the like."""
+    def keyword_name(self, names: Collection[str], key: str, /) -> str:
+        """The one of a file's `names` that the user's key means, or else that key."""
+
+    def keyword_cell(self, meta: Mapping[Any, Any], key: str, /) -> RawColumn:
+        """One row that has an entry of `meta`, with its unit and the like."""
 
     def common_meta(self, metas: Sequence[dict[str, Any]], /) -> dict[str, Any]:
         """The `meta` for a stack of tables."""

@@ -19,6 +19,8 @@ from ._sdds.mapping import momentum  # noqa: F401  (pickled units look for it)
 from ._yanny import connect as yanny
 
 _HEAD_BYTES = 4096  # from which gzip and xz give the first line
+# These mean SDDS for a new file. elegant's .out, .log, .mat and .mag are others' too.
+_ELEGANTS = ".bun .cen .clo .fin .flr .fma .los .lost .mmap .param .sig .twi".split()
 
 
 def register() -> None:
@@ -59,12 +61,13 @@ def _identify(
         return is_claimed
     with suppress(TypeError, ValueError, OSError):
         name = os.fsdecode(path)
-        if not os.path.isfile(name):
-            return is_claimed
+        is_elegants = not is_claimed and signatures.has_suffix(name, *_ELEGANTS)
+        if not os.path.isfile(name) or (is_elegants and not os.path.getsize(name)):
+            return is_claimed or (is_elegants and identify is sdds.identify)
         # elegant names an SDDS file `run.par`.
         if yanny.identify("write", name, None) and _is_sdds(name):
             return identify is sdds.identify
-        if not is_claimed and not _has_known_extension(name):
+        if is_elegants or not (is_claimed or _has_known_extension(name)):
             with open(name, "rb") as old_file:
                 return identify("read", None, old_file)
     return is_claimed

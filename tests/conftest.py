@@ -55,6 +55,13 @@ def saved(tmp_path):
 
 
 @pytest.fixture
+def own_cache(tmp_path, monkeypatch):
+    """Before version 8, astropy prefers a cache that it finds in the home folder."""
+    for name in ("XDG_CACHE_HOME", "HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+
+
+@pytest.fixture
 def server(tmp_path):
     """The URL of a server on this machine for the test's folder."""
     command = ["-u", "-m", "http.server", "0", "-b", "127.0.0.1", "-d", tmp_path]

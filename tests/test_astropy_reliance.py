@@ -104,7 +104,7 @@ def test_fits_connect_names_the_keywords_that_a_table_reserves():
     assert not is_column_keyword("TELESCOP")
 
 
-@pytest.mark.skipif(not minversion("astropy", "7.2"), reason="has no write_indices")
+@pytest.mark.skipif(not minversion("astropy", "8.0"), reason="has no write_indices")
 def test_table_indices_names_the_columns_that_write_indices_adds():
     """_core/tables/flatten.py"""
     table = Table({"n": [2, 1]})

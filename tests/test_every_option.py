@@ -153,8 +153,7 @@ class Samples:
     def cache(self):
         """Only the cache has the file."""
         path = self.save(GOOD[self.format])
-        monkeypatch = self.request.getfixturevalue("monkeypatch")
-        monkeypatch.setenv("XDG_CACHE_HOME", str(path.parent))
+        self.request.getfixturevalue("own_cache")
         url = path.with_name("gone").as_uri()
         import_file_to_cache(url, path)
         return url, True

@@ -47,6 +47,11 @@ def converted(source, **options):
     return target.getvalue()
 
 
+def split_by_convert(keys):
+    convert("a.fits", target := stream(""), split_by=keys)
+    return target.getvalue()
+
+
 READERS = [
     lambda **options: Table.read("a.par", struct="S", **options),
     lambda **options: Table.read("a.sdds", page="all", **options),
@@ -101,6 +106,7 @@ OTHERS = {
     "write_pages enums": lambda kind: written_pages(
         [TABLE, TABLE], enums={"s": kind("yx")}
     ),
+    "convert split_by": lambda kind: split_by_convert(kind("ab")),
     "sdds split_by": lambda kind: written(TABLE, format="sdds", split_by=kind("ab")),
     "sdds enums": lambda kind: written(TABLE, format="sdds", enums={"s": kind("yx")}),
 }

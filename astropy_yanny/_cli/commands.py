@@ -69,21 +69,23 @@ def run_info(arguments: Namespace) -> int:
     )
     _print(f"{arguments.file}: {summary.meta['format']}")
     if summary.meta["format"] == "sdds":
-        _print_keywords(summary, "Parameters and arrays of the first page")
+        title = "Parameters and arrays of the first page"
+        _print_keywords(title, summary.meta["keywords"], summary.meta["units"])
         _print_pages(summary)
     else:
-        _print_keywords(summary, "Keywords")
+        _print_keywords("Keywords", summary.meta["keywords"], {})
         _print_structs(summary)
     return 0
 
 
-def _print_keywords(summary: Table, title: str) -> None:
-    if summary.meta["keywords"]:
+def _print_keywords(
+    title: str, keywords: dict[str, Any], units: dict[str, str]
+) -> None:
+    if keywords:
         _print("", title)
-    for key, values in summary.meta["keywords"].items():
-        unit = summary.meta["units"].get(key, "")
+    for key, values in keywords.items():
         for value in values if isinstance(values, list) else [values]:
-            _print(f"  {key} = {_in_brief(value)} {unit}")
+            _print(f"  {key} = {_in_brief(value)} {units.get(key, '')}")
 
 
 def _print_pages(summary: Table) -> None:
@@ -134,7 +136,12 @@ def run_show(arguments: Namespace) -> int:
     )
     if arguments.columns and table.columns:
         table = table[_in_order_of(arguments.columns, table.colnames)]
-    _print_table(table)
+    if table.columns or not table.meta:
+        _print_table(table)
+    else:  # as in elegant's .fin
+        definitions = table.meta.pop("__sdds__", {}).get("parameters", {})
+        units = {key: each.get("units", "") for key, each in definitions.items()}
+        _print_keywords("There are no columns, but these values", table.meta, units)
     return 0
 
 

@@ -11,6 +11,7 @@ MEMBERS = 100_000  # of a Yanny struct
 ARRAY_LENGTH = 10_000_000  # as declared in a Yanny struct
 STRING_LENGTH = 1_000_000_000  # as declared in a Yanny struct
 RESERVED_WIDTH = 256  # the longest declared string length that is allocated
+EDITED_WIDTH = 4096  # likewise in `edit`, whose tables are there to be assigned to
 
 # A column of strings that is nearly all padding holds objects if it would be larger.
 PADDED_BYTES = 2048 * MIB

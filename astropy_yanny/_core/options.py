@@ -219,13 +219,22 @@ def read_options(**arguments: Any) -> ReadOptions:
     for name, value in arguments.items():
         if name not in OPTIONS:
             raise TypeError(
-                f"unexpected keyword argument {name!r}; "
-                f"the general options are {', '.join(OPTIONS)}"
+                f"unexpected keyword argument {name!r}. Choose a table with struct= in "
+                f"Yanny or page= in SDDS. The general options are {', '.join(OPTIONS)}"
             )
         if value is not None:
             check = OPTIONS[name].check
             options[name] = value if check is None else check(value)
     return cast(ReadOptions, options)
+
+
+def refuse_unknown(options: Mapping[str, Any]) -> None:
+    """Refuse what a writer has no option for, such as FITS's `name=`."""
+    if options:
+        raise TypeError(
+            f"unexpected keyword argument {next(iter(options))!r}. A Yanny table is "
+            "named with struct=. SDDS has no names, and page= is only for reading"
+        )
 
 
 # Every reader has always taken these, so a program may pass them where they do nothing.

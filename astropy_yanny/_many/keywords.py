@@ -4,6 +4,7 @@ Under a type such as `list[float]`, each cell is a list until the files are stac
 Only then is the longest known, and `as_array` makes an array column of them.
 """
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from itertools import chain
@@ -14,11 +15,12 @@ import numpy as np
 from .._core import numbers, strings
 from .._core.errors import FormatError
 from .._core.tables.building import RawColumn
-from .._formats import Reader
+from .._core.tables.items import Items
 from .._kernel.fields import Array, DType, pack_strings
 
 KeywordTypes: TypeAlias = dict[str, Callable[[Any], Any] | None]
 
+_ITEM = re.compile(r"""["]([^"]*)"(?!\S)|'([^']*)'(?!\S)|(\S+)""")
 _TRUTHS = {"t": True, "true": True, "1": True, "f": False, "false": False, "0": False}
 
 
@@ -46,13 +48,6 @@ def element_type(kind: Any) -> Any:
     return get_args(kind)[0] if get_origin(kind) is list else None
 
 
-def keyword_cell(reader: Reader, meta: dict[str, Any], key: str) -> RawColumn:
-    """One row that has a keyword's value."""
-    return replace(
-        RawColumn.of_value(meta[key]), attributes=reader.keyword_attributes(meta, key)
-    )
-
-
 def filled(column: RawColumn, rows: int) -> RawColumn:
     """Repeat a single value in so many rows. A full column stays as it is."""
     if len(column.data) == rows:
@@ -60,16 +55,12 @@ def filled(column: RawColumn, rows: int) -> RawColumn:
     return replace(column, data=column.data.repeat(rows))
 
 
-def typed_values(cells: Mapping[str, RawColumn], types: KeywordTypes) -> dict[str, Any]:
-    """Return the value for `meta` of each keyword that the user gave a type."""
-    return {
-        key: _value_of(cell, types[key])
-        for key, cell in cells.items()
-        if types[key] is not None
-    }
-
-
-def _value_of(cell: RawColumn, kind: Any) -> Any:
+def typed_value(cell: RawColumn, kind: Any, as_read: Any) -> Any:
+    """The value that `each` finds in `meta` for a keyword that was converted."""
+    if kind is None:
+        return as_read
+    if element_type(kind) and isinstance(as_read, str | list):
+        return Items(cell.data[0], as_read)
     if cell.is_text:
         return strings.decode(bytes(cell.data[0]))
     if kind in (int, float, bool):
@@ -157,25 +148,27 @@ def _distinct(data: Array) -> tuple[Array, Array]:
     return data[firsts], places
 
 
-def _items(value: Any) -> list[Any]:
+def _items(value: Any, kind: Any) -> list[Any]:
     """The words of a keyword, or of all its repeats, or the elements of an array."""
-    if isinstance(value, str):
-        return value.strip('"{}').split()
     if isinstance(value, list):
-        return [item for each in value for item in _items(each)]
-    return list(np.ravel(value))
+        return [item for each in value for item in _items(each, kind)]
+    if not isinstance(value, str):
+        return list(np.ravel(value))
+    if kind is bool or _is_numeric(kind):  # several of which may share their quotes
+        return value.strip('"{}').split()
+    return ["".join(forms) for forms in _ITEM.findall(value.strip("{}"))]
 
 
 def _converted_value(value: Any, kind: Any) -> Any:
     if element := element_type(kind):
-        return [_converted_value(item, element) for item in _items(value)]
+        return [_converted_value(item, element) for item in _items(value, element)]
     if kind not in (str, bool) and not _is_numeric(kind):
         return kind(value)
     if not np.isscalar(value):
         raise ValueError("it has several values")
     if kind is str:
         return str(value)
-    text = str(value).strip('"').strip()
+    text = str(int(value) if isinstance(value, np.bool_) else value).strip('"').strip()
     if kind is bool:  # bool("F") would be true
         if text.lower() not in _TRUTHS:
             raise ValueError("neither T nor F")

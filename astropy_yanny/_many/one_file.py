@@ -15,8 +15,9 @@ from .._core import strings
 from .._core.errors import FormatWarning, collecting_warnings
 from .._core.files.source import open_source
 from .._core.tables.building import RawColumn, RawTable
+from .._core.tables.items import Items
 from .._formats import READERS, Reader, reader_of
-from .keywords import converted, filled, keyword_cell, typed_values
+from .keywords import converted, filled, typed_value
 from .request import ReadRequest
 from .sources import File
 from .stacking.rows import FileColumn, FileRows
@@ -88,7 +89,7 @@ def _read_contents(file: File, request: ReadRequest) -> _Contents:
     with open_source(file.path, request.options) as stream:
         reader = READERS[request.format] if request.format else reader_of(stream)
         if request.only_headers:
-            headers = reader.read_keyword_rows(stream)
+            headers = reader.read_keyword_rows(stream, request.keywords or ())
             return _of_headers(file.name, reader, headers, request)
         options = request.options.copy()
         if options["parameters"] is not None:  # a keyword that varies needs its column
@@ -104,8 +105,11 @@ def _with_keywords(
     constant = {}
     varying = {}
     for key, kind in (request.keywords or {}).items():
-        if key in table.meta:
-            cell = keyword_cell(reader, table.meta, key)
+        name = reader.keyword_name(table.meta, key)
+        if name in table.varying_arrays and key not in table.columns:
+            varying[key] = converted(table.varying_arrays[name], kind, key, file)
+        elif name in table.meta:
+            cell = reader.keyword_cell(table.meta, name)
             constant[key] = converted(cell, kind, key, file)
         elif request.stacks_pages and key in table.columns:
             varying[key] = converted(table.columns[key], kind, key, file)
@@ -118,7 +122,11 @@ def _apply(
 ) -> RawTable:
     """Run the user's function on a file's table."""
     table = contents.table.as_table(request.options)
-    table.meta.update(typed_values(contents.keywords, request.keywords or {}))
+    types = request.keywords or {}
+    for key, cell in contents.keywords.items():
+        name = READERS[contents.format].keyword_name(table.meta, key)
+        as_read = table.meta[name] if name in types else table.meta.pop(name)
+        table.meta[key] = typed_value(cell, types[key], as_read)
     returned = _raw_table(each(table))
     for key in contents.varying_keywords:
         if key not in returned.columns:
@@ -133,11 +141,10 @@ def _of_headers(
     types = request.keywords
     if types is None:
         types = dict.fromkeys(table.columns)
-    columns = {
-        key: converted(table.columns[key], kind, key, file)
-        for key, kind in types.items()
-        if key in table.columns
-    }
+    columns = {}
+    for key, kind in types.items():
+        if column := table.columns.get(reader.keyword_name(table.columns, key)):
+            columns[key] = converted(column, kind, key, file)
     added = {}
     if reader.CHOICE == "page":
         added["page"] = RawColumn(np.arange(table.rows, dtype=np.int64))
@@ -159,7 +166,11 @@ def _raw_table(table: Table) -> RawTable:
     if not isinstance(table, Table):
         raise TypeError(f"each= must return a Table, not {type(table)}")
     columns = {name: _raw_column(column) for name, column in table.columns.items()}
-    return RawTable(columns, dict(table.meta), len(table))
+    meta = {
+        key: value.as_keyword() if isinstance(value, Items) else value
+        for key, value in table.meta.items()
+    }
+    return RawTable(columns, meta, len(table))
 
 
 def _raw_column(column: Any) -> RawColumn:

@@ -7,9 +7,15 @@ from __future__ import annotations
 
 import math
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Literal, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Never, Unpack
 
-from .._core.options import SDDS_OPTIONS, described, documents, read_options
+from .._core.options import (
+    SDDS_OPTIONS,
+    described,
+    documents,
+    read_options,
+    refuse_unknown,
+)
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator, Mapping
@@ -195,6 +201,7 @@ def write_table(
     dialect: Literal["cern"] | None = None,
     overwrite: bool = False,
     append: bool = False,
+    **unknown: Never,
 ) -> None:
     """
     Write a table as a page of an SDDS file, or with ``split_by`` as several.
@@ -215,6 +222,7 @@ def write_table(
     ValueError
         If a value can't be written so that it reads back the same.
     """
+    refuse_unknown(unknown)
     write_pages(
         [table],
         target,

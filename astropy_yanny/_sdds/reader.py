@@ -1,6 +1,6 @@
 """Read the pages of an SDDS file that the user has chosen."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 from astropy.table import Table
@@ -13,7 +13,7 @@ from .._core.names import check_names, excluded_names, selected_names
 from .._core.options import SDDS_OPTIONS, ReadOptions, read_options, refuse_all_but
 from .._core.tables.building import RawTable
 from .._core.tables.summary import Summary, column_summary
-from .mapping.meta import common_meta, keyword_attributes
+from .mapping.meta import common_meta, keyword_cell
 from .mapping.to_table import TableMaker, added_columns
 from .pages.file import PageFile
 from .schema import META_KEY, Detail, PageRun
@@ -22,7 +22,8 @@ __all__ = [
     "CHOICE",
     "NAME",
     "common_meta",
-    "keyword_attributes",
+    "keyword_cell",
+    "keyword_name",
     "read_keyword_rows",
     "read_raw",
     "summarize",
@@ -30,6 +31,11 @@ __all__ = [
 
 NAME = "sdds"
 CHOICE = "page"
+
+
+def keyword_name(names: Collection[str], key: str) -> str:
+    """Names match exactly."""
+    return key
 
 
 def _check_options(options: ReadOptions, *, is_stack: bool = False) -> None:
@@ -145,11 +151,16 @@ def read_parameters(source: Source, options: ReadOptions) -> Table:
     """Read every page's parameters, and no rows."""
     _check_options(options)
     with open_source(source, options) as stream:
-        return read_keyword_rows(stream, options).as_table(options)
+        return read_keyword_rows(stream, (), options).as_table(options)
 
 
-def read_keyword_rows(stream: Stream, options: ReadOptions | None = None) -> RawTable:
-    """Read a row of parameters for each page. The options choose among both."""
+def read_keyword_rows(
+    stream: Stream, keys: Collection[str], options: ReadOptions | None = None
+) -> RawTable:
+    """Read a row for each page: its parameters, and its arrays if `keys` names one.
+
+    The options choose among the pages and the parameters.
+    """
     if options is None:
         options = read_options()
     with PageFile(stream) as file:
@@ -157,9 +168,10 @@ def read_keyword_rows(stream: Stream, options: ReadOptions | None = None) -> Raw
         check_names(available, options, stream.name, "parameter")
         names = selected_names(available, options)
         maker = TableMaker(file.header, file.report, file.encoding, ())
-        return maker.parameters(
-            file.all_pages(Detail.PARAMETERS), names, options["rows"]
-        )
+        arrays = set(file.header.array_keys()).intersection(keys)
+        file.choose((), None)
+        runs = file.all_pages(Detail.EVERYTHING if arrays else Detail.PARAMETERS)
+        return maker.parameters(runs, names | arrays, options["rows"])
 
 
 def summarize(stream: Stream) -> Summary:

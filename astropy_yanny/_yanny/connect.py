@@ -5,7 +5,7 @@ The reader and the writer are imported on first use, to keep our own import quic
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Never, Unpack
 
 from .._core.options import (
     FILE_OPTIONS,
@@ -14,6 +14,7 @@ from .._core.options import (
     documents,
     read_options,
     refuse_all_but,
+    refuse_unknown,
 )
 
 if TYPE_CHECKING:
@@ -174,6 +175,7 @@ def write_table(
     update: bool = False,
     encoding: str | None = None,
     remove_rows: bool = False,
+    **unknown: Never,
 ) -> None:
     """
     Write a table as one struct of a Yanny (``.par``) file.
@@ -204,6 +206,7 @@ def write_table(
     from .._core.targets.base import mode_of
     from . import writer
 
+    refuse_unknown(unknown)
     writer.write_structs(
         {_one_name(struct, tablename): table},
         target,
@@ -284,7 +287,7 @@ def edit(
     No other writer comes between the read and the update, so nobody's change is lost.
     The others wait for at most 10 seconds, so keep the block short. The file changes
     as with ``update=True, remove_rows=True``. After an exception in the block, nothing
-    is written.
+    is written. A ``char[N]`` column has room for N characters, up to 4,096.
 
     Parameters
     ----------

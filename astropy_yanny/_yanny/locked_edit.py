@@ -10,6 +10,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
+from .._core import limits
 from .._core.errors import FormatError
 from .._core.files.identity import leads_to
 from .._core.options import ReadOptions
@@ -39,7 +40,7 @@ def locked_edit(
         snapshot = io.BytesIO(content)
         snapshot.name = output.name
         try:
-            structs = reader.structs_of(snapshot, options)
+            structs = reader.structs_of(snapshot, options, limits.EDITED_WIDTH)
         except FormatError:  # which a row that is half written may have caused
             _check_unchanged(output, real_path, content)
             raise
@@ -71,21 +72,10 @@ def _check_unchanged(output: Target, path: str, content: bytes) -> None:
 
 
 def _note_deletions(structs: Structs, names: list[str], report: Report) -> None:
-    """Warn of the structs of these names, and the keywords, that the block deleted."""
+    """Warn of the structs of these names that the block has deleted."""
     for name in names:
         if name not in structs:
             report.note(
                 f"the struct {name} stays in the file, though it was deleted",
                 "An update can remove its rows. To drop it, use overwrite=True.",
-            )
-    metas = [getattr(table, "meta", {}) for table in structs.values()]
-    # A table that was read has its struct's name, and a copy of each keyword.
-    holders = [structs.keywords, *(meta for meta in metas if "typedef" in meta)]
-    for key in structs._keywords_as_read:
-        is_missing = any(key not in holder for holder in holders)
-        is_removed = any(key in holder and holder[key] is None for holder in holders)
-        if is_missing and not is_removed:
-            report.note(
-                f"the keyword {key!r} stays in the file, though it was deleted",
-                "To remove it, set it to None.",
             )

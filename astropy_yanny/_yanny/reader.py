@@ -1,6 +1,6 @@
 """Choose the structs of a Yanny file to read, and say when a choice can't be met."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from astropy.table import Table
@@ -12,6 +12,7 @@ from .._core.files.stream import Stream
 from .._core.names import check_names, listing
 from .._core.options import YANNY_OPTIONS, ReadOptions, refuse_all_but
 from .._core.report import Report
+from .._core.tables import booleans
 from .._core.tables.building import RawColumn, RawTable
 from .._core.tables.equality import common_entries as common_meta
 from .._core.tables.summary import Summary, column_summary
@@ -24,7 +25,8 @@ __all__ = [
     "CHOICE",
     "NAME",
     "common_meta",
-    "keyword_attributes",
+    "keyword_cell",
+    "keyword_name",
     "read_keyword_rows",
     "read_raw",
     "summarize",
@@ -34,9 +36,17 @@ NAME = "yanny"
 CHOICE = "struct"
 
 
-def keyword_attributes(meta: Mapping[Any, Any], key: str) -> dict[str, Any]:
-    """A keyword has no unit and no description."""
-    return {}
+def keyword_name(names: Collection[str], key: str) -> str:
+    """The file's own spelling of a keyword, which may have another letter case."""
+    if key in names:
+        return key
+    keywords = (name for name in names if name not in ("typedef", "comments"))
+    return next((name for name in keywords if name.upper() == str(key).upper()), key)
+
+
+def keyword_cell(meta: Mapping[Any, Any], key: str) -> RawColumn:
+    """One row that has a keyword's value."""
+    return RawColumn.of_value(meta[key])
 
 
 def _finish(damage: FormatError | None, report: Report, *, has_content: bool) -> None:
@@ -61,6 +71,9 @@ def _finished_tables(converted: ConvertedStructs) -> dict[str, RawTable]:
     tables = converted.tables()
     has_rows = any(table.rows for table in tables.values())
     _finish(converted.damage, converted.report, has_content=has_rows)
+    for name, table in tables.items():
+        columns = {key: booleans.unmarked(raw) for key, raw in table.columns.items()}
+        tables[name] = table._replace(columns=columns)
     return tables
 
 
@@ -76,8 +89,8 @@ def _keywords(stream: Stream) -> Keywords:
     return document.keywords
 
 
-def read_keyword_rows(stream: Stream) -> RawTable:
-    """Read the keywords as the columns of one row."""
+def read_keyword_rows(stream: Stream, keys: Collection[str]) -> RawTable:
+    """Read the keywords, whatever `keys` has, as the columns of one row."""
     columns = {
         key: RawColumn.of_value(value) for key, value in _keywords(stream).items()
     }
@@ -92,8 +105,11 @@ def read_structs(source: Source, options: ReadOptions) -> Structs:
     return structs
 
 
-def structs_of(source: Source, options: ReadOptions) -> Structs:
-    """Read every struct. `edit` calls this, since its read makes no table fresh."""
+def structs_of(source: Source, options: ReadOptions, room: int = 0) -> Structs:
+    """Read every struct. `edit` calls this, since its read makes no table fresh.
+
+    Long strings get their declared length too, if that is at most `room`.
+    """
     refuse_all_but(YANNY_OPTIONS, options, "a Yanny file")
     with open_source(source, options) as stream:
         document = scan(stream, stream.report)
@@ -102,6 +118,9 @@ def structs_of(source: Source, options: ReadOptions) -> Structs:
     converted = convert_structs(document, names, options, stream.report)
     document = converted.document  # which frees the text
     tables = _finished_tables(converted)
+    for column in (c for table in tables.values() for c in table.columns.values()):
+        if 0 < (length := column.attributes.get("meta", {}).get("length", 0)) <= room:
+            column.width = length
     finished = {name: raw.as_table(options) for name, raw in tables.items()}
     return Structs(finished, document.keywords, tuple(document.comments))
 

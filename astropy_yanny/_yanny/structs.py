@@ -1,15 +1,24 @@
 """The result of `read_structs`. Pickles name this module, so the class stays in it."""
 
+import reprlib
 from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any, Self
 
 from astropy.table import Table
 
+from .._core.errors import printable
+from .._core.names import listing
+
+_BRIEF = reprlib.Repr()  # a keyword may be repeated hundreds of times
+_BRIEF.maxstring = 200
+
 
 class Structs(dict[str, Table]):
     """
     The tables of a Yanny file by name. Lookups ignore letter case.
+
+    It prints as a summary of the structs and the keywords.
 
     Attributes
     ----------
@@ -30,6 +39,15 @@ class Structs(dict[str, Table]):
             key: list(value) if isinstance(value, list) else value
             for key, value in self.keywords.items()
         }
+
+    def __repr__(self) -> str:
+        lines = ["Structs"]
+        for name, table in self.items():
+            rows = "1 row" if len(table) == 1 else f"{len(table)} rows"
+            lines.append(f"  {name} ({rows}): {listing(table.dtype.names or ())}")
+        lines.append("Keywords")
+        lines += [f"  {k}: {_BRIEF.repr(value)}" for k, value in self.keywords.items()]
+        return "\n".join(map(printable, lines))
 
     def _key(self, name: Any) -> Any:
         """The key that has this name in any letter case, or else the name itself."""

@@ -106,6 +106,8 @@ def plan_update(
     unstacked = partial(without_copies, document=text.document, report=report)
     preamble = gather(_as_tables(tables), keywords, _as_read(tables), unstacked)
     preamble.comments = _checked_comments(keyword_comments, report)
+    if isinstance(tables, Structs):
+        _note_deleted_keywords(tables, keywords, text, report)
     return update(
         text,
         _choose_structs(tables, enums, report, mask_report),
@@ -114,6 +116,27 @@ def plan_update(
         mask_report=mask_report,
         remove_rows=remove_rows,
     )
+
+
+def _note_deleted_keywords(
+    structs: Structs,
+    given: Mapping[str, Any] | None,
+    text: EditableText,
+    report: Report,
+) -> None:
+    """Warn of the keywords that were read and then deleted. An update keeps them."""
+    metas = [getattr(table, "meta", {}) for table in structs.values()]
+    # A table that was read has its struct's name, and a copy of each keyword.
+    copies = [structs.keywords, *(meta for meta in metas if "typedef" in meta)]
+    holders = copies if given is None else [*copies, given]
+    for key in structs._keywords_as_read:
+        is_deleted = any(key not in holder for holder in copies)
+        is_removed = any(key in holder and holder[key] is None for holder in holders)
+        if is_deleted and not is_removed and key in text.document.keywords:
+            report.note(
+                f"the keyword {key!r} stays in the file, though it was deleted",
+                "To remove it, set it to None.",
+            )
 
 
 def _write_update(

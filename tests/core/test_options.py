@@ -51,8 +51,7 @@ def test_fsspec(format):
     )
 
 
-def test_the_cache(server, saved, tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+def test_the_cache(server, saved, own_cache):
     for value, cache, expected in [
         (1, True, 1),
         (2, True, 1),
@@ -78,10 +77,7 @@ def converted(url, **options):
         (partial(Table.read, format="yanny"), False),  # as the docstring says
     ],
 )
-def test_who_follows_the_cache(
-    server, saved, tmp_path, monkeypatch, name, read, is_cached
-):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+def test_who_follows_the_cache(server, saved, own_cache, name, read, is_cached):
     found = []
     for number in (1, 2):
         text = yanny("int n;", number).encode()

@@ -59,11 +59,13 @@ def compression_for(path: str) -> str | None:
     return COMPRESSIONS.get(os.path.splitext(path)[1].lower())
 
 
-def has_suffix(path: object, suffix: str) -> bool:
-    """Whether a name ends in the suffix, before any that compresses."""
+def has_suffix(path: object, *suffixes: str) -> bool:
+    """Whether a name ends in one of the suffixes, before any that compresses."""
     if not isinstance(path, str | bytes | os.PathLike):
         return False
-    endings = tuple(suffix + ending for ending in ("", *COMPRESSIONS))
+    endings = tuple(
+        suffix + ending for suffix in suffixes for ending in ("", *COMPRESSIONS)
+    )
     return os.fsdecode(path).lower().endswith(endings)
 
 

@@ -1,12 +1,16 @@
 """Booleans, for which neither format has a type.
 
 They are written as `short`, with a mark at the end of their description. Other
-programs see 0 and 1. Only a finished Table has them as `bool` again, so appends,
-updates and `compat` work on the file's own numbers.
+programs see 0 and 1. Each format's reader passes its columns through `unmarked`, so a
+stack or a Table never meets the mark. Appends, updates and `compat` don't, and work on
+the file's own numbers.
 """
+
+from dataclasses import replace
 
 from ..._kernel.fields import Array
 from ..report import Report
+from .building import RawColumn
 from .plain import PlainColumn
 
 TYPE = "short"  # as both formats name it
@@ -38,6 +42,18 @@ def are_all_0_or_1(numbers: Array) -> bool:
 def restored(numbers: Array) -> Array:
     """Marked numbers as booleans, unless that would change one."""
     return numbers.astype(bool) if are_all_0_or_1(numbers) else numbers
+
+
+def unmarked(column: RawColumn) -> RawColumn:
+    """A column as the user is to see it: if it is marked, booleans with no mark."""
+    if column.data.dtype.char != "h" or not is_marked(
+        column.attributes.get("description")
+    ):
+        return column
+    attributes = dict(column.attributes)
+    if description := without_mark(attributes.pop("description")):
+        attributes["description"] = description
+    return replace(column, data=restored(column.data), attributes=attributes)
 
 
 def note_other_numbers(added: PlainColumn, report: Report) -> None:

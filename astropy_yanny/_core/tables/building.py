@@ -12,7 +12,6 @@ from .. import limits, strings
 from ..numbers import array_of
 from ..options import ReadOptions
 from ..threads import ordered_map
-from . import booleans
 
 _THREADED_BYTES = 4 * limits.MIB  # below which threads cost more than they save
 
@@ -55,6 +54,7 @@ class RawTable(NamedTuple):
     rows: int
     available_names: Sequence[str] = ()  # that the reader could choose from
     available_parameters: Sequence[str] = ()  # likewise, for a stack of pages
+    varying_arrays: Mapping[str, RawColumn] = {}  # of a stack, with a cell for each row
 
     def as_table(self, options: ReadOptions) -> Table:
         """Decode the strings, in threads if they are large, and wrap the arrays."""
@@ -92,21 +92,21 @@ class RawTable(NamedTuple):
 
 def _column(name: str, data: Array, raw: RawColumn) -> Column:
     """Wrap an array without copying it."""
-    attributes = raw.attributes
-    if data.dtype.char == "h" and booleans.is_marked(attributes.get("description")):
-        data = booleans.restored(data)
-        description = booleans.without_mark(attributes["description"])
-        attributes = attributes | {"description": description}
     if raw.mask is not None:
-        return MaskedColumn(data, name, mask=raw.mask, copy=False, **attributes)
-    if "format" in attributes:  # whose setter would print the column to try it
-        return Column(data, name, copy=False, copy_indices=False, **attributes)
-    # A view takes less than half of the constructor's time.
+        return MaskedColumn(data, name, mask=raw.mask, copy=False, **raw.attributes)
+    if "format" in raw.attributes:  # whose setter would print the column to try it
+        return Column(data, name, copy=False, copy_indices=False, **raw.attributes)
+    return _column_as_view(name, data, raw.attributes)
+
+
+def _column_as_view(name: str, data: Array, attributes: dict[str, Any]) -> Column:
+    """Do what `Column(data, name, copy=False, **attributes)` does, in half the time."""
     column = data.view(Column)
     column.name = name
     for key, value in attributes.items():
-        if key == "meta" and type(column.meta) is dict:  # not so in older astropy
-            column.meta.update(value)  # the setter would make a deep copy
+        # The setter of `meta` makes a deep copy, but in older astropy only it will do.
+        if key == "meta" and type(column.meta) is dict:
+            column.meta.update(value)
         else:
             setattr(column, key, value)
     return column

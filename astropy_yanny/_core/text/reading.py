@@ -145,8 +145,12 @@ class RowConverter:
 
     def _complete(self, batch: RowLines, block: list[Array], unsure: Array) -> None:
         """Convert the rows that the codec left, and keep the block."""
-        if self._codings:
-            block, unsure = self._find_labels(block, unsure)
+        for index, field in enumerate(self._wanted):
+            if coding := self._codings.get(field.name):
+                # An enum's codes become positions among its labels. A row whose code
+                # has none is converted again below, for an error that says where.
+                block[index] = coding.positions(block[index])
+                unsure = np.union1d(unsure, np.flatnonzero(block[index] == UNKNOWN))
         count = len(batch.starts)
         failure = None
         converted = []
@@ -165,18 +169,6 @@ class RowConverter:
         self.rows += count
         if failure:
             raise failure
-
-    def _find_labels(
-        self, block: list[Array], unsure: Array
-    ) -> tuple[list[Array], Array]:
-        """Turn codes into positions, and add the rows with a bad code to the unsure."""
-        columns = []
-        for field, column in zip(self._wanted, block, strict=True):
-            if field.name in self._codings:
-                column = self._codings[field.name].positions(column)
-                unsure = np.union1d(unsure, np.flatnonzero(column == UNKNOWN))
-            columns.append(column)
-        return columns, unsure
 
     def finish(self) -> list[Array]:
         """Return the wanted columns, with strings as bytes."""

@@ -10,11 +10,18 @@ from importlib.machinery import ModuleSpec, PathFinder
 from typing import Any
 
 
+def _is_path(entry: object) -> bool:
+    return isinstance(entry, str) and os.path.exists(entry or ".")
+
+
 class CallersImports:
     """Made in the caller, and adopted in a worker, where it is a finder of modules."""
 
     def __init__(self) -> None:
-        self._path = [os.path.abspath(entry) for entry in sys.path]
+        # Other entries are for import hooks, as that of an editable install is.
+        self._path = [
+            os.path.abspath(entry) if _is_path(entry) else entry for entry in sys.path
+        ]
         self._folders: dict[str, str] = {}  # of the top-level modules that it has
         for name, module in sys.modules.copy().items():
             spec = None if "." in name else getattr(module, "__spec__", None)

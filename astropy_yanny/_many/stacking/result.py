@@ -1,6 +1,7 @@
 """Make the Table of the rows that were read."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,7 @@ from ..._core.report import Report
 from ..._core.tables.building import RawColumn, RawTable
 from ..._formats import READERS
 from ..._kernel.fields import pack_strings
-from ..keywords import (
-    KeywordTypes,
-    as_array,
-    blank_column,
-    element_type,
-    filled,
-    keyword_cell,
-)
+from ..keywords import KeywordTypes, as_array, blank_column, element_type, filled
 from ..request import ReadRequest
 from .rows import FileColumn, FileRows, Stack
 
@@ -63,8 +57,7 @@ def make_result(stack: Stack, request: ReadRequest) -> Table:
 
 def _make_arrays(whole: FileRows, types: KeywordTypes) -> None:
     """Finish the keywords of a type such as `list[float]`, wherever they stand."""
-    for key, kind in types.items():
-        columns = whole.keywords if key in whole.keywords else whole.columns
+    for (key, kind), columns in product(types.items(), (whole.keywords, whole.columns)):
         if element_type(kind) and key in columns and columns[key].data.dtype == object:
             columns[key] = FileColumn(**vars(as_array(columns[key], kind)))
 
@@ -133,14 +126,17 @@ def _spread_parameters(parts: list[FileRows], keywords: Sequence[str]) -> list[s
     for part in parts:
         meta = part.metas[0]  # with `page="all"`, each part is one file
         for name in names:
-            if name in part.columns or not np.isscalar(meta.get(name)):
+            if name in part.columns:
                 continue
             if name in part.keywords:
                 part.columns[name] = part.keywords[name]
-            else:
-                cell = keyword_cell(READERS["sdds"], meta, name)
-                column = filled(cell, part.counts[0])
+            elif np.isscalar(meta.get(name)):
+                column = filled(
+                    READERS["sdds"].keyword_cell(meta, name), part.counts[0]
+                )
                 part.columns[name] = FileColumn.of(column, part.files[0])
+            else:
+                continue
             spread.add(name)
     in_meta = {key for part in parts for key in part.keywords} - spread
     return [key for key in keywords if key in in_meta or key not in names]

@@ -28,7 +28,7 @@ from ..header.enum_values import format_enum_values
 from ..schema import META_KEY, TYPES, Definition, Header, PlainPages, frozen
 from .display_formats import printf_format, python_format
 from .enums import EnumChoice, codes_of
-from .meta import recorded
+from .meta import note_unknown_entries, recorded
 from .spelling import format_unit, is_text_of, suits_text, unchanged_text
 from .units import parse_unit
 
@@ -129,6 +129,7 @@ def declare(
     report: Report,
 ) -> Header:
     """Define a file by its first pages. `others` is later tables' `meta`, if known."""
+    note_unknown_entries(meta, report)
     associates = []
     for associate in recorded(meta, "associates"):
         if associate not in associates:  # a join repeats them

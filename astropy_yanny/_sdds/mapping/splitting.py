@@ -1,9 +1,11 @@
 """Split a Table into pages by the values of some columns, which undoes a stack.
 
-`meta["__sdds__"]["stacked"]` says what `page="all"` added: the name of the `page`
-column, for each parameter the name of its column or None, and the arrays that differ
-between pages. The user may have edited the table since, so each entry is checked
-against the data, and a column that doesn't fit it stays a column.
+A column that the source had only as a parameter is that parameter again, however the
+table was read. `meta["__sdds__"]` says what the source had. Its entry "stacked" says
+what `page="all"` added: the name of the `page` column, for each parameter the name of
+its column or None, and the arrays that differ between pages. The user may have edited
+the table since, so each entry is checked against the data, and a column that doesn't
+fit it stays a column.
 """
 
 from collections.abc import Iterator, Sequence
@@ -46,16 +48,19 @@ class SplitTable:
         self.meta = without_added_cards(table.meta)
         numbers = self._page_numbers(columns, stacked.get("page"), keys)
         self._arrays = self._varying_arrays(stacked.get("arrays", {}), numbers)
-        self._order = {name: n for n, name in enumerate(stacked.get("parameters", ()))}
+        in_columns = stacked.get("parameters", {})
+        source = dict.fromkeys([*in_columns, *recorded(self.meta, "parameters")])
+        self._order = {name: place for place, name in enumerate(source)}
         names = {key: key for key in keys if key in columns}  # by the column's name
-        for name, column in stacked.get("parameters", {}).items():
-            # The stack had no column for it, so one of its name is the user's.
-            is_added = column is None and name not in recorded(self.meta, "columns")
-            column = name if is_added else column
+        for name in source:
+            column = in_columns.get(name)
+            if column is None and name not in recorded(self.meta, "columns"):
+                column = name  # which the user or `read_many` may have added
             if column in columns and self._groups.is_constant(columns[column].data):
                 names[column] = name
-                if is_added:
-                    self._replace_parameter(columns[name])
+                self._restore_parameter(
+                    columns[column], is_added=not in_columns.get(name)
+                )
         self._parameters = self._as_parameters(columns, names)
         self._columns = list(columns.values())
         if not len(table):
@@ -101,11 +106,12 @@ class SplitTable:
                 del self.meta[key]
         return found
 
-    def _replace_parameter(self, column: PlainColumn) -> None:
-        """Drop a parameter's old value, and give its unit and type to the column."""
-        if not _is_array(self.meta.get(column.name)):
+    def _restore_parameter(self, column: PlainColumn, *, is_added: bool) -> None:
+        """Give a column its parameter's unit and type. An added one has its value."""
+        if is_added and not _is_array(self.meta.get(column.name)):
             self.meta.pop(column.name, None)
-        old = recorded(self.meta, "parameters").get(column.name, {})
+        old = recorded(self.meta, "parameters" if is_added else "columns")
+        old = old.get(column.name, {})
         take_recorded_unit(column, old)
         if may_take_type(column.data.dtype, old.get("type")):
             with suppress(ValueError):  # if that can't hold the new values

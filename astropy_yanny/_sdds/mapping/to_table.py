@@ -18,6 +18,7 @@ from ..._core.text.reading import convert_word, refuse_rounding
 from ..._kernel.fields import Array, pack_strings
 from ..schema import META_KEY, TYPES, Definition, Header, PageRun
 from .display_formats import python_format
+from .meta import labels_of, record_as_column
 from .units import READ_AS, aliased_readings, parse_unit
 
 PAGE_COLUMN = "page"
@@ -96,7 +97,7 @@ class TableMaker:
                     meta[parameter.name], parameter
                 )
             if page.arrays[0]:
-                meta.update((key, values[0]) for key, values in self._arrays([page]))
+                meta.update((key, values[0]) for _, key, values in self._arrays([page]))
         meta[META_KEY] = self._described()
         rows = page.counts[0] if page else 0
         return RawTable(self._file_columns(raw), meta, rows, self._column_names)
@@ -154,8 +155,7 @@ class TableMaker:
                 of_pages = self._parameter_array(parameter, values[: len(counts)])
                 data = np.repeat(of_pages, counts)
                 columns[name] = _parameter_column(parameter, name, data)
-                described["columns"][name] = described["parameters"].pop(parameter.name)
-                stacked["parameters"][parameter.name] = name
+                record_as_column(described, parameter.name, name)
                 varies |= distinct > 1
             elif distinct == 1:
                 meta[parameter.name] = values[0]
@@ -166,25 +166,30 @@ class TableMaker:
                 count=counts.count(0),
                 page=counts.index(0),
             )
-        for key, arrays in self._arrays(runs):
-            if arrays:
-                if all(same_value(arrays[0], array) for array in arrays):
-                    meta[key] = arrays[0]
-                else:
-                    meta[key] = arrays
-                    stacked["arrays"][key] = len(arrays)
+        varying_arrays = {}
+        for array, key, values in self._arrays(runs):
+            if any(not same_value(values[0], value) for value in values):
+                meta[key] = values
+                stacked["arrays"][key] = len(values)
+                varying_arrays[key] = _array_column(array, values, counts)
+            elif values:
+                meta[key] = values[0]
         fields = [column.field() for column in self._columns]
         raw = join_and_free([run.columns for run in runs], fields)
         for column, field in zip(raw, fields, strict=True):
             refuse_rounding(column, field, self._report)
         columns |= self._file_columns(raw)
         available = [page_name, *names, *self._column_names]
-        return RawTable(columns, meta | {META_KEY: described}, sum(counts), available)
+        meta[META_KEY] = described
+        return RawTable(columns, meta, sum(counts), available, (), varying_arrays)
 
     def parameters(
         self, runs: list[PageRun], names: Container[str], pages: slice | None
     ) -> RawTable:
-        """A row for each of these pages, with a column for each parameter."""
+        """A row for each of these pages, with a column for each name.
+
+        The `runs` must have their arrays if one of those is named.
+        """
         if pages is None:
             pages = slice(None)
         columns = {
@@ -196,6 +201,9 @@ class TableMaker:
             for parameter, values in self._parameters(runs, least=0)
             if parameter.name in names
         }
+        if any(key in names for key in self._array_keys):
+            for array, key, values in self._arrays(runs):
+                columns[key] = _array_column(array, values[pages], 1)
         described = self._described()
         described |= {
             "columns": described["parameters"],
@@ -220,8 +228,10 @@ class TableMaker:
                     values = [self._finished_value(v, parameter) for v in values]
             yield parameter, values
 
-    def _arrays(self, runs: Sequence[PageRun]) -> Iterable[tuple[str, list[Any]]]:
-        """Each array's key in `meta`, and its value on every page."""
+    def _arrays(
+        self, runs: Sequence[PageRun]
+    ) -> Iterable[tuple[Definition, str, list[Any]]]:
+        """Each array, its key in `meta`, and its value on every page."""
         for index, array in enumerate(self._header.arrays):
             raw = (arrays[index] for run in runs for arrays in run.arrays)
             values = [self._finished(part, array, as_bytes=False) for part in raw]
@@ -231,7 +241,7 @@ class TableMaker:
             # astropy's writers need a list there.
             if key == "comments" and array.type == "string":
                 values = [lines.tolist() for lines in values]
-            yield key, values
+            yield array, key, values
 
     def _parameter_array(self, parameter: Definition, values: list[Any]) -> Array:
         if parameter.field().is_text or parameter.coding:
@@ -278,7 +288,9 @@ class TableMaker:
                 if self._encoding:  # a raw table's strings are UTF-8 or cp1252
                     data = self._finished(data, definition, as_bytes=True)
                 is_text = definition.type in ("string", "character")
-                column = RawColumn(data, None, is_text, 0, attributes)
+                column = booleans.unmarked(
+                    RawColumn(data, None, is_text, 0, attributes)
+                )
             columns[definition.name] = column
         return columns
 
@@ -287,7 +299,14 @@ def _parameter_column(parameter: Definition, name: str, data: Array) -> RawColum
     if parameter.coding:
         return _enum_column(parameter, name, data)
     is_text = parameter.field().is_text
-    return RawColumn(data, is_text=is_text, attributes=_attributes(parameter, name))
+    attributes = _attributes(parameter, name)
+    return booleans.unmarked(RawColumn(data, is_text=is_text, attributes=attributes))
+
+
+def _array_column(array: Definition, values: list[Any], counts: Any) -> RawColumn:
+    """Make a column of objects, with each page's array in so many rows."""
+    cells = np.fromiter(values, object, len(values)).repeat(counts)
+    return RawColumn(cells, attributes=labels_of(array.attributes))
 
 
 def _enum_column(definition: Definition, name: str, data: Array) -> RawColumn:

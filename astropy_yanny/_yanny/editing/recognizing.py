@@ -6,6 +6,7 @@ from typing import Any
 
 from ..._core.fits_cards import is_added_card
 from ..._core.report import Report
+from ..._core.tables.equality import same_value
 from ..grammar.document import Document
 from ..mapping.keywords import Preamble, repeats
 from ..writing.header import comment_texts
@@ -18,6 +19,8 @@ def as_in_file(preamble: Preamble, document: Document) -> Preamble:
         for key, value in preamble.keywords.items()
         if key in document.keywords or not is_added_card(key, value, document.structs)
     }
+    for key in _stale_spellings(keywords, document):
+        del keywords[key]
     spellings = _spellings(keywords, document)
     keywords = {spellings.get(key, key): value for key, value in keywords.items()}
     spellings = _spellings(preamble.comments, document)
@@ -26,6 +29,15 @@ def as_in_file(preamble: Preamble, document: Document) -> Preamble:
         for key, text in preamble.comments.items()
     }
     return replace(preamble, keywords=keywords, comments=comments)
+
+
+def _stale_spellings(given: Mapping[Any, Any], document: Document) -> list[str]:
+    """Find the second spellings that still have the file's value, as after FITS."""
+    own = {
+        k.upper(): v for k, v in document.keywords.items() if given.get(k) is not None
+    }
+    others = [k for k in given if k not in document.keywords and str(k).upper() in own]
+    return [key for key in others if same_value(own[key.upper()], given[key])]
 
 
 def _spellings(given: Mapping[Any, Any], document: Document) -> dict[str, str]:

@@ -12,6 +12,7 @@ from ..._core.files.signatures import conflict_offset
 from ..._core.numbers import shortest_double
 from ..._core.report import Report
 from ..._core.tables.flatten import skip_meta
+from ..._core.tables.items import Items
 from ..._core.text.writing import format_number
 from ..grammar.document import Document, resembles_row, split_keyword
 from ..grammar.lost_rows import RowLikeness
@@ -20,7 +21,7 @@ from ..mapping.from_table import Declared, note_undeclared, undeclared_values
 from ..mapping.keywords import Preamble
 from ..mapping.units import format_unit
 from ..schema import MAGIC, Enum, Member, Struct
-from .other_readers import namings
+from .other_readers import BACKSLASH_BEFORE_HASH, namings
 
 _BREAK = re.compile(r"\r\n|[\n\r\0\ud800-\udfff]")
 _KEY = re.compile(r"[^\s#}][^\s#]*")
@@ -119,6 +120,8 @@ def can_open_line(word: str) -> bool:
 
 def _texts(value: Any) -> list[str]:
     """The values of a keyword, which is repeated if there are several."""
+    if isinstance(value, Items):
+        value = value.as_keyword()
     if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "USO":
         value = value.tolist()
     values = value if isinstance(value, list | tuple) else [value]
@@ -163,7 +166,8 @@ def _protected(key: str, text: str, report: Report) -> str:
         raise ValueError("a '#' in it would start a comment, even in quotes")
     report.note(
         f"meta[{key!r}] is written in quotes, to keep a '#' or the spaces at its ends",
-        "The quotes will be read back as a part of it.",
+        "The quotes will be read back as a part of it. For a comment, use "
+        "keyword_comments=.",
     )
     return quoted
 
@@ -270,6 +274,9 @@ def member_comment(member: Member, report: Report) -> str:
     comment = _BREAK.sub(" ", comment).translate(_PYDL_SAFE)
     if comment.count('"') % 2:  # the IDL reader would drop the member
         comment = comment.replace('"', "''")
+    if BACKSLASH_BEFORE_HASH.search(comment.encode(errors="replace")):
+        reason = "the IDL reader drops a member whose comment has a \\ before a #"
+        report.note(reason, "Leave one of them out.", column=member.name)
     if member.unit and split_unit(comment)[1] != member.unit.strip():
         reason = "a unit is written in a comment that will not read back as that unit"
         report.note(reason, "Give the column a real unit.", column=member.name)

@@ -11,8 +11,10 @@ from ..._core.tables.plain import PlainColumn
 
 # One try at naming the structs looks for each name in each typedef, which takes time in
 # the square of their number. So both of these are bounded.
-_MOST_STRUCTS = 256  # of a file that gets a first try
-_MOST_LOOKS = 4096  # in all the further tries
+_MOST_STRUCTS = 256  # of a file that gets a first try, and a last
+_MOST_LOOKS = 4096  # in all the tries between
+# The IDL reader takes a backslash for a quote, and so the last "#" for the comment's.
+BACKSLASH_BEFORE_HASH = re.compile(rb"\A[^\\]*+\\[^#]*+#")
 
 
 class _Misread(NamedTuple):
@@ -57,6 +59,11 @@ _MISREAD_COMMENTS = (
         "the IDL reader and pydl lose the row after a comment that ends in a backslash",
     ),
     _Misread(
+        b"\\",
+        BACKSLASH_BEFORE_HASH,
+        "the IDL reader drops a row whose comment has a \\ before a #",
+    ),
+    _Misread(
         b"typedef",
         re.compile(rb"typedef\s++(?:struct|enum)\s*+\{"),
         "pydl takes a typedef in a comment for one of the file's",
@@ -85,7 +92,9 @@ def namings(new: Mapping[str, str], old: Mapping[str, str]) -> dict[str, Naming]
     hints, lost = _with_hints(texts)
     # Those whose names hold a lost struct's name may help, if they are in lower case.
     suspects = [name for name in new if any(other in name for other in lost)]
-    for choice in islice(_subsets(suspects), _MOST_LOOKS // len(texts) ** 2):
+    fewest = islice(_subsets(suspects), _MOST_LOOKS // len(texts) ** 2)
+    all_longer = tuple(n for n in suspects if any(o in n and o != n for o in lost))
+    for choice in [*fewest, all_longer]:
         if not lost:
             break
         respelt = {name: f"{new[name]} {name.lower()};" for name in choice}
@@ -111,25 +120,20 @@ def _with_hints(texts: Mapping[str, str]) -> tuple[dict[str, str], list[str]]:
     hints: dict[str, str] = {}
     while True:
         hinted = {name: f"{text} {hints.get(name, '')}" for name, text in texts.items()}
-        joined = "".join(f"{text}\0" for text in hinted.values())
-        lost = [name for name in texts if not _is_found(name, hinted[name], joined)]
+        lost = [name for name in texts if _picked_by_pydl(name, hinted) != name]
         helped = [name for name in lost if name.lower() not in hinted[name]]
         if not helped:
             return hints, lost
         hints |= {name: name.lower() for name in helped}
 
 
-def _is_found(name: str, own: str, joined: str) -> bool:
-    """Whether pydl picks a struct's `own` text among all, each of which ends in NUL."""
+def _picked_by_pydl(name: str, texts: Mapping[str, str]) -> str | None:
+    """The struct whose typedef pydl takes for the one of this name, if it finds any."""
     for spelling in (name.lower(), name):
-        first = joined.find(spelling)
-        if first < 0:
-            continue
-        end_of_that_text = joined.index("\0", first)
-        is_in_later_text = joined.find(spelling, end_of_that_text) >= 0
-        if not is_in_later_text:
-            return spelling in own
-    return False
+        holders = [struct for struct, text in texts.items() if spelling in text]
+        if len(holders) == 1:
+            return holders[0]
+    return None
 
 
 def note_missing_hints(hints: Mapping[str, str], report: Report) -> None:

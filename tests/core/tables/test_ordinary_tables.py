@@ -289,7 +289,7 @@ def test_a_columns_own_serialize_method(form):
     assert values(rewritten(table, **form)) == {"n": [1, 2], "n.mask": [0, 1]}
 
 
-@pytest.mark.skipif(not minversion("astropy", "7.2"), reason="has no write_indices")
+@pytest.mark.skipif(not minversion("astropy", "8.0"), reason="has no write_indices")
 @every_form
 def test_indices_are_left_out(form):
     table = Table({"n": [2, 1]})

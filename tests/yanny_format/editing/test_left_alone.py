@@ -251,7 +251,7 @@ def test_a_keyword_matches_in_any_letter_case(saved, key):
     ("statement", "new"),
     [
         ("t.meta['MJD'] = 2", "mjd 2\n"),
-        ("t.meta['mjd'] = 2", "mjd 2\nMJD 1\n"),  # `meta` has both
+        ("t.meta['mjd'] = 2", "mjd 2\n"),  # `meta` has both
         ("t.meta['MJD'] = None", ""),
         ("t.meta['mjd'] = None", "MJD 1\n"),
         ("t.meta['NEW'] = 2", "mjd 1\nNEW 2\n"),
