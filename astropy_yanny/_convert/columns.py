@@ -17,7 +17,6 @@ from .._core.tables.flatten import stacked_lists
 COMPLEX = "complex numbers"
 LISTS = "lists of unequal length or other nested values"
 LONGDOUBLES = "longdouble numbers"
-MAPS = "maps"
 SPANS = "time spans"
 _KINDS = {"F": COMPLEX, "D": COMPLEX, "g": LONGDOUBLES, "G": LONGDOUBLES, "m": SPANS}
 
@@ -29,11 +28,9 @@ def kind_of(column: Any) -> str | None:
     if column.dtype != object:
         return _KINDS.get(column.dtype.char)
     cells = np.asarray(column).flat
-    nested = [cell for cell in cells if isinstance(cell, list | dict | np.ndarray)]
-    # Arrow gives a map as a list of pairs, which would pass for a matrix.
-    if any(type(cell) is list and tuple in map(type, cell) for cell in nested):
-        return MAPS
-    return LISTS if nested else None
+    return (
+        LISTS if any(isinstance(c, list | dict | np.ndarray) for c in cells) else None
+    )
 
 
 def holds_strings(column: Any) -> bool:

@@ -105,15 +105,14 @@ def write_votable(tables: Tables, target: IO[bytes], job: Writing) -> None:
         for remark in (exceptions.W03, exceptions.W50, u.UnitsWarning):
             warnings.simplefilter("ignore", remark)
         for name, table in tables.items():
-            resource.tables.append(tree.TableElement.from_table(file, table))
-            resource.tables[-1].name = name or None
-        file.to_xml(target)
-
-
-def is_votable_array(column: Any) -> bool:
-    """Whether astropy keeps an array. It writes a matrix's dimensions in reverse."""
-    cell = column.shape[1:]
-    return column.dtype.kind not in "USO" and cell == cell[::-1]
+            element = tree.TableElement.from_table(file, table)
+            element.name = name or None
+            resource.tables.append(element)
+            for field, column in zip(element.fields, table.itercols(), strict=True):
+                if column.ndim > 2:  # astropy has a matrix's dimensions in reverse
+                    field.arraysize = "x".join(map(str, column.shape[:0:-1]))
+        # The writer in C overruns its buffer if a row just fills it, as at 256 bytes.
+        file.to_xml(target, _debug_python_based_parser=True)
 
 
 def check_votable(table: Table, job: Writing) -> None:
@@ -136,6 +135,7 @@ def _warn_of_respelling(name: str, unit: Any) -> None:
             text = unit.to_string("vounit")
         back = u.Unit(text, format="vounit", parse_strict="silent")
     has_same_factor = getattr(back, "scale", 1) == getattr(unit, "scale", 1)
-    if str(back) != str(unit) and not (back == unit and has_same_factor):
+    is_verbatim = text.replace("'", "") == str(unit).replace("'", "")
+    if not is_verbatim and not (back == unit and has_same_factor):
         reason = f"VOTable has no spelling for the unit {unit} but {text!r}"
         warn(AstropyUserWarning(f"column {name!r}: {reason}. FITS and ECSV keep it."))

@@ -22,16 +22,16 @@ from .record import Writing
 _OTHER_BREAKS = "\r\v\f\x1c-\x1e\x85\u2028\u2029"  # those of `str.splitlines`
 _BREAK = re.compile(f"[\n{_OTHER_BREAKS}]")
 # What is lost of a string, and how to find it.
-END_SPACES = ("spaces at the ends of a string", r"\A\s|\s\Z")
+SPACES = ("spaces at the ends of a string", r"\A\s|\s\Z")
 ANY_BREAK = ("line breaks", f"[\n{_OTHER_BREAKS}]")
 ODD_BREAK = ("some line breaks", f"[{_OTHER_BREAKS}]")
 QUOTED_BREAK = ("some line breaks", rf"[{_OTHER_BREAKS}]|\s\n|\n\s")
 HASH_LINE = ("a line of a string that starts with #", "\n#")
 RETURN = ("a carriage return", "\r")
 TEX_MARKUP = ("%, & and outer braces", r"[%&]|\A\{.*\}\Z")
-FINAL_BACKSLASH = ("a final backslash", r"\\\Z")
+BACKSLASH = ("a final backslash", r"\\\Z")
 NULL = ("the word null", r"\Anull\Z")
-_OF_PRINTABLE_TEXT = {TEX_MARKUP, FINAL_BACKSLASH, NULL}
+_OF_PRINTABLE_TEXT = {TEX_MARKUP, BACKSLASH, NULL}
 _ADVICE = "Parquet, HDF5 and SDDS keep every string."
 
 

@@ -83,7 +83,7 @@ def _read_foreign(source: Any, job: Reading) -> Tables:
         tables[name] = table
         if own_name and name != own_name:
             repeats.append((own_name, name))
-        if format.joins_elements:
+        if not format.has_meta:
             join_arrays(table, has_types=format.has_types)
         if not format.has_types:
             settle_empty_columns(table)

@@ -6,7 +6,7 @@ compares no names of formats.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from astropy.table import Table
@@ -38,19 +38,18 @@ class Format(NamedTuple):
     compresses: bool = False
     holds_several: bool = False  # tables
     holds_only_keywords: bool = False
-    has_meta: bool = False
+    has_meta: bool = False  # if not, `x[0]`, `x[1]`... are read as one array
     has_types: bool = False
     has_dates: bool = False
     has_objects: bool = False  # of any kind, as JSON
     lacks: tuple[str, ...] = ()  # of the kinds that `columns.kind_of` names
     holds_array: Callable[[Any], bool] = lambda column: False
-    joins_elements: bool = True  # `x[0]`, `x[1]`... when it is read
     can_name_column: Callable[[str, Any], bool] = lambda name, column: True
     can_name_table: Callable[[str], bool] = lambda name: True
     # Whether rows start with their table's name, which no keyword may then have.
     names_its_rows: bool = False
     lost_text: tuple[tuple[str, str], ...] = ()  # what is lost, and its pattern
-    checks: tuple[Callable[[Table, Writing], None], ...] = ()  # for other losses
+    checks: Sequence[Callable[[Table, Writing], None]] = ()  # for other losses
 
 
 class Reading(NamedTuple):
@@ -69,4 +68,4 @@ class Writing(NamedTuple):
     format: Format
     overwrite: bool
     options: dict[str, Any]  # those of `Format.options` that were given
-    own_names: dict[str, str]  # of the columns that were renamed, by their new names
+    own_names: dict[str, str]  # the source's name of each column, by the one written

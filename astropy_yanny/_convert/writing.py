@@ -6,7 +6,6 @@ target's `Format`.
 """
 
 import os
-from collections.abc import Iterable
 from typing import IO, Any
 
 from astropy.io import registry
@@ -55,9 +54,8 @@ def _evident_format(path: str, asks_for_sdds: bool) -> str:
     if asks_for_sdds and (is_by_content or not found):
         return "sdds"
     if len(found) != 1:
-        raise UsageError(
-            f"the format of {printable(path)} is not evident; pass format="
-        )
+        reason = f"the format of {printable(path)} is not evident"
+        raise UsageError(f"{reason}; pass format=")
     return found[0]
 
 
@@ -88,14 +86,13 @@ def write_tables(
     """
     if len(tables) > 1 and not format.holds_several:
         raise choice_needed(tables, f"{format.name} holds only one")
-    source_names = [name for table in tables.values() for name in table.colnames]
-    own_names: dict[str, str] = {}
+    own_names = {name: name for table in tables.values() for name in table.colnames}
     try:
         for table in tables.values():
             _fit_types(table, format)
         tables = names.with_fitting_names(tables, format)
         new_names = names.rename_columns(tables, format)
-        own_names = {new: old for old, new in new_names.items()}
+        own_names |= {new: old for old, new in new_names.items()}
         if keys := options.get("split_by"):
             options = options | {"split_by": [new_names.get(key, key) for key in keys]}
         job = Writing(format, overwrite, options, own_names)
@@ -104,7 +101,7 @@ def write_tables(
         else:
             _write_foreign(tables, target, job)
     except RefusedColumnError as error:
-        raise _with_advice(error, source_names, own_names) from None
+        raise _with_advice(error, own_names) from None
 
 
 def _fit_types(table: Table, format: Format) -> None:
@@ -126,21 +123,15 @@ def _fit_types(table: Table, format: Format) -> None:
         columns.join_arrays(table, has_types=True)
 
 
-def _with_advice(
-    error: RefusedColumnError, source_names: Iterable[str], own_names: dict[str, str]
-) -> ValueError:
+def _with_advice(error: RefusedColumnError, own_names: dict[str, str]) -> ValueError:
     """Word a refusal for a user who has no Table to mend, but the source's names."""
-    written_names = {name: name for name in source_names} | own_names
-    name = written_names.get(error.column)
-    for written, own in written_names.items():
-        if name is None and error.column.startswith((f"{written}[", f"{written}.")):
-            name = own  # of which it is an element or a component
-    name = name or error.column
+    name = error.column
+    if name not in own_names:  # so it is an element of an array
+        name = name.partition("[")[0]
+    name = own_names.get(name, error.column)
     row = "" if error.row is None else f", row {error.row}"
-    return ValueError(
-        f"cannot write column {name!r}{row}: {error.reason}. "
-        f"To leave it out, pass exclude_names=[{name!r}]."
-    )
+    advice = f"To leave it out, pass exclude_names=[{name!r}]."
+    return ValueError(f"cannot write column {name!r}{row}: {error.reason}. {advice}")
 
 
 def _write_foreign(tables: Tables, target: Source, job: Writing) -> None:

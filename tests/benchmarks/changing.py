@@ -127,10 +127,17 @@ def updates(folder):
         table["flag0"][len(table) // 2] += 1
         return table
 
+    def whole_column(table):
+        table["flag0"] += 1
+        return table
+
     table = data.fiber_map(30_000)
     seconds = time_update(table, one_cell)
     plain = time_of(lambda: Table.read(path).write(copy, overwrite=True))
     yield _row("One cell of 12 MB", seconds, "read and write", plain)
+    seconds = time_update(table, whole_column)
+    overwrite = time_of(lambda: table.write(copy, overwrite=True))
+    yield _row("One column of 12 MB", seconds, "overwrite", overwrite)
     for name, edit, rows in (
         ("All rows reversed", lambda t: t[::-1], np.arange(30_000)),
         (

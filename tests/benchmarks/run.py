@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import changing
+import converting
 import cores
 import floors
 import growth
@@ -33,6 +34,7 @@ OTHERS = {
     "streaming": (streaming.streaming, streaming.HEADER),
     "appends": (changing.appends, changing.HEADER),
     "updates": (changing.updates, changing.HEADER),
+    "converting": (converting.memory, converting.HEADER),
     "rows": (large_jobs.chosen_rows, large_jobs.HEADER),
     "cores": (cores.cores, cores.HEADER),
     "notebook": (large_jobs.notebook, large_jobs.HEADER),

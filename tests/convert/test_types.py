@@ -1,6 +1,7 @@
 """Each type of another format is converted rightly, or refused by name."""
 
 import datetime
+import os
 import uuid
 from decimal import Decimal
 
@@ -9,7 +10,7 @@ import pytest
 from astropy import units as u
 from astropy.io import fits
 from astropy.table import MaskedColumn, Table
-from helpers import recorded_warnings, sdds, stream, values
+from helpers import recorded_warnings, run_python, sdds, stream, values
 
 from astropy_yanny import convert, read_keywords
 
@@ -181,9 +182,9 @@ def test_numbers_that_stand_for_something_else_are_refused(
     assert values(by_way_of(path, suffix, exclude_names=["v"])) == {"n": [0]}
 
 
-def test_a_map_is_no_matrix(tmp_path, arrow):
-    column = arrow.array([[("a", "b")]], arrow.map_("string", "string"))
-    with pytest.raises(ValueError, match="column 'v': sdds has no type for its maps"):
+def test_a_map_is_refused(tmp_path, arrow):
+    column = arrow.array([[("a", 1)]], arrow.map_("string", "int32"))
+    with pytest.raises(ValueError, match=r"column 'v'.*exclude_names=\['v'\]"):
         by_way_of(parquet_file(tmp_path, column), "sdds")
 
 
@@ -238,7 +239,7 @@ def test_a_value_that_its_field_cannot_hold_is_told_of(saved, field, cell):
 
 @pytest.mark.parametrize(
     ("text", "is_told"),
-    [("m$be$nc", True), ("MeV/c", True), ("au", True), ("1/m", False)],
+    [("m$be$nc", True), ("MeV/c", True), ("counts/s", False), ("1/m", False)],
 )
 def test_a_unit_that_votable_would_respell(text, is_told):
     source = sdds(f'column p double units="{text}"', body="1\n1\n")
@@ -252,4 +253,15 @@ def test_a_matrix_keeps_its_shape_in_votable(tmp_path):
         source := tmp_path / "a.fits"
     )
     convert(source, tmp_path / "a.xml", format="votable")
-    assert Table.read(tmp_path / "a.xml", use_names_over_ids=True)["m[0][2]"][0] == 2
+    assert Table.read(tmp_path / "a.xml", format="votable")["m"].tolist() == [
+        [[0, 1, 2], [3, 4, 5]]
+    ]
+
+
+@pytest.mark.system
+def test_no_length_of_a_votable_row_spoils_memory(tmp_path):
+    Table({"s": ["x" * length for length in range(1, 600)]}).write(tmp_path / "a.sdds")
+    code = "import sys, astropy_yanny as a; a.convert(*sys.argv[1:], format='votable')"
+    checking = os.environ | {"PYTHONMALLOC": "debug"}
+    done = run_python(code, tmp_path / "a.sdds", tmp_path / "a.xml", env=checking)
+    assert done.returncode == 0, done.stderr

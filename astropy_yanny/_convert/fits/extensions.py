@@ -56,8 +56,8 @@ def write(tables: Tables, file: IO[bytes], job: Writing) -> None:
         file.write(data)
 
 
-def fits_a_card(name: str) -> bool:
-    """Whether a TTYPE or EXTNAME card would give this name back."""
+def can_name_column(name: str, column: Any) -> bool:
+    """Whether a TTYPE card would give this name back."""
     is_short = len(name.replace("'", "''")) <= _LONGEST_NAME
     return is_short and name.isascii() and name.isprintable() and name == name.rstrip()
 
@@ -104,7 +104,7 @@ def _extension(name: str, table: Table, own_names: dict[str, str]) -> tuple[Any,
         struct=name.upper() if typedef.upper() == name.upper() else "",
         tunits={key: fits_extras.tunit_of(bare[key].unit) for key in attributes},
         checksums=checksums,
-        names={key: own_names[key] for key in table.colnames if key in own_names},
+        names={k: own_names[k] for k in table.colnames if own_names.get(k, k) != k},
         escaped=escaped,
     )
     header.append((fits_cards.EXTRAS, fits_extras.to_text(extras)))

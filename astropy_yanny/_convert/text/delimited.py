@@ -11,10 +11,12 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
+from astropy.io import ascii
 from astropy.table import Table
 
 from ..._core.names import unique_name
@@ -23,7 +25,7 @@ from ..._core.tables.elements import array_name
 from ..columns import texts_of
 from ..names import warn_of_renaming
 from ..record import FoundTables, Reading
-from .tables import text_of
+from .tables import text_of, write_with_quotes
 
 _SEPARATOR_LINE = re.compile(r"sep=(.)\s*")  # which Excel reads
 _SKYSERVER_LINE = re.compile(r"#Table\d")
@@ -69,11 +71,16 @@ def read(source: Any, job: Reading) -> FoundTables:
     return [("", Table(columns, copy=False))]
 
 
-def needs_quotes(table: Table) -> bool:
-    """Whether a lone column, written bare, would be read as several."""
-    if len(table.columns) != 1:
+def _looks_like_several(table: Table) -> bool:
+    """Whether a lone column, written without quotes, would be read as several."""
+    name, *other_names = table.colnames
+    if other_names:
         return False
-    return any(map(_separator_in, [*table.colnames, *texts_of(table.columns[0])]))
+    flags = [";" in text or "\t" in text for text in [name, *texts_of(table[name])]]
+    return flags[0] or (len(flags) > 2 and all(flags[1:]))
+
+
+write = partial(write_with_quotes, ascii.Csv, _looks_like_several)
 
 
 def _separator_in(line: str) -> str:

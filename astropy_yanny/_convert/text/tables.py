@@ -4,6 +4,7 @@ import csv
 import io
 import os
 from collections.abc import Callable
+from functools import partial
 from typing import IO, Any
 
 import astropy.units as u
@@ -75,11 +76,6 @@ def write(tables: Tables, file: IO[bytes], job: Writing, **options: Any) -> None
     file.write(memory.getvalue())
 
 
-def write_for_browser(tables: Tables, file: IO[bytes], job: Writing) -> None:
-    """Write every row. astropy would stop at 5000."""
-    write(tables, file, job, max_lines=sum(map(len, tables.values())))
-
-
 def write_with_quotes(
     writer_class: Any,
     needs_quotes: Callable[[Table], bool],
@@ -130,13 +126,12 @@ def _warn_of_rounded_times(table: Table) -> None:
                 warn(AstropyUserWarning(message))
 
 
-def starts_with_comment(table: Table, count: int | None = 1) -> bool:
+def has_comment(table: Table, count: int | None = 1) -> bool:
     """Whether the first name, or a cell of the first `count` columns, starts with #."""
     columns = list(table.itercols())[:count]
     texts = table.colnames[:1] + [text for c in columns for text in texts_of(c)]
     return any(text.lstrip().startswith("#") for text in texts)
 
 
-def has_comment(table: Table) -> bool:
-    """Likewise for any column, since astropy's reader takes tabs for indentation."""
-    return starts_with_comment(table, None)
+# Where tabs part the cells, astropy's reader may take those for indentation.
+has_indented_comment = partial(has_comment, count=None)

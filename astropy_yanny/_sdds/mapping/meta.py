@@ -14,12 +14,10 @@ from ..._core.tables.building import RawColumn
 from ..._core.tables.equality import common_entries
 from ..header.enum_values import format_enum_values, parse_enum_values
 from ..header.grammar import FIELDS
-from ..schema import META_KEY
+from ..schema import META_KEY, Header
 from .units import READ_AS, parse_unit
 
-_PARTS = (
-    "version description parameters arrays columns associates data stacked page".split()
-)
+_PARTS = [*Header().as_meta(), "stacked", "page"]
 _DEFINITION_FIELDS = tuple(dict.fromkeys(FIELDS["parameter"] + FIELDS["array"]))
 
 
@@ -36,18 +34,18 @@ def recorded(meta: Mapping[Any, Any], part: str) -> Any:
 
 def note_unknown_entries(meta: Mapping[Any, Any], report: Report) -> None:
     """Warn of what a user has put in `__sdds__` under a name that means nothing."""
-    places: list[Any] = [("", meta.get(META_KEY), _PARTS)]
-    places.append(
-        ("['description']", recorded(meta, "description"), FIELDS["description"])
-    )
-    for kind in ("parameters", "arrays", "columns"):
-        for name, fields in recorded(meta, kind).items():
-            places.append((f"[{kind!r}][{name!r}]", fields, _DEFINITION_FIELDS))
-    for place, entries, known in places:
+
+    def check(place: str, entries: Any, known: Sequence[str]) -> None:
         for key in entries if isinstance(entries, Mapping) else ():
             if key not in known and key != READ_AS:
                 reason = f"meta[{META_KEY!r}]{place}[{key!r}] is not written"
                 report.note(reason, f"The entries there are {listing(known)}.")
+
+    check("", meta.get(META_KEY), _PARTS)
+    check("['description']", recorded(meta, "description"), FIELDS["description"])
+    for kind in ("parameters", "arrays", "columns"):
+        for name, fields in recorded(meta, kind).items():
+            check(f"[{kind!r}][{name!r}]", fields, _DEFINITION_FIELDS)
 
 
 def record_as_column(described: dict[str, Any], parameter: str, column: str) -> None:
