@@ -65,6 +65,15 @@ def test_a_named_index_of_pandas_is_a_column(tmp_path, plates):
     assert values(by_way_of(tmp_path / "a.parquet", "par")) == columns
 
 
+def test_an_index_that_no_longer_fits_the_rows_is_left_out(tmp_path):
+    parquet = pytest.importorskip("pyarrow.parquet")
+    pd = pytest.importorskip("pandas")
+    frame = pd.DataFrame({"snr": [1.5, 2, 3]}, pd.RangeIndex(7, 10, name="plate"))
+    frame.to_parquet(path := tmp_path / "a.parquet")
+    parquet.write_table(parquet.read_table(path).slice(1), path)
+    assert values(by_way_of(path, "par")) == {"snr": [2, 3]}
+
+
 def test_our_parquet_files_after_pyarrow_has_stacked_them(tmp_path):
     arrow = pytest.importorskip("pyarrow")
     parquet = pytest.importorskip("pyarrow.parquet")
@@ -148,7 +157,7 @@ def test_the_params_of_a_votable_are_named(tmp_path):
 
 @pytest.mark.parametrize("dtype", ["i1", "u1", "u2", "u4", "u8", "f2"])
 def test_types_that_votable_lacks(tmp_path, dtype):
-    table = Table({"n": np.array([0, 100], dtype)})
+    table = Table({"n": np.array([0 if dtype[0] == "u" else -5, 100], dtype)})
     table.write(tmp_path / "a.ecsv")
     convert(tmp_path / "a.ecsv", tmp_path / "a.xml", format="votable")
     assert values(Table.read(tmp_path / "a.xml")) == values(table)

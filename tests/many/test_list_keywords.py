@@ -1,11 +1,18 @@
 """A type such as `list[float]` makes an array column of a keyword."""
 
+import io
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from helpers import sdds, yanny
+from helpers import sdds, stream, written, yanny
 
-from astropy_yanny import FormatError, FormatWarning, read_headers, read_many
+from astropy_yanny import (
+    FormatError,
+    FormatWarning,
+    read_headers,
+    read_keywords,
+    read_many,
+)
 
 HEADS = ["ha 1.5 -2 3\n", "ha 4\nha 5\n", "", "ha {6 7}\n", "ha\n"]
 CELLS = [[1.5, -2, 3], [4, 5, None], [None] * 3, [6, 7, None], [None] * 3]
@@ -60,3 +67,59 @@ def test_a_keyword_that_no_file_has(paths):
         assert (
             read_headers(paths[:2], {"dec": list[int]})["dec"].tolist() == [[None]] * 2
         )
+
+
+@pytest.mark.parametrize(
+    ("value", "items"),
+    [
+        ('"Ann Lee" "Bob Ray"', ["Ann Lee", "Bob Ray"]),
+        ("'a.par' b.par", ["a.par", "b.par"]),
+        ("O'Neil D'Arcy \"\"", ["O'Neil", "D'Arcy", ""]),
+        ("{'a b' c}", ["a b", "c"]),
+    ],
+)
+def test_quotes_hold_a_string_together(saved, value, items):
+    column = read_headers([saved(f"k {value}\n")], {"k": list[str]})["k"]
+    assert column.tolist() == [items]
+
+
+def test_numbers_may_share_their_quotes(saved):
+    assert read_headers([saved('k "1 2"\n')], {"k": list[int]})["k"].tolist() == [
+        [1, 2]
+    ]
+
+
+@pytest.mark.parametrize("head", ["ha -30 0 5\n", "ha 1 2\nha 3\n"])
+def test_a_list_is_written_as_its_keyword_was(saved, head):
+    path = saved(head + yanny("int n;", 1))
+    files = []
+
+    def save(table):
+        files.append(written(table[:1], format="yanny"))
+        table.write(io.StringIO(), format="ascii.ecsv")
+        return table
+
+    stack = read_many([path], keywords={"ha": list[float]}, each=save)
+    for content in (*files, written(stack, format="yanny")):
+        assert read_keywords(stream(content)) == read_keywords(path)
+
+
+def test_a_list_that_each_has_changed_stays_on_one_line(saved):
+    def extend(table):
+        table.meta["by"].append("Bob Ray")
+        return table
+
+    path = saved("by Ann\n" + yanny("int n;", 1))
+    stack = read_many([path], keywords={"by": list[str]}, each=extend)
+    assert stack.meta["by"] == 'Ann "Bob Ray"'
+
+
+def test_an_sdds_array_has_its_own_value_on_each_page(saved):
+    text = sdds(
+        "array a short units=m", "column x long", body="2\n3 4\n2\n0\n0\n1\n5\n1\n0\n"
+    )
+    column = read_headers([saved(text)], {"a": list[float]})["a"]
+    assert (column.tolist(), column.unit) == ([[3, 4], [5, None]], "m")
+    stack = read_many([saved(text)], page="all", keywords={"a": list[float]})
+    assert stack["a"].tolist() == [[3, 4], [3, 4], [5, None]]
+    assert read_headers([saved(text)]).colnames == ["file", "page"]

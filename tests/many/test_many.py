@@ -22,7 +22,13 @@ from helpers import (
     yanny,
 )
 
-from astropy_yanny import FormatError, FormatWarning, read_headers, read_many
+from astropy_yanny import (
+    FormatError,
+    FormatWarning,
+    read_headers,
+    read_many,
+    write_pages,
+)
 
 
 @pytest.fixture
@@ -698,3 +704,32 @@ def test_a_keywords_type_keeps_the_sign_of_zero(saved, kind):
     path = saved(sdds(f"parameter p {kind}", body="0.0\n-0.0\n0.0\n"))
     table = read_headers([path], keywords={"p": float})
     assert np.signbit(table["p"]).tolist() == [False, True, False]
+
+
+def test_a_yanny_keyword_matches_in_another_letter_case(saved):
+    heads = ["gfibertype a\n", "gfiberType b\n", "GFIBERTYPE c\ngfiberType d\n"]
+    paths = [saved(head + yanny("int n;", 1), str(n)) for n, head in enumerate(heads)]
+    assert read_headers(paths, ["gfiberType"])["gfiberType"].tolist() == list("abd")
+
+    def copied(table):
+        table["seen"] = table.meta["gfiberType"]
+        return table
+
+    stack = read_many(paths, keywords=["gfiberType"], each=copied)
+    assert stack["gfiberType"].tolist() == stack["seen"].tolist() == list("abd")
+
+
+def test_an_sdds_parameter_matches_exactly(saved):
+    with pytest.warns(FormatWarning, match="no file has the keyword 'step'"):
+        read_headers([saved(sdds("parameter Step long", body="1\n"))], ["step"])
+
+
+@pytest.mark.parametrize("values", [[True, True], [True, False]])
+def test_a_boolean_parameter_as_an_integer(tmp_path, values):
+    pages = [Table({"n": [1]}, meta={"on": value}) for value in values]
+    write_pages(pages, path := tmp_path / "a.sdds")
+    for table in (
+        read_many([path], page="all", keywords={"on": int}),
+        read_headers([path], {"on": int}),
+    ):
+        assert (table["on"].dtype, table["on"].tolist()) == ("i8", values)

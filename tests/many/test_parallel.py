@@ -448,3 +448,36 @@ def test_a_worker_imports_what_a_notebook_has(plates, saved, tmp_path):
     """
     result = run_python(code, *plates, cwd=tmp_path)
     assert result.stdout.split() == ["2", "1"], result.stderr
+
+
+@pytest.mark.system
+def test_entries_of_the_path_that_are_no_paths(plates, saved, tmp_path):
+    """A hook finds an editable install without `__init__.py` by such an entry."""
+    pytest.importorskip("loky")
+    saved("def cut(table): return table[table['n'] > 5]\n", "source/cuts.py")
+    hook = f"""if True:
+        import sys
+        from importlib.machinery import ModuleSpec
+
+        class Finder:
+            def __init__(self, entry):
+                if entry != "a.hook":
+                    raise ImportError
+
+            def find_spec(self, name, target=None):
+                if name == "mine":
+                    spec = ModuleSpec(name, None, is_package=True)
+                    spec.submodule_search_locations = [{str(tmp_path / "source")!r}]
+                    return spec
+
+        sys.path_hooks.append(Finder)
+    """
+    site = saved(hook, "site/sitecustomize.py").parent
+    code = """if True:
+        import sys, astropy_yanny
+        sys.path += ["a.hook", None]
+        from mine.cuts import cut
+        print(len(astropy_yanny.read_many(sys.argv[1:], workers=2, each=cut)))
+    """
+    result = run_python(code, *plates, env=os.environ | {"PYTHONPATH": str(site)})
+    assert result.stdout.split() == ["2"], result.stderr

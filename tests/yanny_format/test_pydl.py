@@ -234,3 +234,12 @@ def test_pydl_finds_structs_that_an_update_amends(pydl, tmp_path):
     structs["HOLE"]["plateid"] = structs["PLATE"]["m"] = [7]
     write_structs(structs, path, update=True)
     assert pydl.yanny(str(path))["PLATE"].tolist() == [(1, 7)]
+
+
+@pytest.mark.parametrize("count", [46, 256])
+def test_a_name_within_another_among_many_structs(pydl, tmp_path, count):
+    structs = {f"T{number:03}": Table({"n": [1]}) for number in range(count - 2)}
+    structs |= {"OBJ": Table({"ra": [1.5]}), "OBJX": Table({"objid": [7]})}
+    write_structs(structs, path := tmp_path / "a.par")
+    theirs = pydl.yanny(str(path))
+    assert (theirs["OBJ"]["ra"][0], theirs["OBJX"]["objid"][0]) == (1.5, 7)

@@ -147,3 +147,16 @@ def test_pydl_reads_the_rows_or_the_writer_warns(tmp_path_factory, comment):
         assert (theirs.tables(), theirs.pairs()) == (["TABLE"], [])
         assert theirs["TABLE"]["s"].tolist() == [b"a#b", b"c"]
         assert np.array_equal(theirs["TABLE"]["v"], table["v"])
+
+
+@pytest.mark.parametrize(
+    ("comment", "is_lost"), [(r"H\alpha, see #12", True), (r"#12 is H\alpha", False)]
+)
+def test_a_backslash_before_a_hash_is_told_of(comment, is_lost):
+    table = Table({"n": [1], "#": [comment]}, descriptions={"n": comment})
+    with recorded_warnings() as said:
+        content = written(table, format="yanny")
+    lost = sorted(warning.reason.split()[5] for warning in said)
+    assert lost == ["member", "row"] * is_lost
+    found = with_comments(content)
+    assert found["#"][0] == found["n"].description == comment

@@ -227,3 +227,14 @@ def test_a_column_that_is_added_for_a_constant_parameter_takes_its_place():
     assert (pages[0].colnames, pages[0].meta["Gain"]) == (["x", "Gain"], 1.5)
     definitions = read_sdds(text, page=0).meta["__sdds__"]["parameters"]
     assert pages[0].meta["__sdds__"]["parameters"] == definitions
+
+
+@pytest.mark.parametrize("keys", ["Bunch", ["Bunch", "Charge"]])
+def test_an_assigned_column_of_one_page_replaces_its_parameter(keys):
+    text = sdds("parameter Charge double units=C", "column x long", body="5\n2\n1\n2\n")
+    table = read_sdds(text)
+    table["Bunch"] = [1, 2]
+    table["Charge"] = 1e-9
+    for page in pages_of(written(table, format="sdds", split_by=keys)):
+        assert (page.colnames, page.meta["Charge"]) == (["x"], 1e-9)
+        assert page.meta["__sdds__"]["parameters"]["Charge"]["units"] == "C"

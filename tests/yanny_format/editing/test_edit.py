@@ -331,3 +331,14 @@ def test_a_kill_within_the_block_leaves_the_file_and_frees_it(path):
         assert process.stdout.readline() == "editing\n"
     with edit(path) as structs:
         assert structs["S"]["n"].tolist() == [0, 5]
+
+
+@pytest.mark.parametrize("place", ["structs.keywords", "structs['S'].meta"])
+def test_a_deleted_keyword_is_told_of_by_every_update(saved, place):
+    path = saved("k 1\n" + yanny("int n;", 1))
+    structs = read_structs(path)
+    exec(f"del {place}['k']")
+    with pytest.warns(FormatWarning, match="keyword 'k' stays in the file"):
+        write_structs(structs, path, update=True)
+    write_structs(structs, path, {"k": None}, update=True)
+    write_structs(structs, path, update=True)  # of a file that no longer has it
