@@ -62,8 +62,10 @@ def _identify(
     with suppress(TypeError, ValueError, OSError):
         name = os.fsdecode(path)
         is_elegants = not is_claimed and signatures.has_suffix(name, *_ELEGANTS)
-        if not os.path.isfile(name) or (is_elegants and not os.path.getsize(name)):
-            return is_claimed or (is_elegants and identify is sdds.identify)
+        if is_elegants and not os.path.exists(name):
+            return identify is sdds.identify
+        if not os.path.isfile(name):
+            return is_claimed
         # elegant names an SDDS file `run.par`.
         if yanny.identify("write", name, None) and _is_sdds(name):
             return identify is sdds.identify

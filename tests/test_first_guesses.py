@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from astropy import units as u
 from astropy.io.registry import IORegistryError
 from astropy.table import QTable, Table
 from helpers import read_sdds, rewritten, sdds, stream, written, yanny
@@ -54,8 +55,6 @@ def test_a_file_with_such_an_extension_keeps_its_format(saved):
         assert info(path).meta["format"] == "yanny"
     with pytest.raises(IORegistryError):
         TABLE.write(saved("a,b\n", "b.param"), overwrite=True)
-    TABLE.write(path := saved("", "c.param"), overwrite=True)
-    assert info(path).meta["format"] == "sdds"
 
 
 @pytest.mark.parametrize("as_bytes", [False, True])
@@ -107,6 +106,13 @@ def test_a_file_that_has_only_parameters(saved, capsys):
 def test_a_hand_made_header_with_a_wrong_name(header, place):
     with pytest.warns(FormatWarning, match=place + " is not written"):
         written(Table(TABLE, meta={"Q": 1, "__sdds__": header}), format="sdds")
+
+
+@pytest.mark.parametrize("entry", ["C", {"units": u.C}])
+def test_a_hand_made_entry_of_another_type(entry):
+    table = Table(TABLE, meta={"Q": 1, "__sdds__": {"parameters": {"Q": entry}}})
+    with pytest.raises(ValueError, match=r"parameter 'Q': .* no dict of strings"):
+        written(table, format="sdds")
 
 
 def test_a_hand_made_description_may_be_a_string():

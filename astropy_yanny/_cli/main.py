@@ -8,6 +8,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from astropy.io.registry import IORegistryError
@@ -92,9 +93,10 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("input", metavar="IN", type=_file)
     command.add_argument("output", metavar="OUT")
     _add_choices(command)
-    command.add_argument(
-        "--exclude", dest="exclude_names", metavar="NAME", nargs="+", help="not these"
+    add_names = partial(
+        command.add_argument, metavar="NAME", nargs="+", action="extend"
     )
+    add_names("--exclude", dest="exclude_names", help="not these")
     command.add_argument("--name", help="of the one table that is written")
     command.add_argument(
         "--input-format", metavar="FORMAT", help="of IN, if not evident"
@@ -104,9 +106,7 @@ def _parser() -> argparse.ArgumentParser:
         "--row-comments", action="store_true", help="of Yanny, as a column named #"
     )
     command.add_argument("--mode", choices=("ascii", "binary"), help="of SDDS pages")
-    command.add_argument(
-        "--split-by", metavar="NAME", nargs="+", help="an SDDS page for each value"
-    )
+    add_names("--split-by", help="an SDDS page for each value")
     command.add_argument(
         "--escape-formulas",
         action="store_true",

@@ -17,7 +17,7 @@ def _in_ascii(character: str) -> str:
     """Spell out a Greek letter, since `βx` must not become `x`. Drop an accent."""
     words = unicodedata.name(character, "").lower().split()
     if "greek" in words:
-        return words[-1]
+        return words[-1].replace("lamda", "lambda")  # as all but Unicode spell it
     return character if character.isascii() else ""
 
 

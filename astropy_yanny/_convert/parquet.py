@@ -32,6 +32,7 @@ _WIDTH_ENTRY = "table::len::"  # and a column's name
 _ATTRIBUTES = ("unit", "description", "format", "meta")
 # How the keys start that describe the table, and are no keywords.
 _LIBRARIES_ENTRIES = (_ASTROPYS_ENTRY, _WIDTH_ENTRY, "pandas", "ARROW:")
+_TENSOR = "arrow.fixed_shape_tensor"
 # Arrow can't take the nulls out of these types.
 _STAND_INS = {
     "null": "string",
@@ -168,7 +169,7 @@ def _unlisted_type(field: Any) -> str | None:
     kind = getattr(field.type, "storage_type", field.type)
     name = (field.metadata or {}).get(b"ARROW:extension:name", b"").decode()
     name = getattr(field.type, "extension_name", name)
-    if name and not re.search(r"^\w*(string|binary)", str(kind)):
+    if name not in ("", _TENSOR) and not re.search(r"^\w*(string|binary)", str(kind)):
         return str(name)
     inner = (_unlisted_type(kind.field(index)) for index in range(kind.num_fields))
     return next(filter(None, inner), None)
@@ -182,6 +183,8 @@ def _values(array: Any) -> np.ndarray:
     kind = array.type
     if types.is_dictionary(kind):
         return _values(array.cast(kind.value_type))
+    if getattr(kind, "extension_name", "") == _TENSOR:
+        return _values(array.cast(kind.storage_type)).reshape(len(array), *kind.shape)
     if str(kind) in _STAND_INS:
         return _values(array.cast(pyarrow.type_for_alias(_STAND_INS[str(kind)])))
     is_null = np.asarray(array.is_null())
@@ -190,7 +193,10 @@ def _values(array: Any) -> np.ndarray:
         values = _cells_of_lists(array)
     elif types.is_decimal(kind):
         values = _doubles_or_texts(array.drop_null().to_pylist())
-    elif types.is_time(kind) or str(kind) == "extension<arrow.uuid>":
+    elif types.is_time(kind):  # as Python prints it, but with any nanoseconds
+        texts = array.drop_null().cast("time64[ns]").cast("string").to_pylist()
+        values = np.array([re.sub(r"(\.0{6})?000$", "", t) for t in texts], object)
+    elif str(kind) == "extension<arrow.uuid>":
         values = np.array(list(map(str, array.drop_null().to_pylist())), object)
     else:
         values = np.array(array.drop_null() if array.null_count else array)
@@ -208,7 +214,7 @@ def _doubles_or_texts(decimals: list[Decimal]) -> np.ndarray:
     """Decimals as doubles if each prints the same, or else as text."""
     if all(Decimal(repr(float(decimal))) == decimal for decimal in decimals):
         return np.array(decimals, float)
-    return np.array(list(map(str, decimals)), object)
+    return np.array([f"{decimal:f}" for decimal in decimals], object)
 
 
 def _cells_of_lists(lists: Any) -> np.ndarray:

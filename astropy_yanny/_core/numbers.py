@@ -182,6 +182,13 @@ def shortest_double(value: float) -> float:
     return shortest if np.float32(shortest) == single else float(single)
 
 
+def is_single(value: float) -> bool:
+    """Whether a 32-bit float, as `shortest_double` gives it, can have this value."""
+    if not math.isfinite(value):
+        return True
+    return abs(value) < _FLOAT32_OVERFLOW and shortest_double(value) == value
+
+
 def _widen(values: Array, dtype: DType) -> Array:
     if values.dtype.kind != "f" or dtype in (values.dtype, object):
         return values.astype(dtype, copy=False)

@@ -219,8 +219,8 @@ def read_options(**arguments: Any) -> ReadOptions:
     for name, value in arguments.items():
         if name not in OPTIONS:
             raise TypeError(
-                f"unexpected keyword argument {name!r}. Choose a table with struct= in "
-                f"Yanny or page= in SDDS. The general options are {', '.join(OPTIONS)}"
+                f"unexpected keyword argument {name!r}. Table.read takes struct= for "
+                f"Yanny, page= for SDDS. The general options are {', '.join(OPTIONS)}"
             )
         if value is not None:
             check = OPTIONS[name].check

@@ -125,13 +125,13 @@ def _note_deleted_keywords(
     report: Report,
 ) -> None:
     """Warn of the keywords that were read and then deleted. An update keeps them."""
-    metas = [getattr(table, "meta", {}) for table in structs.values()]
+    in_file = [name for name in text.document.structs if name in structs]
+    metas = [getattr(structs[name], "meta", {}) for name in in_file]
     # A table that was read has its struct's name, and a copy of each keyword.
     copies = [structs.keywords, *(meta for meta in metas if "typedef" in meta)]
-    holders = copies if given is None else [*copies, given]
     for key in structs._keywords_as_read:
-        is_deleted = any(key not in holder for holder in copies)
-        is_removed = any(key in holder and holder[key] is None for holder in holders)
+        is_deleted = key not in (given or {}) and any(key not in c for c in copies)
+        is_removed = any(key in copy and copy[key] is None for copy in copies)
         if is_deleted and not is_removed and key in text.document.keywords:
             report.note(
                 f"the keyword {key!r} stays in the file, though it was deleted",

@@ -54,6 +54,11 @@ def test_one_column_from_skyserver():
         "Night log\nn;x\n1;2\n",
         "Night log;;\nn;x;y\n1;2;3\n",
         ",\nn,x\n1,2\n",
+        "Stars, 2020,\nn,x,y\n1,2,3\n",
+        ",Stars,\nn,x,y\n1,2,3\n",
+        "Stars,,\nof 2020,,\n,,\nn,x,y\n1,2,3\n",
+        "Stars,,\nname,2019,2020\na,2,3\n",
+        "Stars\t\nn\tx\na\tb\n",
     ],
 )
 def test_a_title_is_an_error_that_says_so(text):
@@ -113,6 +118,26 @@ def test_the_elements_of_an_array_have_one_type():
 def test_names_that_are_missing_or_repeated():
     with pytest.warns(UserWarning, match="'x' becomes 'x_1'"):
         assert from_csv(",x,x\n0,1,2\n") == {"col0": [0], "x": [1], "x_1": [2]}
+
+
+def test_a_repeated_name_takes_none_from_another_column():
+    with pytest.warns(UserWarning, match="share a name: 'a' becomes 'a_2'$"):
+        assert from_csv("a,a,a_1\n0,1,2\n") == {"a": [0], "a_2": [1], "a_1": [2]}
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("ra,\n1,2\n", {"ra": [1], "col1": [2]}),
+        ("a,b,\nx,y,\n", {"a": ["x"], "b": ["y"], "col2": [""]}),
+        ("a,b,,\n1,2,,c\n", {"a": [1], "b": [2], "col2": [""], "col3": ["c"]}),
+        ("\tflux\n0\t1.5\n", {"col0": [0], "flux": [1.5]}),
+        ("by\nLee; Ray\nNg; Oh\n", {"by": ["Lee; Ray", "Ng; Oh"]}),
+        ("ids\n1;2\n3;4\n", {"ids": ["1;2", "3;4"]}),
+    ],
+)
+def test_a_header_with_few_names_is_no_title(text, expected):
+    assert from_csv(text) == expected
 
 
 def test_cells_of_many_lines_and_of_great_length():

@@ -30,7 +30,7 @@ def votable(path, *names):
         ("Exposure time (s)", "Exposure_time_s", "Exposure_time_s"),
         ("[Fe/H]", "Fe_H", "Fe_H"),
         ("2MASS", "2MASS", "col2MASS"),
-        ("λ é", "lamda_e", "lamda_e"),
+        ("λ é", "lambda_e", "lambda_e"),
         ("RAJ2000*", "RAJ2000_1", "RAJ2000_1"),
         ("v[1]", "v_1", "v[1]"),
         ("#", "col", "col"),
@@ -108,6 +108,7 @@ def test_a_refusal_has_the_sources_name_and_advice_that_works(tmp_path, capsys):
     advice = "pass exclude_names=['a b']. (on the command line: --exclude)\n"
     assert capsys.readouterr().err.endswith(advice)
     assert main([*command, "a b"]) == 0
+    assert main([*command, "--exclude", "a b", "--overwrite"]) == 0
     with recorded_warnings(), pytest.raises(ValueError, match=r"exclude_names=\['z'\]"):
         convert(source, tmp_path / "a.sdds")
 

@@ -99,12 +99,21 @@ def test_the_nulls_of_an_ascii_table(tmp_path, form, null):
     assert by_way_of(path)["v"].tolist() == [0, None]
 
 
+def test_a_null_among_the_strings_of_an_ascii_table(tmp_path):
+    path = stored(tmp_path, "A5", ["a", "NULL"], fits.TableHDU, TNULL="NULL")
+    assert by_way_of(path)["v"].tolist() == ["a", None]
+
+
 @pytest.mark.parametrize(
-    ("form", "array", "zero"),
-    [("K", [1, 2], 1000), ("PI()", [np.ones(2, "i2")] * 2, 2**15)],
+    ("form", "array", "cards"),
+    [
+        ("K", [1, 2], {"TZERO": 1000}),
+        ("PI()", [np.ones(2, "i2")] * 2, {"TZERO": 2**15}),
+        ("I", [1, 30000], {"TZERO": 2**15, "TSCAL": 2}),
+    ],
 )
-def test_scaling_that_astropy_gets_wrong_is_refused(tmp_path, form, array, zero):
-    path = stored(tmp_path, form, array, TZERO=zero)
+def test_scaling_that_astropy_gets_wrong_is_refused(tmp_path, form, array, cards):
+    path = stored(tmp_path, form, array, **cards)
     with pytest.raises(ValueError, match=r"column 'v': .*TZERO.*exclude_names="):
         by_way_of(path, "sdds")
     assert values(by_way_of(path, "sdds", exclude_names=["v"])) == {"n": [1, 2]}
@@ -153,6 +162,11 @@ def parquet_file(tmp_path, column):
         ([Decimal(2**63 - 1), Decimal(1)], None, [str(2**63 - 1), "1"]),
         (["a", None], "string_view", ["a", None]),
         ([datetime.time(1, 2, 3), None], None, ["01:02:03", None]),
+        (
+            [Decimal("0E-19"), Decimal(2**63)],
+            None,
+            ["0." + "0" * 19, f"{2**63}.{0:019}"],
+        ),
         ([uuid.UUID(int=1).bytes], "uuid", [str(uuid.UUID(int=1))]),
         ([[Decimal("0.5"), None]], None, [[0.5, None]]),
     ],
@@ -180,6 +194,19 @@ def test_numbers_that_stand_for_something_else_are_refused(
     with pytest.raises(ValueError, match=r"column 'v': .* exclude_names=\['v'\]"):
         by_way_of(path, suffix)
     assert values(by_way_of(path, suffix, exclude_names=["v"])) == {"n": [0]}
+
+
+def test_a_time_of_day_keeps_its_nanoseconds(tmp_path, arrow):
+    column = arrow.array([1, 1000, 10**9], arrow.time64("ns"))
+    texts = ["00:00:00.000000001", "00:00:00.000001", "00:00:01"]
+    assert by_way_of(parquet_file(tmp_path, column))["v"].tolist() == texts
+
+
+@pytest.mark.parametrize("shape", [(2, 3), (2, 3, 2)])
+def test_a_tensor_is_an_array_column(tmp_path, arrow, shape):
+    cells = np.arange(np.prod(shape)).reshape(shape)
+    column = arrow.FixedShapeTensorArray.from_numpy_ndarray(cells)
+    assert by_way_of(parquet_file(tmp_path, column))["v"].tolist() == cells.tolist()
 
 
 def test_a_map_is_refused(tmp_path, arrow):
@@ -230,11 +257,23 @@ def test_a_votable_without_an_xml_declaration(saved):
 
 @pytest.mark.parametrize(
     ("field", "cell"),
-    [('datatype="short"', 70000), ('datatype="char" arraysize="2"', "abc")],
+    [
+        ('datatype="short"', 70000),
+        ('datatype="char" arraysize="2"', "abc"),
+        ('datatype="double"', "1.5x"),
+        ('datatype="int" arraysize="2"', "1 2 3"),
+    ],
 )
 def test_a_value_that_its_field_cannot_hold_is_told_of(saved, field, cell):
-    with pytest.warns(Warning, match="W46|W51"):
+    with pytest.warns(Warning, match="W30|W46|W51|E02"):
         by_way_of(saved(VOTABLE.format(field, cell), "a.xml"), "par")
+
+
+def test_fields_of_one_name_are_told_of(saved):
+    fields = 'ID="a" datatype="int"/><FIELD name="v" ID="b" datatype="int"'
+    path = saved(VOTABLE.format(fields, "1</TD><TD>2"), "a.xml")
+    with pytest.warns(Warning, match="name 'v' renamed"):
+        assert list(values(by_way_of(path, "par")).values()) == [[1], [2]]
 
 
 @pytest.mark.parametrize(

@@ -106,12 +106,12 @@ def test_a_list_is_written_as_its_keyword_was(saved, head):
 
 def test_a_list_that_each_has_changed_stays_on_one_line(saved):
     def extend(table):
-        table.meta["by"].append("Bob Ray")
+        table.meta["by"].extend(["Bob Ray", ""])
         return table
 
     path = saved("by Ann\n" + yanny("int n;", 1))
     stack = read_many([path], keywords={"by": list[str]}, each=extend)
-    assert stack.meta["by"] == 'Ann "Bob Ray"'
+    assert stack.meta["by"] == 'Ann "Bob Ray" ""'
 
 
 def test_an_sdds_array_has_its_own_value_on_each_page(saved):

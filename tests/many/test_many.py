@@ -733,3 +733,26 @@ def test_a_boolean_parameter_as_an_integer(tmp_path, values):
         read_headers([path], {"on": int}),
     ):
         assert (table["on"].dtype, table["on"].tolist()) == ("i8", values)
+
+
+def test_a_float_parameter_that_each_has_changed_keeps_its_digits(tmp_path):
+    def changed(table):
+        if "q" in table.meta:
+            table.meta["q"] = 1 / 3
+        return table
+
+    paths = [tmp_path / "a.sdds", tmp_path / "b.sdds"]
+    for path, by_page in zip(paths, np.float32([[1, 2], [3, 3]]), strict=True):
+        write_pages([Table({"n": [1]}, meta={"q": value}) for value in by_page], path)
+    stack = read_many(paths, page="all", each=changed)
+    assert stack["q"].tolist() == [1, 2, 1 / 3, 1 / 3]
+
+
+def test_a_parameter_that_has_a_columns_name_and_varies_in_one_file(tmp_path):
+    paths = [tmp_path / "a.sdds", tmp_path / "b.sdds"]
+    for path, by_page in zip(paths, [[1, 2], [3, 3]], strict=True):
+        write_pages([Table({"x": [0]}, meta={"x": value}) for value in by_page], path)
+    stack = read_many(paths, page="all")
+    assert stack["x_1"].tolist() == [1, 2, 3, 3]
+    stack.write(tmp_path / "both.sdds", split_by=["file", "page"])
+    assert read_headers(tmp_path / "both.sdds")["x"].tolist() == [1, 2, 3, 3]

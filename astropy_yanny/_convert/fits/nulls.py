@@ -1,9 +1,9 @@
 """Keep astropy from misreading columns that have TNULL, TSCAL or TZERO.
 
 TNULL is the integer that is stored, or in an ASCII table the text, but astropy compares
-it after scaling. It also scales only the first of some arrays of variable length, and
-fails on a 64-bit column whose TZERO is not that of unsigned integers. Such cards are
-taken out of the header before the data are read.
+it after scaling. It also scales only the first of some arrays of variable length,
+overflows in scaling unsigned integers, and fails on a 64-bit column with any other
+TZERO. Such cards are taken out of the header before the data are read.
 """
 
 import re
@@ -14,7 +14,8 @@ from astropy.utils.exceptions import AstropyUserWarning
 
 from ..._core.errors import warn
 
-_NUMBERS = re.compile(r"\s*\d*([PQ]?)([BIJKEDCMF])")
+_FORM = re.compile(r"\s*\d*([PQ]?)([ABIJKEDCMF])")
+_UNSIGNED_ZEROS = {"I": 2**15, "J": 2**31, "K": 2**63}
 # astropy writes a masked unsigned column with its fill value as TNULL, unscaled. These
 # are numpy's default, as 16 bits and as more.
 _ASTROPYS_NULLS = (16959, 999999)
@@ -29,11 +30,13 @@ def take_cards(header: Any) -> tuple[dict[str, Any], list[str]]:
         keys = [f"{key}{number}" for key in ("TSCAL", "TZERO", "TNULL")]
         scale, zero, null = map(header.get, keys, (1, 0, None))
         is_scaled = (scale, zero) != (1, 0)
-        form = _NUMBERS.match(header[f"TFORM{number}"])
+        form = _FORM.match(header[f"TFORM{number}"])
         if not form or (null is None and not is_scaled):
             continue
         is_variable, letter = form.groups()
-        if is_variable or (letter == "K" and zero not in (0, 2**63)):
+        is_unsigned = zero == _UNSIGNED_ZEROS.get(letter)
+        is_odd = scale != 1 if is_unsigned else (letter == "K" and zero != 0)
+        if is_variable or is_odd:
             unreadable.append(name)
             for key in keys:
                 header.remove(key, ignore_missing=True)

@@ -9,7 +9,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from decimal import Decimal
 from functools import partial
 from itertools import chain, islice
@@ -31,7 +31,7 @@ _SEPARATOR_LINE = re.compile(r"sep=(.)\s*")  # which Excel reads
 _SKYSERVER_LINE = re.compile(r"#Table\d")
 _QUOTED = re.compile(r'"[^"]*"')
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
-_NUMBER = re.compile(r"[+-]?\.?\d[\d.,eE+-]*\s*")
+_NUMBER_CELL = re.compile(r'(^|[,;\t])[ "]*[+-]?\.?\d[\d.eE+-]*[ "]*($|[,;\t])')
 _TITLE_ADVICE = "If that is a title above the header, delete its line."
 _LONGEST_CELL = 2**31 - 1  # a C long on Windows
 
@@ -49,7 +49,6 @@ def read(source: Any, job: Reading) -> FoundTables:
     if not rows:
         return [("", Table())]
     header = rows.pop(start + 1)
-    _refuse_title(header, [lines[line - 1] for line in rows], start, report)
     for line, cells in rows.items():
         if len(cells) > len(header):
             reason = f"a row has {len(cells)} cells, but the header {len(header)}"
@@ -57,6 +56,9 @@ def read(source: Any, job: Reading) -> FoundTables:
         if len(cells) < len(header):
             report.note("a row ends early", "Its missing cells are masked.", line=line)
             cells += [""] * (len(header) - len(cells))
+    if _is_title(header, rows.values()):
+        reason = "the header has fewer names than the line below it"
+        raise report.error(reason, _TITLE_ADVICE, line=start + 1, text=lines[start])
     report.flush()
     texts = {
         name: [cells[index].strip(" \t") for cells in rows.values()]
@@ -84,7 +86,7 @@ write = partial(write_with_quotes, ascii.Csv, _looks_like_several)
 
 
 def _separator_in(line: str) -> str:
-    bare = _QUOTED.sub("", line).strip("\t")
+    bare = _QUOTED.sub("", line)
     return next((mark for mark in ",;\t" if mark in bare), "")
 
 
@@ -113,7 +115,7 @@ def _find_header(lines: list[str]) -> tuple[int, str]:
         separator = stated or _separator_in(lines[index]) or plain_separator
         row = next(_reader(islice(lines, first_plain, None), separator))
         # A later one is the header only above a number, as numpy's `savetxt` has it.
-        may_be_header = index == hashed[0] or any(map(_NUMBER.fullmatch, row))
+        may_be_header = index == hashed[0] or _NUMBER_CELL.search("\t".join(row))
         if may_be_header and len(next(_reader([lines[index]], separator))) == len(row):
             return index, separator
     return first_plain, plain_separator
@@ -139,27 +141,30 @@ def _rows(
         first = end
 
 
-def _refuse_title(
-    header: Sequence[str], later_lines: list[str], start: int, report: Report
-) -> None:
-    """A title is one cell, which may be padded, above lines that all have several."""
-    if len(header) > 1:
-        is_title = bool(later_lines) and not any(header[1:])
-    else:
-        is_title = len(later_lines) > 1 and all(map(_separator_in, later_lines))
-    if is_title:
-        reason = "the header has one name, but the rows have several cells"
-        raise report.error(reason, _TITLE_ADVICE, line=start + 1, text=header[0])
+def _is_title(header: list[str], rows: Collection[list[str]]) -> bool:
+    """Whether the first line ends early, above one that has names and no number."""
+    if len(header) == 1:  # its line has no separator, so no other was split
+        lines = [cells[0] for cells in rows]
+        has_numbers = [bool(_NUMBER_CELL.search(line)) for line in lines]
+        is_parted = all(map(_separator_in, lines))
+        return is_parted and any(has_numbers) and not has_numbers[0]
+    full_row = next((cells for cells in rows if cells[-1]), None)
+    if header[-1] or full_row is None:
+        return False
+    has_one_name = len(header) > 2 and not any(header[1:])
+    return has_one_name or not _NUMBER_CELL.search("\t".join(full_row))
 
 
 def _names(header: Sequence[str], filename: str) -> list[str]:
     """Name the columns as astropy does: `col0` for no name, `x_1` for a second `x`."""
     given = [name.strip(" \t") or f"col{index}" for index, name in enumerate(header)]
-    taken: set[str] = set()
-    names = [unique_name(name, taken) for name in given]
-    changed = [(old, new) for old, new in zip(given, names, strict=True) if old != new]
+    taken = set(given)
+    names: dict[str, str] = {}  # the old, by the new
+    for name in given:
+        names[unique_name(name, taken) if name in names else name] = name
+    changed = [(old, new) for new, old in names.items() if old != new]
     warn_of_renaming(f"some columns of {filename} share a name", changed)
-    return names
+    return list(names)
 
 
 def _column(texts: list[str], separator: str) -> np.ndarray:

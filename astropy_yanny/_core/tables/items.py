@@ -18,7 +18,8 @@ class Items(list[Any]):
         """The value as it was read, or if the items have changed one line of them."""
         if self == self._first_items:
             return self._as_read
-        return " ".join(f'"{item}"' if " " in str(item) else str(item) for item in self)
+        texts = map(str, self)
+        return " ".join(t if len(t.split()) == 1 else f'"{t}"' for t in texts)
 
 
 AstropyDumper.add_representer(Items, AstropyDumper.represent_list)  # for ECSV

@@ -122,18 +122,21 @@ def _spread_parameters(parts: list[FileRows], keywords: Sequence[str]) -> list[s
     Return the keywords that are not now among the columns.
     """
     names = dict.fromkeys(name for part in parts for name in part.columns)
+    # Beside a column of its name, a parameter's column has another.
+    headers = (part.metas[0].get("__sdds__", {}) for part in parts)
+    stacks = (header.get("stacked", {}).get("parameters", {}) for header in headers)
+    parameters = {name: key for stack in stacks for key, name in stack.items()}
     spread = set()
     for part in parts:
         meta = part.metas[0]  # with `page="all"`, each part is one file
         for name in names:
             if name in part.columns:
                 continue
+            key = parameters.get(name, name)
             if name in part.keywords:
                 part.columns[name] = part.keywords[name]
-            elif np.isscalar(meta.get(name)):
-                column = filled(
-                    READERS["sdds"].keyword_cell(meta, name), part.counts[0]
-                )
+            elif np.isscalar(meta.get(key)):
+                column = filled(READERS["sdds"].keyword_cell(meta, key), part.counts[0])
                 part.columns[name] = FileColumn.of(column, part.files[0])
             else:
                 continue

@@ -17,7 +17,7 @@ from ..._core import strings
 from ..._core.enums import Coding
 from ..._core.fits_cards import without_added_cards
 from ..._core.names import listing
-from ..._core.numbers import cast_exactly, shortest_double
+from ..._core.numbers import cast_exactly, is_single
 from ..._core.report import Report
 from ..._core.tables import booleans
 from ..._core.tables.elements import element_name
@@ -95,6 +95,8 @@ def plain_meta(
 
 def take_recorded_unit(plain: PlainColumn, old: Mapping[str, Any]) -> None:
     """Set a value's unit. A bare number is in the units that it was read in."""
+    if not isinstance(old, Mapping) or not isinstance(old.get("units", ""), str):
+        raise plain.refusal(f"its entry in meta[{META_KEY!r}] is no dict of strings")
     if plain.unit is None:
         plain.unit = parse_unit(old.get("units", ""))
         plain.unit_text = old.get("units")
@@ -251,8 +253,7 @@ def _meta_definition(
 def _holds(type_name: str, value: float) -> bool:
     """Whether a parameter of this type gives back exactly this value."""
     if type_name == "float":  # which is read as the shortest double that rounds to it
-        if abs(value) <= float(np.finfo("f4").max) * (1 + 2**-25):
-            return shortest_double(value) == value
+        return is_single(value)
     number = np.array([value])
     return (
         number.dtype != object

@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from ..._core import numbers
 from ..._core.enums import Coding, without_clashes
 from ..._core.names import listing
@@ -68,9 +66,9 @@ def keyword_cell(meta: Mapping[Any, Any], key: str) -> RawColumn:
     definition = _definition(meta, key)
     cell = RawColumn.of_value(meta[key])
     # `meta` has a 32-bit float as it prints, but a column of them has them as they are.
-    if definition.get("type") == "float" and cell.data.dtype == float:
-        if numbers.in_range(meta[key], np.dtype("f4")):
-            cell.data = cell.data.astype("f4")
+    is_single = definition.get("type") == "float" and cell.data.dtype == float
+    if is_single and numbers.is_single(meta[key]):  # unless `each` has changed it
+        cell.data = cell.data.astype("f4")
     cell.attributes = labels_of(definition)
     if "enum_values" in definition and cell.is_text:
         coding = parse_enum_values(definition["enum_values"])

@@ -342,3 +342,13 @@ def test_a_deleted_keyword_is_told_of_by_every_update(saved, place):
         write_structs(structs, path, update=True)
     write_structs(structs, path, {"k": None}, update=True)
     write_structs(structs, path, update=True)  # of a file that no longer has it
+
+
+def test_a_keyword_that_is_given_or_was_never_in_a_struct_is_not_deleted(saved):
+    path = saved("k 1\n" + yanny("int n;", 1))
+    structs = read_structs(path)
+    structs["OTHER"] = Table({"x": [1]}, meta={"typedef": "OTHER"})
+    write_structs(structs, path, update=True)
+    del structs.keywords["k"]
+    write_structs(structs, path, {"k": 5}, update=True)
+    assert read_structs(path).keywords == {"k": "5"}
