@@ -14,6 +14,7 @@ _common = {
     "suppress_health_check": list(HealthCheck),
 }
 settings.register_profile("quick", max_examples=120, derandomize=True, **_common)
+settings.register_profile("brief", max_examples=48, derandomize=True, **_common)
 settings.register_profile("thorough", max_examples=3000, derandomize=False, **_common)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
