@@ -18,9 +18,9 @@ from .record import UNLISTED_TYPE, FoundTables, Reading, Tables, Writing
 
 # The types that VOTable lacks, and those that it gets in their place.
 _VOTABLE_TYPES = {"i1": "i2", "u2": "i4", "u4": "i8", "u8": "i8", "f2": "f4"}
-# Of astropy's many remarks, these tell of a bad float, a repeated name, a cut string, a
-# clipped integer and an array of the wrong length.
-_VOTABLE_LOSSES = ("W30", "W33", "W46", "W51", "E02")
+# Of astropy's many remarks, these tell of a repeated name, a cut string, a clipped
+# integer, an array of the wrong length, and a bad float that is no word such as "null".
+_VOTABLE_LOSSES = r".*: (W33|W46|W51|E02|W30(?=: .*'[^']*\d[^']*')):"
 _NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _ASTROPYS_DATASET = ".__table_column_meta__"  # which ends the name of a table's header
 
@@ -80,8 +80,7 @@ def read_votable(source: Any, job: Reading) -> FoundTables:
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", exceptions.VOWarning)
-        for remark in _VOTABLE_LOSSES:
-            warnings.simplefilter("always", getattr(exceptions, remark))
+        warnings.filterwarnings("always", _VOTABLE_LOSSES, exceptions.VOWarning)
         file = parse(source, verify="warn")
     items = [*file.iter_fields_and_params(), *file.iter_info()]
     keys = [item.name for item in items if hasattr(item, "value")]  # unlike a column

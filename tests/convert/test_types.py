@@ -269,6 +269,11 @@ def test_a_value_that_its_field_cannot_hold_is_told_of(saved, field, cell):
         by_way_of(saved(VOTABLE.format(field, cell), "a.xml"), "par")
 
 
+def test_a_word_for_a_missing_float_is_no_loss(saved):
+    path = saved(VOTABLE.format('datatype="double"', "null"), "a.xml")
+    assert by_way_of(path)["v"].tolist() == [None]
+
+
 def test_fields_of_one_name_are_told_of(saved):
     fields = 'ID="a" datatype="int"/><FIELD name="v" ID="b" datatype="int"'
     path = saved(VOTABLE.format(fields, "1</TD><TD>2"), "a.xml")
