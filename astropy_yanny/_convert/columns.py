@@ -81,12 +81,13 @@ def settle_objects(table: Table, *, keeps_nulls: bool) -> None:
 
 
 def _with_nans(name: str, cell: Any) -> np.ndarray:
-    """Make doubles of a list of numbers, so that a null in it can be NaN."""
+    """Make floats of a list of numbers, so that a null in it can be NaN."""
     cell = np.ma.asarray(cell)
     if cell.dtype.kind in "iuf":
-        doubles, inexact = cast_exactly(cell.data, np.dtype(float))
+        dtype = cell.dtype if cell.dtype.kind == "f" else np.dtype(float)
+        floats, inexact = cast_exactly(cell.data, dtype)
         if inexact is None:
-            return np.where(cell.mask, np.nan, doubles)
+            return np.where(cell.mask, dtype.type("nan"), floats)
     raise RefusedColumnError("only ECSV can hold the nulls within its lists", name)
 
 

@@ -223,6 +223,12 @@ def test_a_null_within_lists_of_unequal_length(tmp_path, arrow):
         by_way_of(parquet_file(tmp_path, [[2**63 - 1, None], [3]]), "fits")
 
 
+def test_floats_keep_their_type_beside_such_a_null(tmp_path, arrow):
+    column = arrow.array([[0.1, None], [3]], arrow.list_(arrow.float32()))
+    cell = by_way_of(parquet_file(tmp_path, column), "fits")["v"][0]
+    assert (cell.dtype.itemsize, cell[0]) == (4, np.float32(0.1))
+
+
 def test_what_else_an_hdf5_file_has(tmp_path):
     h5py = pytest.importorskip("h5py")
     with h5py.File(path := tmp_path / "a.hdf5", "w") as file:

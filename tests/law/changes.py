@@ -202,7 +202,10 @@ def _attribute_changes(old, new):
             yield ("Units" if is_pure else "unit"), (old.unit, new.unit)
     elif old.unit != new.unit:
         # VOTable's reader defines a unit for a name that it doesn't know.
-        is_recognized = str(old.unit) == str(new.unit)
+        is_recognized = str(old.unit) in (
+            str(new.unit),
+            str(new.unit).replace(" / ", "/"),
+        )
         yield "Units" if is_recognized else "unit", (old.unit, new.unit)
     texts = [cells.info.description or "" for cells in (old, new)]
     if texts[0] != texts[1]:

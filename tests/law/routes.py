@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from astropy.io import votable
 from astropy.io.fits.card import Undefined
 from astropy.table import Column, Table
 from helpers import SDDS_MODES, form_id, recorded_warnings
@@ -249,13 +250,19 @@ def astropy_reads(path, format):
         has_times = b"TCTYP" in path.read_bytes()
         options = {"mask_invalid": False, "astropy_native": has_times}
     with recorded_warnings():
-        return Table.read(path, **options)
+        table = Table.read(path, **options)
+        fields = votable.parse_single_table(path).fields if format == "votable" else ()
+    for field, column in zip(fields, table.itercols(), strict=False):
+        if field.datatype == "float" and column.dtype == object:  # read as doubles
+            for row, cell in enumerate(column):
+                np.asarray(column)[row] = cell.astype("f4")
+    return table
 
 
-def check_values_in(trip, given, path, format):
+def check_values_in(trip, given, path, format, *earlier_formats):
     """Another format must show astropy the same names and values."""
     found = trip.read(astropy_reads, path, format)
-    trip.check(given, found, format, only_values=True)
+    trip.check(given, found, *earlier_formats, format, only_values=True)
 
 
 def convert_and_back(trip, table, ours, other):
@@ -409,7 +416,8 @@ def convert_to_all(trip, given, source, source_format, more_formats=()):
             found = trip.read(Table.read, target, **options_to_read(given, format))
             trip.check(given, found, source_format, format)
         else:
-            check_values_in(trip, given, target, format)
+            joining = {source_format} & {"votable"}  # whose v[0] is read as an array
+            check_values_in(trip, given, target, format, *joining)
     if refusal:
         raise refusal
 

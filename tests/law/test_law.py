@@ -48,6 +48,7 @@ INNER_NUL = Table({"s": ["a\0b", "c"]})
 LONG_KEYWORD = Table({"n": [1, 2]}, meta={"third": np.longdouble(1) / 3})
 NO_VECTORS = QTable({"v": np.zeros((0, 3)) * u.m})
 MATRICES = Table({"m": np.arange(12).reshape(2, 2, 3)})
+SINGLES = Table({"x": np.float32([0.1, 8.189113e7]), "v[0]": ["a", "b"]})
 EVERYDAY = Table(
     {
         "S1A:P1:x": [1.5, 2] * u.kg / u.m**3,
@@ -74,6 +75,7 @@ EVERYDAY = Table(
 @example(table=LONG_KEYWORD)
 @example(table=NO_VECTORS)
 @example(table=MATRICES)
+@example(table=SINGLES)
 def test_any_table_is_kept_or_warned_of_or_refused(route, table):
     with suppress(Refused):
         travel(route, table)
