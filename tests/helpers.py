@@ -114,6 +114,8 @@ def recorded_warnings():
     messages = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        # tox turns these on, and astropy's readers give them.
+        warnings.filterwarnings("ignore", "", EncodingWarning, "(?!astropy_yanny)")
         try:
             yield messages
         finally:

@@ -16,6 +16,7 @@ from typing import Any
 from astropy.io import registry
 from astropy.table import Table
 from astropy.utils.data import get_readable_fileobj
+from astropy.utils.exceptions import AstropyWarning
 
 from .._core import limits
 from .._core.errors import FormatError, UsageError, printable, warn
@@ -98,9 +99,10 @@ def _read_foreign(source: Any, job: Reading) -> Tables:
 def _one_error(filename: str) -> Iterator[None]:
     """Name the file in a library's error, and drop the warnings that led up to it."""
     try:
-        with warnings.catch_warnings(record=True, action="always") as caught:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", AstropyWarning)  # it is filtered below
             yield
-    except _CLEAR:
+    except (*_CLEAR, Warning):
         raise
     except Exception as error:  # each library has errors of its own
         if getattr(error, "filename", None):  # as for a file that is not there

@@ -75,8 +75,6 @@ class Trip:
             assert self._files() == before, "a refusal has changed a file"
             self._check_refusal(error)
             raise Refused(error) from error
-        # tox turns these on, and astropy's readers give them.
-        caught = [each for each in caught if not isinstance(each, EncodingWarning)]
         self.warnings += caught
         self.all_warnings += caught
         self.names |= {new for _, new in self._renamings()}
