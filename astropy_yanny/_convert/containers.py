@@ -124,7 +124,9 @@ def check_votable(table: Table, job: Writing) -> None:
         texts = [name, str(column.info.description), *texts_of(column)]
         if any(map(_NOT_XML.search, texts)):
             raise RefusedColumnError("XML can't hold its control characters", name)
-        if getattr(column, "unit", None) is not None:
+        if isinstance(column, Column) and column.unit == u.one:
+            table[name].unit = None  # older astropy writes "---", and can't read that
+        elif getattr(column, "unit", None) is not None:
             _warn_of_respelling(name, column.unit)
 
 

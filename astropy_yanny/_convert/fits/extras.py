@@ -93,7 +93,8 @@ def attributes_of(column: Column) -> dict[str, Any]:
         if isinstance(value, UnrecognizedUnit):  # YAML would make AU of "au"
             attributes[name] = value.name
         elif value is not None and value != {}:
-            attributes[name] = value
+            # Older astropy gives an OrderedDict, which its own YAML can't hold.
+            attributes[name] = dict(value) if name == "meta" else value
     return attributes
 
 
